@@ -1,0 +1,157 @@
+//! Independent trajectories as rows of plain data: how they start, advance and are read.
+
+use bytemuck::{Pod, Zeroable};
+use pulp::Simd;
+
+use crate::block::Block;
+use crate::integrators::exact::Queues;
+use crate::integrators::{Failure, Integrator, Scheme, Steps};
+use crate::noise::{Key, Stream};
+use crate::ratchet::Ratchet;
+use crate::state::*;
+
+/// Everything that there is to know about a trajectory.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub struct Trajectory {
+    /// The vanes' steps taken, burn-in included.
+    pub clock: u64,
+    /// The offset and the energy at the end of the burn-in.
+    start_offset: f64,
+    start_energy: f64,
+    pub fields: [f64; FIELDS],
+}
+
+/// The columns of [`Trajectory::tallies`].
+pub const TALLIES: [&str; 9] = [
+    "hot_heat",
+    "cold_heat",
+    "work",
+    "energy_change",
+    "forward_hops",
+    "backward_hops",
+    "collisions",
+    "collision_energy",
+    "vane_cold_heat",
+];
+
+/// A point near the steady state: each body in equilibrium with its bath, off the ramp.
+pub fn thermal_start(ratchet: &Ratchet, stream: &mut Stream<pulp::Scalar>) -> [f64; 4] {
+    let temperature = ratchet.vane_temperature();
+    let steepness = ratchet.load.abs() * ratchet.ramp_start / temperature;
+    let uniform = stream.uniform();
+    let uphill = if steepness > 1e-9 {
+        -libm::log1p(uniform * libm::expm1(-steepness)) / steepness
+    } else {
+        uniform
+    };
+    let ([vane, _], [lift, pawl]) = (stream.normal_pair(), stream.normal_pair());
+    [
+        ratchet.ramp_start * if ratchet.load >= 0.0 { uphill } else { 1.0 - uphill },
+        vane * (temperature / ratchet.vane_mass).sqrt(),
+        lift.abs() * (ratchet.cold_temperature / ratchet.stiffness).sqrt(),
+        pawl * (ratchet.cold_temperature / ratchet.pawl_mass).sqrt(),
+    ]
+}
+
+impl Trajectory {
+    /// Trajectory number `index`, at `start` or at a thermal point.
+    pub fn new(ratchet: &Ratchet, key: Key, index: u64, start: Option<[f64; 4]>) -> Self {
+        let mut stream = Stream::new(key, index);
+        let start = start.unwrap_or_else(|| thermal_start(ratchet, &mut stream));
+        let mut trajectory = Self::zeroed();
+        let mut pack = Pack::single(&mut trajectory.fields);
+        pack.set_phase(Phase::new(start));
+        pack.set_stream(stream);
+        trajectory.restart_tallies(ratchet);
+        trajectory
+    }
+
+    fn energy(&self, ratchet: &Ratchet) -> f64 {
+        let fields = &self.fields;
+        ratchet.vane_energy(fields[VANE_VELOCITY])
+            + ratchet.pawl_energy(fields[LIFT], fields[PAWL_VELOCITY])
+    }
+
+    fn restart_tallies(&mut self, ratchet: &Ratchet) {
+        self.fields[COLLISION_ENERGY..STREAM].fill(0.0);
+        self.fields[HOT_HEAT..].fill(0.0);
+        self.start_offset = self.fields[OFFSET];
+        self.start_energy = self.energy(ratchet);
+    }
+
+    /// Heats come from the kicks, work from the distance and energy from the state: none from
+    /// the first law.
+    pub fn tallies(&self, ratchet: &Ratchet) -> [f64; TALLIES.len()] {
+        let fields = &self.fields;
+        let cells = fields[FORWARD_HOPS] - fields[BACKWARD_HOPS];
+        let distance = cells * ratchet.spacing + (fields[OFFSET] - self.start_offset);
+        [
+            fields[HOT_HEAT],
+            fields[PAWL_HEAT] + fields[VANE_COLD_HEAT],
+            ratchet.load * distance + 0.0,
+            self.energy(ratchet) - self.start_energy,
+            fields[FORWARD_HOPS],
+            fields[BACKWARD_HOPS],
+            fields[COLLISIONS],
+            fields[COLLISION_ENERGY],
+            fields[VANE_COLD_HEAT],
+        ]
+    }
+
+    pub fn check(&self, ratchet: &Ratchet) -> Result<(), Failure> {
+        let finite = self.tallies(ratchet).iter().all(|tally| tally.is_finite());
+        if finite { Ok(()) } else { Err(Failure::Overflow) }
+    }
+}
+
+/// Advances the trajectories of one ratchet.
+pub struct Direct {
+    pub ratchet: Ratchet,
+    pub scheme: Scheme,
+    pub steps: Steps,
+    burn_in_steps: u64,
+    integrator: Integrator,
+}
+
+impl Direct {
+    pub fn new(ratchet: Ratchet, scheme: Scheme, steps: Steps, burn_in_steps: u64) -> Self {
+        let integrator = Integrator::new(&ratchet, scheme, steps);
+        Self { ratchet, scheme, steps, burn_in_steps, integrator }
+    }
+
+    /// Advances a block of trajectories with equal clocks to `target`, or until `proceed`, which
+    /// sees the block after each step, says no.
+    pub fn advance<S: Simd>(
+        &self,
+        simd: S,
+        rows: &mut [Trajectory],
+        target: u64,
+        mut proceed: impl FnMut(&Block<S>) -> bool,
+    ) -> Result<(), Failure> {
+        let (mut block, mut queues) = (Block::new(simd), Queues::new(simd));
+        block.resize(rows.len());
+        let (mut clock, mut going) = (rows[0].clock, true);
+        while going && clock < target {
+            let pause =
+                if clock < self.burn_in_steps { self.burn_in_steps.min(target) } else { target };
+            for (lane, row) in rows.iter().enumerate() {
+                block.write(lane, &row.fields);
+            }
+            while going && clock < pause {
+                self.integrator.step(&mut block, &mut queues)?;
+                clock += 1;
+                going = proceed(&block);
+            }
+            for (lane, row) in rows.iter_mut().enumerate() {
+                let mut advanced = Trajectory { clock, fields: block.read(lane), ..*row };
+                advanced.check(&self.ratchet)?;
+                if clock == self.burn_in_steps {
+                    advanced.restart_tallies(&self.ratchet);
+                }
+                *row = advanced;
+            }
+        }
+        Ok(())
+    }
+}
