@@ -1,22 +1,27 @@
 //! Trajectories side by side, and the queues that pick some of them out for slower work.
 
-use bytemuck::Zeroable;
+use std::ops::Range;
+
+use bytemuck::{Zeroable, cast_slice, cast_slice_mut};
 use pulp::Simd;
 
+use crate::lanes::{Aligned, aligned};
+use crate::noise::{Draw, Normals};
 use crate::state::{FIELDS, Pack};
+use crate::vectorized;
 
 /// The most trajectories that advance together: enough to fill the queues' vectors, and few
 /// enough to stay in the cache.
-pub const BLOCK_LANES: usize = 1024;
+pub const BLOCK_LANES: usize = 2048;
 
 /// Vectors of trajectories. Lanes past `len` hold stale but finite states, which nobody reads.
 pub struct Block<S: Simd> {
     pub simd: S,
-    packs: Vec<[S::f64s; FIELDS]>,
+    packs: Aligned<[S::f64s; FIELDS]>,
     len: usize,
 }
 
-/// Where a lane's first field lies among a block's numbers.
+/// Where a lane's first field lies among a block's numbers; field `f` is `f × lanes` further on.
 #[inline(always)]
 fn position<S: Simd>(lane: usize) -> usize {
     lane / S::F64_LANES * (S::F64_LANES * FIELDS) + lane % S::F64_LANES
@@ -24,7 +29,7 @@ fn position<S: Simd>(lane: usize) -> usize {
 
 impl<S: Simd> Block<S> {
     pub fn new(simd: S) -> Self {
-        Self { simd, packs: Vec::new(), len: 0 }
+        Self { simd, packs: aligned(), len: 0 }
     }
 
     #[inline(always)]
@@ -38,8 +43,9 @@ impl<S: Simd> Block<S> {
     }
 
     #[inline(always)]
-    pub fn pack(&mut self, index: usize) -> Pack<'_, S> {
-        Pack { simd: self.simd, fields: &mut self.packs[index] }
+    pub fn packs(&mut self) -> impl Iterator<Item = Pack<'_, S>> {
+        let (simd, count) = (self.simd, self.pack_count());
+        self.packs[..count].iter_mut().map(move |fields| Pack { simd, fields })
     }
 
     #[inline(always)]
@@ -50,84 +56,134 @@ impl<S: Simd> Block<S> {
         }
     }
 
-    /// The numbers from a lane's first field on; field `f` is at `f × lanes`.
-    #[inline(always)]
-    fn lane(&self, lane: usize) -> &[f64] {
-        &bytemuck::cast_slice(&self.packs)[position::<S>(lane)..][..=(FIELDS - 1) * S::F64_LANES]
-    }
-
-    #[inline(always)]
-    fn lane_mut(&mut self, lane: usize) -> &mut [f64] {
-        let numbers = bytemuck::cast_slice_mut(&mut self.packs);
-        &mut numbers[position::<S>(lane)..][..=(FIELDS - 1) * S::F64_LANES]
-    }
-
     #[inline(always)]
     pub fn read(&self, lane: usize) -> [f64; FIELDS] {
-        let numbers = self.lane(lane);
+        let numbers = &cast_slice(&self.packs)[position::<S>(lane)..];
         std::array::from_fn(|field| numbers[field * S::F64_LANES])
     }
 
     #[inline(always)]
     pub fn write(&mut self, lane: usize, fields: &[f64; FIELDS]) {
-        let numbers = self.lane_mut(lane);
+        let numbers = &mut cast_slice_mut(&mut self.packs)[position::<S>(lane)..];
         for (field, &value) in fields.iter().enumerate() {
             numbers[field * S::F64_LANES] = value;
         }
     }
+}
 
-    #[inline(always)]
-    fn copy_lane<const COUNT: usize>(&mut self, to: usize, source: &Self, from: usize) {
-        let (to, from) = (self.lane_mut(to), source.lane(from));
-        for field in 0..COUNT {
-            to[field * S::F64_LANES] = from[field * S::F64_LANES];
+/// The next four normals of every lane of a block.
+pub struct Noise<S: Simd> {
+    draws: Aligned<Draw<S>>,
+    pub normals: Aligned<Normals<S>>,
+}
+
+impl<S: Simd> Default for Noise<S> {
+    fn default() -> Self {
+        Self { draws: aligned(), normals: aligned() }
+    }
+}
+
+impl<S: Simd> Noise<S> {
+    /// Every loop over packs is kept short, as here, so that the processor overlaps its turns.
+    pub fn draw(&mut self, block: &mut Block<S>) {
+        let (simd, count) = (block.simd, block.pack_count());
+        if self.draws.len() < count {
+            self.draws.resize(count, Draw::zero());
+            self.normals.resize(count, Normals::zero());
         }
-    }
-}
-
-/// Marked lanes of another block, packed densely. Only the first `COUNT` fields travel.
-pub struct Queue<S: Simd, const COUNT: usize> {
-    pub block: Block<S>,
-    marks: [u64; BLOCK_LANES / 64],
-    origins: Vec<usize>,
-}
-
-impl<S: Simd, const COUNT: usize> Queue<S, COUNT> {
-    pub fn new(simd: S) -> Self {
-        Self { block: Block::new(simd), marks: [0; BLOCK_LANES / 64], origins: Vec::new() }
-    }
-
-    /// Marks the lanes of a pack whose bits are set. There is no branch here to mispredict.
-    #[inline(always)]
-    pub fn mark(&mut self, pack: usize, bits: u8) {
-        let first = pack * S::F64_LANES;
-        self.marks[first / 64] |= u64::from(bits) << (first % 64);
-    }
-
-    /// Copies the marked lanes in, clears the marks, and tells whether there were any.
-    #[inline(always)]
-    pub fn gather(&mut self, source: &Block<S>) -> bool {
-        self.origins.clear();
-        for (index, word) in self.marks[..source.len.div_ceil(64)].iter_mut().enumerate() {
-            let live = (source.len - 64 * index).min(64);
-            let mut bits = std::mem::take(word) & (u64::MAX >> (64 - live));
-            while bits != 0 {
-                self.origins.push(64 * index + bits.trailing_zeros() as usize);
-                bits &= bits - 1;
+        let (draws, normals) = (&mut self.draws[..count], &mut self.normals[..count]);
+        vectorized!(simd, {
+            for (mut pack, draw) in block.packs().zip(&mut *draws) {
+                let mut stream = pack.stream();
+                *draw = stream.draw();
+                pack.set_stream(stream);
             }
+            for draw in &mut *draws {
+                *draw = draw.squared(simd);
+            }
+            for (draw, normals) in draws.iter().zip(normals) {
+                *normals = draw.rotated(simd);
+            }
+        });
+    }
+}
+
+/// For each byte, the places of its set bits.
+static SET_BITS: [[u16; 8]; 256] = {
+    let mut table = [[0; 8]; 256];
+    let mut byte = 1;
+    while byte < 256 {
+        let (mut bits, mut count) = (byte as u8, 0);
+        while bits != 0 {
+            table[byte][count] = bits.trailing_zeros() as u16;
+            (bits, count) = (bits & (bits - 1), count + 1);
         }
-        self.block.resize(self.origins.len());
-        for (lane, &origin) in self.origins.iter().enumerate() {
-            self.block.copy_lane::<COUNT>(lane, source, origin);
-        }
-        !self.origins.is_empty()
+        byte += 1;
+    }
+    table
+};
+
+/// Chosen lanes of another block, packed densely.
+pub struct Queue<S: Simd> {
+    pub block: Block<S>,
+    /// A bit for each lane to be chosen, in a byte for each pack.
+    pub chosen: Box<[u8; BLOCK_LANES]>,
+    origins: Box<[u16; BLOCK_LANES + 8]>,
+}
+
+#[inline(always)]
+fn copy_lane<S: Simd>(fields: &Range<usize>, target: &mut [f64], source: &[f64]) {
+    let span = (fields.end - 1) * S::F64_LANES + 1;
+    let (target, source) = (&mut target[..span], &source[..span]);
+    for field in fields.clone() {
+        target[field * S::F64_LANES] = source[field * S::F64_LANES];
+    }
+}
+
+impl<S: Simd> Queue<S> {
+    pub fn new(simd: S) -> Self {
+        let (chosen, origins) = (Box::new([0; BLOCK_LANES]), Box::new([0; BLOCK_LANES + 8]));
+        Self { block: Block::new(simd), chosen, origins }
     }
 
-    /// Copies the lanes back to where they came from.
+    /// Makes room for the chosen lanes of `source`, and tells whether there are any.
     #[inline(always)]
-    pub fn scatter(&self, target: &mut Block<S>) {
-        for (lane, &origin) in self.origins.iter().enumerate() {
-            target.copy_lane::<COUNT>(origin, &self.block, lane);
+    pub fn admit(&mut self, source: &Block<S>) -> bool {
+        let (chosen, origins) = (&mut self.chosen[..source.pack_count()], &mut *self.origins);
+        let stale = chosen.len() * S::F64_LANES - source.len;
+        if let Some(last) = chosen.last_mut() {
+            *last &= u8::MAX >> (8 - S::F64_LANES + stale);
+        }
+        // There is no branch here to mispredict.
+        let (mut count, mut first) = (0, [0; 8]);
+        for &bits in &*chosen {
+            let places = SET_BITS[usize::from(bits)];
+            let positions: [u16; 8] = std::array::from_fn(|lane| first[lane] + places[lane]);
+            origins[count..count + 8].copy_from_slice(&positions);
+            first = first.map(|position: u16| position + (S::F64_LANES * FIELDS) as u16);
+            count += bits.count_ones() as usize;
+        }
+        self.block.resize(count);
+        count > 0
+    }
+
+    /// Copies some fields of the admitted lanes in.
+    #[inline(always)]
+    pub fn gather(&mut self, fields: Range<usize>, source: &Block<S>) {
+        let (origins, source) = (&self.origins[..self.block.len], cast_slice(&source.packs));
+        let dense = cast_slice_mut(&mut self.block.packs);
+        for (lane, &origin) in origins.iter().enumerate() {
+            copy_lane::<S>(&fields, &mut dense[position::<S>(lane)..], &source[origin.into()..]);
+        }
+    }
+
+    /// Copies them back to where they came from.
+    #[inline(always)]
+    pub fn scatter(&self, fields: Range<usize>, target: &mut Block<S>) {
+        let (origins, dense) = (&self.origins[..self.block.len], cast_slice(&self.block.packs));
+        let target = cast_slice_mut(&mut target.packs);
+        for (lane, &origin) in origins.iter().enumerate() {
+            copy_lane::<S>(&fields, &mut target[origin.into()..], &dense[position::<S>(lane)..]);
         }
     }
 }

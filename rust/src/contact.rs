@@ -54,15 +54,27 @@ impl Walls {
         }
     }
 
+    /// Counts a ramp collision in the lanes of `hit`, from the pawl's velocities around it.
+    #[inline(always)]
+    pub fn tally_collision<S: Simd>(
+        &self,
+        pack: &mut Pack<S>,
+        hit: Mask<S>,
+        before: Real<S>,
+        after: Real<S>,
+    ) {
+        let handed = (after - before) * (after + before) * (0.5 * self.ratchet.pawl_mass);
+        pack.add_where(hit, COLLISION_ENERGY, handed);
+        pack.count(hit, COLLISIONS);
+    }
+
     /// Bounces the lanes of `hit` on the ramp, and tallies the collision.
     #[inline(always)]
     pub fn bounce_on_ramp<S: Simd>(&self, pack: &mut Pack<S>, hit: Mask<S>) -> Phase<S> {
         let phase = pack.phase();
         let (vane_velocity, pawl_velocity) =
             self.collision.apply(phase.vane_velocity, phase.pawl_velocity);
-        let squares = (pawl_velocity - phase.pawl_velocity) * (pawl_velocity + phase.pawl_velocity);
-        pack.add_where(hit, COLLISION_ENERGY, squares * (0.5 * self.ratchet.pawl_mass));
-        pack.count(hit, COLLISIONS);
+        self.tally_collision(pack, hit, phase.pawl_velocity, pawl_velocity);
         Phase { vane_velocity, pawl_velocity, ..phase }.or(hit, phase)
     }
 

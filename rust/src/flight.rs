@@ -80,13 +80,13 @@ fn stop_short<S: Simd>(
 pub struct Flight {
     pub walls: Walls,
     pub step: f64,
-    pull: f64,
+    pub pull: f64,
     frequency_squared: f64,
-    longest_leg: f64,
+    pub longest_leg: f64,
     /// Maps the free pawl's (y, u) over the step.
     pub arc: [[f64; 2]; 2],
     /// How far the vanes' parabola can stray from its chord.
-    bow: f64,
+    pub bow: f64,
 }
 
 impl Flight {
@@ -126,11 +126,32 @@ impl Flight {
         let lift = phase.lift.mul_add(to_lift[0], phase.pawl_velocity * to_lift[1]);
         let pawl_velocity =
             phase.lift.mul_add(to_velocity[0], phase.pawl_velocity * to_velocity[1]);
-        // An arc of under half a period is lowest at an end, or on the floor.
-        let lowest = lift.min(phase.lift).max(0.0);
-        let off_ramp = lowest.above((farthest - ratchet.ramp_start) * ratchet.slope);
-        let clear = off_back & off_ramp & farthest.below(ratchet.spacing);
-        (Phase { lift, pawl_velocity, ..moved }.mirrored(), clear)
+        let end = Phase { lift, pawl_velocity, ..moved };
+        // An arc above the floor, of under half a period, lies above its chord.
+        let over_ramp = phase.gap(ratchet).min(end.gap(ratchet)).above(ratchet.slope * self.bow)
+            & !lift.below(0.0)
+            & farthest.below(ratchet.spacing);
+        (end.mirrored(), off_back & (farthest.below(ratchet.ramp_start) | over_ramp))
+    }
+
+    /// Moves both bodies as if there were no walls at all, for at most the longest leg.
+    #[inline(always)]
+    pub fn advance<S: Simd>(&self, phase: Phase<S>, time: Real<S>) -> Phase<S> {
+        let Phase { offset, vane_velocity, lift, pawl_velocity } = phase;
+        let (rise, gain) =
+            swing(self.frequency_squared, pawl_velocity, lift * -self.frequency_squared, time);
+        Phase {
+            offset: time.mul_add(-0.5 * self.pull, vane_velocity).mul_add(time, offset),
+            vane_velocity: time.mul_add(-self.pull, vane_velocity),
+            lift: lift + rise,
+            pawl_velocity: pawl_velocity + gain,
+        }
+    }
+
+    /// The acceleration with which the spring and the load close the gap to the ramp.
+    #[inline(always)]
+    pub fn pressing<S: Simd>(&self, phase: &Phase<S>) -> Real<S> {
+        phase.lift.mul_add(self.frequency_squared, -self.walls.ratchet.slope * self.pull)
     }
 
     /// Flies one leg of at most `left`, and returns the time that is left after it.
@@ -162,14 +183,9 @@ impl Flight {
         let mut time =
             stop_short(time, to_front, -velocity, (-pull).max(0.0), walls.offset_tolerance);
 
-        let (rise, gain) =
-            swing(self.frequency_squared, pawl_velocity, lift * -self.frequency_squared, time);
-        let mut end = Phase {
-            offset: (time * -0.5).mul_add(pull, velocity).mul_add(time, offset),
-            vane_velocity: (-time).mul_add(pull, start.vane_velocity),
-            lift: lift + rise,
-            pawl_velocity: pawl_velocity + gain,
-        };
+        let mut end = self.advance(start, time);
+        end.offset = held.select(offset, end.offset);
+        end.vane_velocity = held.select(start.vane_velocity, end.vane_velocity);
 
         let sliding = moving & !held & self.resting_on_ramp(&start);
         if sliding.any() {
@@ -218,7 +234,7 @@ impl Flight {
     #[inline(always)]
     fn resting_on_ramp<S: Simd>(&self, phase: &Phase<S>) -> Mask<S> {
         let ratchet = &self.walls.ratchet;
-        let pressing = phase.lift.mul_add(self.frequency_squared, -ratchet.slope * self.pull);
+        let pressing = self.pressing(phase);
         let opening = phase.opening_speed(ratchet);
         let gap = phase.gap(ratchet) - self.walls.gap_tolerance;
         let impact_squared = (pressing + pressing).mul_add(gap, opening * opening);

@@ -7,6 +7,14 @@ use std::ops::{Add, BitAnd, BitOr, Div, Mul, Neg, Not, Sub};
 
 use pulp::{Arch, Scalar, Simd};
 
+/// A growable array on cache lines. pulp's vectors ask only for the alignment of one number, and a
+/// load that straddles two lines costs double.
+pub type Aligned<T> = aligned_vec::AVec<T>;
+
+pub fn aligned<T>() -> Aligned<T> {
+    Aligned::new(aligned_vec::CACHELINE_ALIGN)
+}
+
 /// One real number per lane.
 #[derive(Clone, Copy, Debug)]
 pub struct Real<S: Simd> {
@@ -113,14 +121,20 @@ impl<S: Simd> Real<S> {
         self.with(self.simd.abs_f64s(self.raw))
     }
 
-    // Instruction sets differ on the minimum of signed zeros; a comparison does not.
+    // The minimum of AVX is this comparison. Others differ on signed zeros and NaN.
     #[inline(always)]
     pub fn min(self, other: impl Operand<S>) -> Self {
+        if S::F64_LANES >= 4 {
+            return self.with(self.simd.min_f64s(self.raw, other.spread(self.simd)));
+        }
         self.below(other).select(self, other)
     }
 
     #[inline(always)]
     pub fn max(self, other: impl Operand<S>) -> Self {
+        if S::F64_LANES >= 4 {
+            return self.with(self.simd.max_f64s(self.raw, other.spread(self.simd)));
+        }
         self.above(other).select(self, other)
     }
 }

@@ -17,6 +17,7 @@ pub mod contact;
 
 pub mod flight;
 pub mod free_pawl;
+pub mod rebound;
 
 // Advancing trajectories.
 pub mod block;

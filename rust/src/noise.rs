@@ -1,5 +1,13 @@
 //! Gaussian noise: a xoshiro256++ stream per lane, through a polynomial Box-Muller transform.
+//!
+//! The transform works in single precision, which doubles its width. Its error, under 1e-6 of a
+//! normal, is the noise's own: every heat sum uses the normals as they came out.
 
+use std::f32::consts::{FRAC_1_SQRT_2, LN_2, PI};
+use std::iter::zip;
+use std::slice::from_mut;
+
+use bytemuck::{Zeroable, cast, cast_slice_mut};
 use pulp::{Scalar, Simd};
 
 use crate::lanes::Real;
@@ -7,44 +15,136 @@ use crate::lanes::Real;
 /// Names a family of streams: a hash of the seed, the ratchet and the purpose.
 pub type Key = [u64; 4];
 
-const ONE: u64 = 1f64.to_bits();
-const MANTISSA: u64 = (1 << 52) - 1;
-/// Of each 64-bit word, 20 bits give the angle and 44 the radius, which reaches 7.9.
-const ANGLE_BITS: u32 = 20;
-
-// Chebyshev interpolants, each within 3e-10.
+// Chebyshev interpolants, lowest power first.
 /// -2 ln(1 + f) / f, for 1 + f between sqrt(1/2) and sqrt(2).
-const LOGARITHM: [[f64; 2]; 6] = [
-    [-2.000000000096024, 1.000000006169084],
-    [-0.6666666169256676, 0.49999873172128334],
-    [-0.4000033927621058, 0.33340767281355227],
-    [-0.28567596751466195, 0.248217717006192],
-    [-0.22085472963244657, 0.21796223582178542],
-    [-0.21273079073308093, 0.11691339091628944],
+const LOGARITHM: [f32; 8] = [
+    -1.9999999,
+    1.0000075,
+    -0.66669214,
+    0.49937814,
+    -0.39826697,
+    0.34556413,
+    -0.32252496,
+    0.19790702,
 ];
 /// sin(πt) / t and cos(πt) in powers of t², for |t| ≤ 1/2.
-const SINE: [[f64; 2]; 3] = [
-    [std::f64::consts::PI, -5.1677127645927206],
-    [2.550163317932369, -0.5992521864819006],
-    [0.08205035003144684, -0.007028303652380903],
-];
-const COSINE: [[f64; 2]; 3] = [
-    [0.9999999997791529, -4.934802136928833],
-    [4.058709154760502, -1.335211949366169],
-    [0.23493706849740192, -0.0243959319559508],
-];
+const SINE: [f32; 5] = [PI, -5.1677103, 2.5500774, -0.5982904, 0.07765591];
+const COSINE: [f32; 5] = [0.99999994, -4.934793, 4.0584106, -1.3318729, 0.21968243];
 
-/// Applies an integer expression in every lane. pulp has no 64-bit shifts; the compiler
-/// turns this loop into them.
-macro_rules! each_lane {
-    ($words:expr, |$word:ident| $value:expr) => {{
+/// Applies an expression to every word of a vector. pulp has no such shifts and conversions; the
+/// compiler turns this loop into them.
+macro_rules! each {
+    ($words:expr, |$word:ident: $kind:ty| $value:expr) => {{
         let mut words = $words;
-        for lane in bytemuck::cast_slice_mut::<_, u64>(std::slice::from_mut(&mut words)) {
-            let $word = *lane;
-            *lane = $value;
+        for slot in cast_slice_mut::<_, $kind>(from_mut(&mut words)) {
+            let $word = *slot;
+            *slot = $value;
         }
         words
     }};
+}
+
+#[inline(always)]
+fn to_float<S: Simd>(integers: S::u32s) -> S::f32s {
+    cast(each!(integers, |word: u32| (word as i32 as f32).to_bits()))
+}
+
+#[inline(always)]
+fn polynomial<S: Simd, const N: usize>(simd: S, x: S::f32s, coefficients: [f32; N]) -> S::f32s {
+    let mut sum = simd.splat_f32s(coefficients[N - 1]);
+    for power in (0..N - 1).rev() {
+        sum = simd.mul_add_f32s(sum, x, simd.splat_f32s(coefficients[power]));
+    }
+    sum
+}
+
+/// -2 ln(x / 2^31), by splitting x into a power of two and a factor near one.
+#[inline(always)]
+fn minus_two_log<S: Simd>(simd: S, x: S::f32s) -> S::f32s {
+    const ROOT_HALF: u32 = FRAC_1_SQRT_2.to_bits();
+    let shifted = simd.sub_u32s(cast(x), simd.splat_u32s(ROOT_HALF + (31 << 23)));
+    let exponent = to_float::<S>(each!(shifted, |word: i32| word >> 23));
+    let mantissa = simd.and_u32s(shifted, simd.splat_u32s((1 << 23) - 1));
+    let factor = cast(simd.add_u32s(mantissa, simd.splat_u32s(ROOT_HALF)));
+    let excess = simd.sub_f32s(factor, simd.splat_f32s(1.0));
+    let octaves = simd.mul_f32s(exponent, simd.splat_f32s(-2.0 * LN_2));
+    simd.mul_add_f32s(polynomial(simd, excess, LOGARITHM), excess, octaves)
+}
+
+/// Four normals per lane in the making: two pairs, one in each half of the words. A pair takes 43
+/// bits for its radius, which reaches 7.8, and 21 for its angle.
+///
+/// The stages are apart so that each can run over many packs before the next.
+#[derive(Clone, Copy)]
+pub struct Draw<S: Simd> {
+    radius: S::u64s,
+    angle: S::u64s,
+}
+
+impl<S: Simd> Draw<S> {
+    pub fn zero() -> Self {
+        Self { radius: Zeroable::zeroed(), angle: Zeroable::zeroed() }
+    }
+
+    /// One turn for a vector, and one for each half of a scalar word.
+    #[inline(always)]
+    fn halves(&mut self) -> impl Iterator<Item = (&mut S::u32s, &mut S::u32s)> {
+        zip(cast_slice_mut(from_mut(&mut self.radius)), cast_slice_mut(from_mut(&mut self.angle)))
+    }
+
+    /// Turns the radius's bits into its square. The spare one moves to the angle's lowest bit.
+    #[inline(always)]
+    pub fn squared(mut self, simd: S) -> Self {
+        for (radius, angle) in self.halves() {
+            // Each uniform sits in the middle of its cell, so none is zero.
+            let fine = to_float::<S>(simd.and_u32s(*angle, simd.splat_u32s(0xfff)));
+            let (cell, middle) = (simd.splat_f32s(1.0 / 4096.0), simd.splat_f32s(0.5 / 4096.0));
+            let coarse = to_float::<S>(each!(*radius, |word: u32| word >> 1));
+            let uniform = simd.add_f32s(coarse, simd.mul_add_f32s(fine, cell, middle));
+            let spare = simd.and_u32s(*radius, simd.splat_u32s(1));
+            *angle = simd.or_u32s(simd.and_u32s(*angle, simd.splat_u32s(!0xfff)), spare);
+            *radius = cast(minus_two_log(simd, uniform));
+        }
+        self
+    }
+
+    #[inline(always)]
+    pub fn rotated(mut self, simd: S) -> Normals<S> {
+        for (first, second) in self.halves() {
+            // The angle covers half a turn, and the radius's sign picks the half.
+            let sign = each!(*second, |word: u32| word << 31);
+            let radius = cast(simd.xor_u32s(cast(simd.sqrt_f32s(cast(*first))), sign));
+            let angle = to_float::<S>(simd.or_u32s(*second, simd.splat_u32s(0x800)));
+            let turn = simd.mul_f32s(angle, simd.splat_f32s(1.0 / (1u64 << 32) as f32));
+            let square = simd.mul_f32s(turn, turn);
+            let sine = simd.mul_f32s(turn, polynomial(simd, square, SINE));
+            *first = cast(simd.mul_f32s(radius, polynomial(simd, square, COSINE)));
+            *second = cast(simd.mul_f32s(radius, sine));
+        }
+        Normals([self.radius, self.angle])
+    }
+}
+
+/// Four independent standard normals per lane, in single precision.
+#[derive(Clone, Copy)]
+pub struct Normals<S: Simd>([S::u64s; 2]);
+
+impl<S: Simd> Normals<S> {
+    pub fn zero() -> Self {
+        Self(Zeroable::zeroed())
+    }
+
+    /// Moves the bits into the places of a double, then makes up for its larger exponent bias.
+    /// This keeps each number in its lane, which a conversion instruction would not.
+    #[inline(always)]
+    pub fn get(&self, simd: S, index: usize) -> Real<S> {
+        const BIAS: f64 = f64::from_bits((1023 + 1023 - 127) << 52);
+        let shift = if index & 2 == 0 { 32 } else { 0 };
+        let single = each!(self.0[index & 1], |word: u64| word << shift);
+        let spread = each!(single, |word: i64| word >> 3);
+        let bits = simd.and_u64s(spread, simd.splat_u64s(1 << 63 | 0x7fff_ffff << 29));
+        Real { simd, raw: cast(bits) } * BIAS
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -59,60 +159,27 @@ impl<S: Simd> Stream<S> {
         let simd = self.simd;
         let [a, b, c, d] = self.words;
         let sum = simd.add_u64s(a, d);
-        let output = simd.add_u64s(each_lane!(sum, |word| word.rotate_left(23)), a);
+        let output = simd.add_u64s(each!(sum, |word: u64| word.rotate_left(23)), a);
         let (c, d) = (simd.xor_u64s(c, a), simd.xor_u64s(d, b));
         self.words = [
             simd.xor_u64s(a, d),
             simd.xor_u64s(b, c),
-            simd.xor_u64s(c, each_lane!(b, |word| word << 17)),
-            each_lane!(d, |word| word.rotate_left(45)),
+            simd.xor_u64s(c, each!(b, |word: u64| word << 17)),
+            each!(d, |word: u64| word.rotate_left(45)),
         ];
         output
     }
 
     #[inline(always)]
-    fn real(&self, bits: S::u64s) -> Real<S> {
-        Real { simd: self.simd, raw: bytemuck::cast(bits) }
+    pub fn draw(&mut self) -> Draw<S> {
+        Draw { radius: self.next(), angle: self.next() }
     }
 
-    /// The bits of `bits` under `keep`, joined to those of `set`.
     #[inline(always)]
-    fn splice(&self, bits: S::u64s, keep: u64, set: u64) -> S::u64s {
+    pub fn normals(&mut self) -> [Real<S>; 4] {
         let simd = self.simd;
-        simd.or_u64s(simd.and_u64s(bits, simd.splat_u64s(keep)), simd.splat_u64s(set))
-    }
-
-    /// -2 ln x, by splitting x into a power of two and a factor near one.
-    #[inline(always)]
-    fn minus_two_log(&self, x: Real<S>) -> Real<S> {
-        const ROOT_HALF: u64 = std::f64::consts::FRAC_1_SQRT_2.to_bits();
-        const INTEGERS: f64 = (1u64 << 52) as f64;
-        let simd = self.simd;
-        let shifted = simd.add_u64s(bytemuck::cast(x.raw), simd.splat_u64s(ONE - ROOT_HALF));
-        let exponent = self.splice(each_lane!(shifted, |word| word >> 52), !0, INTEGERS.to_bits());
-        let exponent = self.real(exponent) - (INTEGERS + 1023.0);
-        let factor = simd.add_u64s(self.splice(shifted, MANTISSA, 0), simd.splat_u64s(ROOT_HALF));
-        let excess = self.real(factor) - 1.0;
-        excess.polynomial(&LOGARITHM).mul_add(excess, exponent * (-2.0 * std::f64::consts::LN_2))
-    }
-
-    /// Two independent standard normals.
-    #[inline(always)]
-    pub fn normals(&mut self) -> [Real<S>; 2] {
-        const RADIUS_STEP: u64 = 1 << (ANGLE_BITS - 12);
-        const ANGLE_STEP: u64 = 1 << (53 - ANGLE_BITS);
-        let (simd, random) = (self.simd, self.next());
-        // Each uniform sits in the middle of its cell, so none is zero.
-        let high = each_lane!(random, |word| word >> 12);
-        let uniform = self.real(self.splice(high, !(RADIUS_STEP - 1), ONE | (RADIUS_STEP / 2)));
-        let radius = self.minus_two_log(uniform - 1.0).sqrt();
-        // The angle covers half a turn, and its top bit picks the half.
-        let low = each_lane!(random, |word| word << (53 - ANGLE_BITS));
-        let turn = self.real(self.splice(low, MANTISSA, ONE | (ANGLE_STEP / 2))) - 1.5;
-        let sign = self.splice(each_lane!(random, |word| word << (64 - ANGLE_BITS)), 1 << 63, 0);
-        let radius = self.real(simd.xor_u64s(bytemuck::cast(radius.raw), sign));
-        let square = turn * turn;
-        [radius * square.polynomial(&COSINE), radius * (turn * square.polynomial(&SINE))]
+        let normals = self.draw().squared(simd).rotated(simd);
+        [normals.get(simd, 0), normals.get(simd, 1), normals.get(simd, 2), normals.get(simd, 3)]
     }
 }
 
@@ -150,8 +217,8 @@ impl Stream<Scalar> {
     }
 
     #[inline(always)]
-    pub fn normal_pair(&mut self) -> [f64; 2] {
-        let [first, second] = self.normals();
-        [first.raw, second.raw]
+    pub fn pair(&mut self) -> [Real<Scalar>; 2] {
+        let [first, second, ..] = self.normals();
+        [first, second]
     }
 }

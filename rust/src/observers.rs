@@ -82,7 +82,8 @@ pub fn follow(
     while trajectory.clock < target {
         let start = trajectory.clock as f64 * direct.steps.vane_step;
         let mut pack = Pack::single(&mut trajectory.fields);
-        exact.kick_vanes(&mut pack);
+        let [hot, cold, ..] = pack.normals();
+        exact.kick_vanes(&mut pack, [hot, cold]);
         exact.coast_one(&mut pack, &mut log, |log, step| {
             log.step_end = start + f64::from(step + 1) * direct.steps.pawl_step();
         })?;

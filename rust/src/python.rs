@@ -282,10 +282,10 @@ fn draw_normals(count: u64) -> PyResult<f64> {
             let mut streams = [Stream { simd, words }; 16];
             vectorized!(simd, {
                 let mut sum = lanes::Real::splat(simd, 0.0);
-                for _ in 0..self.0 / (32 * S::F64_LANES as u64) {
+                for _ in 0..self.0 / (64 * S::F64_LANES as u64) {
                     for stream in std::hint::black_box(&mut streams) {
-                        let [first, second] = stream.normals();
-                        sum = sum + (first + second);
+                        let [first, second, third, fourth] = stream.normals();
+                        sum = sum + ((first + second) + (third + fourth));
                     }
                 }
                 simd.reduce_sum_f64s(sum.raw)

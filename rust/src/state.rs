@@ -6,8 +6,8 @@ use crate::lanes::{Mask, Real, scalar};
 use crate::noise::Stream;
 use crate::ratchet::Ratchet;
 
-// The order of the fields is part of the checkpoint format. It also groups them: a flight needs
-// only the first `FLIGHT_FIELDS`, and the pawl's steps only the first `PAWL_FIELDS`.
+// The order of the fields is part of the checkpoint format. It also groups them: a rebound, a
+// flight and the pawl's steps each need only the first so many.
 pub const OFFSET: usize = 0;
 pub const VANE_VELOCITY: usize = 1;
 pub const LIFT: usize = 2;
@@ -15,6 +15,7 @@ pub const PAWL_VELOCITY: usize = 3;
 /// The energy that the ramp has handed to the pawl.
 pub const COLLISION_ENERGY: usize = 4;
 pub const COLLISIONS: usize = 5;
+pub const REBOUND_FIELDS: usize = 6;
 /// The cell is the difference of the two hop counts, which are exact up to 2^53.
 pub const FORWARD_HOPS: usize = 6;
 pub const BACKWARD_HOPS: usize = 7;
@@ -154,10 +155,15 @@ impl<S: Simd> Pack<'_, S> {
         *self.stream_words() = stream.words;
     }
 
-    /// The next two normals of each lane's own stream.
     #[inline(always)]
-    pub fn normals(&mut self) -> [Real<S>; 2] {
-        let mut stream = Stream { simd: self.simd, words: *self.stream_words() };
+    pub fn stream(&mut self) -> Stream<S> {
+        Stream { simd: self.simd, words: *self.stream_words() }
+    }
+
+    /// The next four normals of each lane's own stream.
+    #[inline(always)]
+    pub fn normals(&mut self) -> [Real<S>; 4] {
+        let mut stream = self.stream();
         let normals = stream.normals();
         self.set_stream(stream);
         normals

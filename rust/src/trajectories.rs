@@ -45,7 +45,7 @@ pub fn thermal_start(ratchet: &Ratchet, stream: &mut Stream<pulp::Scalar>) -> [f
     } else {
         uniform
     };
-    let ([vane, _], [lift, pawl]) = (stream.normal_pair(), stream.normal_pair());
+    let [vane, lift, pawl, _] = stream.normals().map(|normal| normal.raw);
     [
         ratchet.ramp_start * if ratchet.load >= 0.0 { uphill } else { 1.0 - uphill },
         vane * (temperature / ratchet.vane_mass).sqrt(),

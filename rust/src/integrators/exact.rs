@@ -2,21 +2,23 @@
 //!
 //! The vanes get one kick per step and the pawl many. While the vanes stay off the teeth, a run
 //! of the pawl's steps is one Gaussian draw: a leap. Lanes that cannot leap are queued and try
-//! shorter leaps, then single steps; those that may touch a wall are queued again and fly in legs.
+//! shorter leaps, then single steps; those that may touch a wall are queued again for a single
+//! rebound, and the few that need more fly in legs.
 
 use pulp::{Scalar, Simd};
 
 use super::{Failure, Steps};
 use crate::bath::{PawlKick, VaneKick};
-use crate::block::{Block, Queue};
+use crate::block::{Block, Noise, Queue};
 use crate::contact::Observer;
 use crate::flight::{Flight, MOST_LEGS};
 use crate::free_pawl::Transition;
-use crate::lanes::Real;
+use crate::lanes::{Aligned, Real, aligned};
 use crate::ratchet::Ratchet;
+use crate::rebound;
 use crate::state::{
     FLIGHT_FIELDS, HOT_HEAT, LIFT, PAWL_FIELDS, PAWL_HEAT, PAWL_VELOCITY, Pack, Phase,
-    VANE_COLD_HEAT, VANE_VELOCITY,
+    REBOUND_FIELDS, VANE_COLD_HEAT, VANE_VELOCITY,
 };
 use crate::vectorized;
 
@@ -33,6 +35,7 @@ pub fn divisible(steps: u32) -> u32 {
     if steps <= LONGEST_RUN { steps } else { BRANCHES * divisible(steps.div_ceil(BRANCHES)) }
 }
 
+#[derive(Clone, Copy)]
 struct Leap {
     flight: Flight,
     pawl: Transition,
@@ -40,22 +43,22 @@ struct Leap {
 
 /// Working space, reused from step to step.
 pub struct Queues<S: Simd> {
-    leaps: Vec<Queue<S, PAWL_FIELDS>>,
-    contacts: Contacts<S>,
+    leaps: Vec<Queue<S>>,
+    scratch: Scratch<S>,
 }
 
-struct Contacts<S: Simd> {
-    queue: Queue<S, FLIGHT_FIELDS>,
-    time_left: Vec<S::f64s>,
-    /// The second normal of each pair, kept for the next step.
-    spare_normals: Vec<S::f64s>,
+struct Scratch<S: Simd> {
+    noise: Noise<S>,
+    times: Aligned<Real<S>>,
+    contacts: Queue<S>,
+    unusual: Queue<S>,
 }
 
 impl<S: Simd> Queues<S> {
     pub fn new(simd: S) -> Self {
-        let contacts =
-            Contacts { queue: Queue::new(simd), time_left: Vec::new(), spare_normals: Vec::new() };
-        Self { leaps: Vec::new(), contacts }
+        let (contacts, unusual) = (Queue::new(simd), Queue::new(simd));
+        let scratch = Scratch { noise: Noise::default(), times: aligned(), contacts, unusual };
+        Self { leaps: Vec::new(), scratch }
     }
 }
 
@@ -100,12 +103,14 @@ impl Exact {
         block: &mut Block<S>,
         queues: &mut Queues<S>,
     ) -> Result<(), Failure> {
-        vectorized!(block.simd, {
-            for index in 0..block.pack_count() {
-                self.kick_vanes(&mut block.pack(index));
+        let (simd, noise) = (block.simd, &mut queues.scratch.noise);
+        noise.draw(block);
+        vectorized!(simd, {
+            for (mut pack, normals) in block.packs().zip(noise.normals.iter()) {
+                self.kick_vanes(&mut pack, [normals.get(simd, 2), normals.get(simd, 3)]);
             }
         });
-        self.coast(block, queues)
+        self.leap_from_top(block, queues)
     }
 
     /// The step without the vanes' kick.
@@ -114,10 +119,8 @@ impl Exact {
         block: &mut Block<S>,
         queues: &mut Queues<S>,
     ) -> Result<(), Failure> {
-        while queues.leaps.len() < self.leaps.len() {
-            queues.leaps.push(Queue::new(block.simd));
-        }
-        self.leap(0, block, &mut queues.leaps, &mut queues.contacts)
+        queues.scratch.noise.draw(block);
+        self.leap_from_top(block, queues)
     }
 
     /// The step without the vanes' kick for a single trajectory, with every collision shown.
@@ -131,8 +134,8 @@ impl Exact {
     ) -> Result<(), Failure> {
         for step in 0..self.steps.pawl_steps {
             starting(observer, step);
-            let [normal, _] = pack.normals();
-            self.kick_pawl(pack, normal);
+            let [normal, ..] = pack.normals();
+            kick_pawl(&self.pawl_kick, pack, normal);
             if !self.flight.fly_one(pack, observer) {
                 return Err(Failure::Chatter);
             }
@@ -141,8 +144,7 @@ impl Exact {
     }
 
     #[inline(always)]
-    pub fn kick_vanes<S: Simd>(&self, pack: &mut Pack<S>) {
-        let normals = pack.normals();
+    pub fn kick_vanes<S: Simd>(&self, pack: &mut Pack<S>, normals: [Real<S>; 2]) {
         let [velocity, hot, cold] = self.vane_kick.apply(pack.get(VANE_VELOCITY), normals);
         pack.set(VANE_VELOCITY, velocity);
         pack.add(HOT_HEAT, hot);
@@ -156,105 +158,146 @@ impl Exact {
         }
     }
 
-    #[inline(always)]
-    fn kick_pawl<S: Simd>(&self, pack: &mut Pack<S>, normal: Real<S>) {
-        let (velocity, heat) = self.pawl_kick.apply(pack.get(PAWL_VELOCITY), normal);
-        pack.set(PAWL_VELOCITY, velocity);
-        pack.add(PAWL_HEAT, heat);
+    fn leap_from_top<S: Simd>(
+        &self,
+        block: &mut Block<S>,
+        queues: &mut Queues<S>,
+    ) -> Result<(), Failure> {
+        while queues.leaps.len() < self.leaps.len() {
+            queues.leaps.push(Queue::new(block.simd));
+        }
+        self.leap(0, block, &mut queues.leaps, &mut queues.scratch)
     }
 
+    /// Uses the first two of the normals that were drawn for `block`.
     fn leap<S: Simd>(
         &self,
         level: usize,
         block: &mut Block<S>,
-        queues: &mut [Queue<S, PAWL_FIELDS>],
-        contacts: &mut Contacts<S>,
+        queues: &mut [Queue<S>],
+        scratch: &mut Scratch<S>,
     ) -> Result<(), Failure> {
         let (queue, deeper) = queues.split_first_mut().expect("there is a queue for each leap");
-        let (Leap { flight, pawl }, ratchet) = (&self.leaps[level], self.ratchet());
         let any_queued = vectorized!(block.simd, {
-            for index in 0..block.pack_count() {
-                let mut pack = block.pack(index);
+            let Leap { flight, pawl } = self.leaps[level];
+            let (simd, ratchet) = (block.simd, &flight.walls.ratchet);
+            let lanes = block.packs().zip(scratch.noise.normals.iter());
+            for ((mut pack, normals), chosen) in lanes.zip(&mut *queue.chosen) {
+                let noise = [normals.get(simd, 0), normals.get(simd, 1)];
                 let start = pack.phase();
                 let (moved, farthest, off_back) = flight.free_vanes(start);
                 let free = off_back & farthest.below(ratchet.ramp_start);
-                let [lift, pawl_velocity] =
-                    pawl.draw([start.lift, start.pawl_velocity], pack.normals());
+                let [lift, pawl_velocity] = pawl.draw([start.lift, start.pawl_velocity], noise);
                 let end = Phase { lift, pawl_velocity, ..moved }.mirrored();
                 // Only the kicks change a free pawl's energy, so their heats sum to that change.
-                pack.add_where(
-                    free,
-                    PAWL_HEAT,
-                    start.pawl_energy(ratchet) - end.pawl_energy(ratchet),
-                );
+                let heat = start.pawl_energy(ratchet) - end.pawl_energy(ratchet);
+                pack.add_where(free, PAWL_HEAT, heat);
                 pack.set_phase(end.or(free, start));
-                queue.mark(index, (!free).bits());
+                *chosen = (!free).bits();
             }
-            queue.gather(block)
+            queue.admit(block)
         });
         if !any_queued {
             return Ok(());
         }
+        queue.gather(0..PAWL_FIELDS, block);
         if level + 1 < self.leaps.len() {
             for _ in 0..BRANCHES {
-                self.leap(level + 1, &mut queue.block, deeper, contacts)?;
+                scratch.noise.draw(&mut queue.block);
+                self.leap(level + 1, &mut queue.block, deeper, scratch)?;
             }
         } else {
-            self.single_steps(&mut queue.block, contacts)?;
+            for step in 0..self.run as usize {
+                if step % 4 == 0 {
+                    scratch.noise.draw(&mut queue.block);
+                }
+                self.single_step(&mut queue.block, step % 4, scratch)?;
+            }
         }
-        queue.scatter(block);
+        queue.scatter(0..PAWL_FIELDS, block);
         Ok(())
     }
 
-    fn single_steps<S: Simd>(
+    /// One step of the pawl, on the normals at `turn`.
+    fn single_step<S: Simd>(
         &self,
         block: &mut Block<S>,
-        contacts: &mut Contacts<S>,
+        turn: usize,
+        scratch: &mut Scratch<S>,
     ) -> Result<(), Failure> {
-        let simd = block.simd;
-        contacts.spare_normals.resize(block.pack_count(), bytemuck::Zeroable::zeroed());
-        for step in 0..self.run {
-            let any_contact = vectorized!(simd, {
-                for (index, spare) in contacts.spare_normals.iter_mut().enumerate() {
-                    let mut pack = block.pack(index);
-                    let mut normal = Real { simd, raw: *spare };
-                    if step % 2 == 0 {
-                        let [first, second] = pack.normals();
-                        (normal, *spare) = (first, second.raw);
-                    }
-                    self.kick_pawl(&mut pack, normal);
-                    let start = pack.phase();
-                    let (end, clear) = self.flight.free(start);
-                    pack.set_phase(end.or(clear, start));
-                    contacts.queue.mark(index, (!clear).bits());
-                }
-                contacts.queue.gather(block)
-            });
-            if any_contact {
-                self.fly_in_legs(&mut contacts.queue.block, &mut contacts.time_left)?;
-                contacts.queue.scatter(block);
+        let Scratch { noise, times, contacts, unusual } = scratch;
+        let any_contact = vectorized!(block.simd, {
+            let (simd, kick, flight) = (block.simd, self.pawl_kick, self.flight);
+            let (turn, lanes) = ({ turn }, block.packs().zip(noise.normals.iter()));
+            for ((mut pack, normals), chosen) in lanes.zip(&mut *contacts.chosen) {
+                kick_pawl(&kick, &mut pack, normals.get(simd, turn));
+                let start = pack.phase();
+                let (end, clear) = flight.free(start);
+                pack.set_phase(end.or(clear, start));
+                *chosen = (!clear).bits();
             }
+            contacts.admit(block)
+        });
+        if !any_contact {
+            return Ok(());
         }
+        contacts.gather(0..REBOUND_FIELDS, block);
+        if self.rebound(&mut contacts.block, times, unusual) {
+            contacts.gather(REBOUND_FIELDS..FLIGHT_FIELDS, block);
+            unusual.gather(0..FLIGHT_FIELDS, &contacts.block);
+            self.fly_in_legs(&mut unusual.block, times)?;
+            unusual.scatter(0..FLIGHT_FIELDS, &mut contacts.block);
+            contacts.scatter(REBOUND_FIELDS..FLIGHT_FIELDS, block);
+        }
+        contacts.scatter(0..REBOUND_FIELDS, block);
         Ok(())
+    }
+
+    /// Flies the lanes that bounce just once. Queues the others, and tells whether there are any.
+    fn rebound<S: Simd>(
+        &self,
+        block: &mut Block<S>,
+        times: &mut Aligned<Real<S>>,
+        unusual: &mut Queue<S>,
+    ) -> bool {
+        vectorized!(block.simd, {
+            let flight = &{ self.flight };
+            times.clear();
+            for pack in block.packs() {
+                times.push(rebound::guess(flight, pack.phase()));
+            }
+            for _ in 0..rebound::REFINEMENTS {
+                for (pack, time) in block.packs().zip(times.iter_mut()) {
+                    *time = rebound::refine(flight, pack.phase(), *time);
+                }
+            }
+            for ((mut pack, &time), chosen) in
+                block.packs().zip(times.iter()).zip(&mut *unusual.chosen)
+            {
+                *chosen = (!rebound::finish(flight, &mut pack, time)).bits();
+            }
+            unusual.admit(block)
+        })
     }
 
     fn fly_in_legs<S: Simd>(
         &self,
         block: &mut Block<S>,
-        time_left: &mut Vec<S::f64s>,
+        time_left: &mut Aligned<Real<S>>,
     ) -> Result<(), Failure> {
-        let simd = block.simd;
-        vectorized!(simd, {
+        vectorized!(block.simd, {
             time_left.clear();
-            time_left.resize(block.pack_count(), simd.splat_f64s(self.flight.step));
-            bytemuck::cast_slice_mut(time_left)[block.lanes()..].fill(0.0f64);
+            time_left.resize(block.pack_count(), Real::splat(block.simd, self.flight.step));
+            let live = block.lanes() - (block.pack_count() - 1) * S::F64_LANES;
+            if let Some(last) = time_left.last_mut() {
+                bytemuck::cast_slice_mut(std::slice::from_mut(&mut last.raw))[live..].fill(0.0f64);
+            }
             // One leg of every pack in turn, so that their long chains of arithmetic overlap.
             for _ in 0..MOST_LEGS {
                 let mut flew = false;
-                for (index, raw) in time_left.iter_mut().enumerate() {
-                    let left = Real { simd, raw: *raw };
+                for (mut pack, left) in block.packs().zip(time_left.iter_mut()) {
                     if left.above(0.0).any() {
-                        *raw = self.flight.leg(&mut block.pack(index), left, &mut ()).raw;
+                        *left = self.flight.leg(&mut pack, *left, &mut ());
                         flew = true;
                     }
                 }
@@ -265,4 +308,11 @@ impl Exact {
             Err(Failure::Chatter)
         })
     }
+}
+
+#[inline(always)]
+fn kick_pawl<S: Simd>(kick: &PawlKick, pack: &mut Pack<S>, normal: Real<S>) {
+    let (velocity, heat) = kick.apply(pack.get(PAWL_VELOCITY), normal);
+    pack.set(PAWL_VELOCITY, velocity);
+    pack.add(PAWL_HEAT, heat);
 }

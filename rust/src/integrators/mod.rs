@@ -74,7 +74,10 @@ impl Integrator {
     ) -> Result<(), Failure> {
         match self {
             Self::Exact(exact) => exact.step(block, queues),
-            Self::Vec(vec) => vec.step(block),
+            Self::Vec(vec) => {
+                vec.step(block);
+                Ok(())
+            }
         }
     }
 }

@@ -1,11 +1,11 @@
 //! The paper's integrator: Vanden-Eijnden and Ciccotti (Chem. Phys. Lett. 429, 310, 2006), of
-//! order 2 between collisions. A wall that a step has crossed is patched by reflection.
+//! order 2 between collisions. A body that a step has left inside a wall bounces from there.
 //!
 //! Its heats are Stratonovich sums of the bath forces, so its first-law defect shows.
 
 use pulp::Simd;
 
-use super::{Failure, Steps};
+use super::Steps;
 use crate::bath::Bath;
 use crate::block::Block;
 use crate::contact::Walls;
@@ -13,9 +13,6 @@ use crate::lanes::Real;
 use crate::ratchet::Ratchet;
 use crate::state::{BACKWARD_HOPS, FORWARD_HOPS, HOT_HEAT, PAWL_HEAT, Pack, Phase, VANE_COLD_HEAT};
 use crate::vectorized;
-
-/// A step that crosses more walls than this has blown up, or is wedged in a corner.
-const MOST_PATCHES: u32 = 1 << 16;
 
 /// A body under the force -(load + stiffness × position) - damping × velocity.
 struct Body {
@@ -52,6 +49,12 @@ impl Body {
     }
 }
 
+/// The midpoint velocity times the bath's impulse, whose friction acts on the mean velocity.
+#[inline(always)]
+fn heat<S: Simd>(bath: &Bath, [midpoint, mean]: [Real<S>; 2], normal: Real<S>) -> Real<S> {
+    midpoint * mean.mul_add(-bath.drag, normal * bath.spread)
+}
+
 pub struct VandenEijndenCiccotti {
     walls: Walls,
     steps: Steps,
@@ -83,26 +86,24 @@ impl VandenEijndenCiccotti {
     }
 
     /// Both bodies take every short step; `vane_step` only groups them.
-    pub fn step<S: Simd>(&self, block: &mut Block<S>) -> Result<(), Failure> {
+    pub fn step<S: Simd>(&self, block: &mut Block<S>) {
         vectorized!(block.simd, {
-            for index in 0..block.pack_count() {
-                let live = (block.lanes() - index * S::F64_LANES).min(S::F64_LANES);
-                let mut pack = block.pack(index);
-                for _ in 0..self.steps.pawl_steps {
+            for _ in 0..self.steps.pawl_steps {
+                for mut pack in block.packs() {
                     self.advance(&mut pack);
-                    self.patch(&mut pack, u8::MAX >> (8 - live))?;
+                    self.patch(&mut pack);
                 }
             }
-            Ok(())
         })
     }
 
     #[inline(always)]
     fn advance<S: Simd>(&self, pack: &mut Pack<S>) {
         let (step, start) = (self.steps.pawl_step(), pack.phase());
-        let (hot, cold) = (pack.normals(), pack.normals());
+        let [first, second, third, fourth] = pack.normals();
+        let (hot, cold) = ([first, second], [third, fourth]);
         let zero = Real::splat(pack.simd, 0.0);
-        let shared = if self.vane_cold.spread > 0.0 { pack.normals() } else { [zero; 2] };
+        let shared = if self.vane_cold.spread > 0.0 { pack.normals() } else { [zero; 4] };
         let vane_noise = [
             hot[0].mul_add(self.hot.spread, shared[0] * self.vane_cold.spread),
             hot[1].mul_add(self.hot.spread, shared[1] * self.vane_cold.spread),
@@ -112,46 +113,29 @@ impl VandenEijndenCiccotti {
             self.vanes.advance(step, [start.offset, start.vane_velocity], vane_noise);
         let [lift, pawl_velocity] =
             self.pawl.advance(step, [start.lift, start.pawl_velocity], pawl_noise);
-        pack.add(HOT_HEAT, self.hot.heat(start.vane_velocity, vane_velocity, hot[0]));
-        pack.add(
-            VANE_COLD_HEAT,
-            -self.vane_cold.heat(start.vane_velocity, vane_velocity, shared[0]),
-        );
-        pack.add(PAWL_HEAT, -self.cold.heat(start.pawl_velocity, pawl_velocity, cold[0]));
+        let vanes = [(start.vane_velocity + vane_velocity) * 0.5, (offset - start.offset) / step];
+        let pawl = [(start.pawl_velocity + pawl_velocity) * 0.5, (lift - start.lift) / step];
+        pack.add(HOT_HEAT, heat(&self.hot, vanes, hot[0]));
+        pack.add(VANE_COLD_HEAT, -heat(&self.vane_cold, vanes, shared[0]));
+        pack.add(PAWL_HEAT, -heat(&self.cold, pawl, cold[0]));
         pack.set_phase(Phase { offset, vane_velocity, lift, pawl_velocity });
     }
 
-    /// Reflects the `live` lanes in the walls that they have crossed, until they cross none.
+    /// Only velocities change, so a patch conserves energy.
     #[inline(always)]
-    fn patch<S: Simd>(&self, pack: &mut Pack<S>, live: u8) -> Result<(), Failure> {
-        let ratchet = &self.walls.ratchet;
-        for _ in 0..MOST_PATCHES {
-            let phase = pack.phase().mirrored();
-            pack.set_phase(phase);
-            let Phase { offset, lift, .. } = phase;
-            let open = lift.above(ratchet.height);
-            let forward = open & !offset.below(ratchet.spacing);
-            let back = offset.below(0.0);
-            let ramp = !forward & phase.gap(ratchet).below(-self.walls.gap_tolerance);
-            if (forward | back | ramp).bits() & live == 0 {
-                return Ok(());
-            }
-            // Positions reflect in the ramp by the same law as velocities.
-            let (past_start, reflected) =
-                self.walls.collision.apply(offset - ratchet.ramp_start, lift);
-            let bounced = self.walls.bounce_on_ramp(pack, ramp);
-            let (backward, blocked) = (back & open, back & !open);
-            let shift = forward.select(-ratchet.spacing, backward.select(ratchet.spacing, 0.0));
-            let offset = ramp.select(past_start + ratchet.ramp_start, offset + shift);
-            pack.set_phase(Phase {
-                offset: blocked.select(-offset, offset),
-                vane_velocity: blocked.select(-bounced.vane_velocity, bounced.vane_velocity),
-                lift: ramp.select(reflected, lift),
-                ..bounced
-            });
-            pack.count(forward, FORWARD_HOPS);
-            pack.count(backward, BACKWARD_HOPS);
-        }
-        Err(Failure::Chatter)
+    fn patch<S: Simd>(&self, pack: &mut Pack<S>) {
+        let (ratchet, phase) = (&self.walls.ratchet, pack.phase().mirrored());
+        pack.set_phase(phase);
+        let ramp = phase.gap(ratchet).below(0.0) & phase.opening_speed(ratchet).below(0.0);
+        let phase = self.walls.bounce_on_ramp(pack, ramp);
+        let Phase { offset, vane_velocity, lift, .. } = phase;
+        let forward = offset.above(ratchet.spacing);
+        let back = offset.below(0.0) & vane_velocity.below(0.0);
+        let backward = back & lift.above(ratchet.height);
+        let shift = forward.select(-ratchet.spacing, backward.select(ratchet.spacing, 0.0));
+        let vane_velocity = (back & !backward).select(-vane_velocity, vane_velocity);
+        pack.set_phase(Phase { offset: offset + shift, vane_velocity, ..phase });
+        pack.count(forward, FORWARD_HOPS);
+        pack.count(backward, BACKWARD_HOPS);
     }
 }

@@ -212,7 +212,7 @@ impl Splitting {
         let (ratchet, step) = (&self.ratchet, self.steps.vane_step);
         for (index, walker) in walkers.iter_mut().enumerate() {
             let [velocity, _, cold_heat] =
-                self.vane_kick.apply(scalar(walker.vane_velocity), stream.normals());
+                self.vane_kick.apply(scalar(walker.vane_velocity), stream.pair());
             walker.vane_velocity = velocity.raw;
             sums.vane_cold_heat += walker.weight * cold_heat.raw;
             if self.ladder.pawl_is_fast && walker.stays_off_ramp(ratchet, step) {

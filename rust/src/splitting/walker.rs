@@ -93,7 +93,7 @@ impl Walker {
         let mut time = 0.0;
         for (index, &next) in self.bounces().iter().chain([&self.lag]).enumerate() {
             let transition = Transition::continuous(ratchet, next - time);
-            let [lift, velocity] = transition.draw(path.now.map(scalar), stream.normals());
+            let [lift, velocity] = transition.draw(path.now.map(scalar), stream.pair());
             (path.now, time) = ([lift.raw, velocity.raw], next);
             if index < self.bounces().len() {
                 path.bounces[index] = path.now;
