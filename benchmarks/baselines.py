@@ -149,7 +149,10 @@ def kick_and_flight(ratchet, step, steps, stream):
     for _ in range(steps):
         first, stream = normal(stream)
         second, stream = normal(stream)
-        kicked_v, kicked_u = vane_decay * v + vane_spread * first, pawl_decay * u + pawl_spread * second
+        kicked_v, kicked_u = (
+            vane_decay * v + vane_spread * first,
+            pawl_decay * u + pawl_spread * second,
+        )
         vane_gain += (kicked_v + v) * (kicked_v - v)
         pawl_gain += (kicked_u + u) * (kicked_u - u)
         v, u = kicked_v, kicked_u
@@ -175,7 +178,10 @@ def papers_method(ratchet, step, steps, stream):
     """Vanden-Eijnden and Ciccotti's scheme, with crossed walls patched by reflection."""
     load, hot, cold, m, mp, gamma1, gamma2, k, height, spacing = ratchet[:10]
     slope, start, vane_share, pawl_share = geometry(ratchet)
-    vane_spread, pawl_spread = math.sqrt(2 * gamma1 * hot * step), math.sqrt(2 * gamma2 * cold * step)
+    vane_spread, pawl_spread = (
+        math.sqrt(2 * gamma1 * hot * step),
+        math.sqrt(2 * gamma2 * cold * step),
+    )
     wobble, per_m, per_mp = 1 / math.sqrt(3), 1 / m, 1 / mp
 
     s, v, y, u = 0.5 * start, 0.0, 0.0, 0.0

@@ -1,0 +1,52 @@
+"""The Feynman-Smoluchowski ratchet with exact collisions: power, heat and efficiency with errors."""
+
+import importlib
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+from ._collide import collide
+from ._core import __version__
+from ._distributions import distributions
+from ._errors import CheckpointError, Interrupted, StatisticsWarning
+from ._format import with_error
+from ._measure import measure
+from ._ratchet import Ratchet, sweep
+from ._results import load, save
+from ._simulate import simulate
+from ._summarize import summarize
+from ._trace import collision_log, trace
+from .study import Study, read_study
+
+if TYPE_CHECKING:
+    from . import paper, plot, theory
+
+__all__ = [
+    "CheckpointError",
+    "Interrupted",
+    "Ratchet",
+    "StatisticsWarning",
+    "Study",
+    "__version__",
+    "collide",
+    "collision_log",
+    "distributions",
+    "load",
+    "measure",
+    "paper",
+    "plot",
+    "read_study",
+    "save",
+    "simulate",
+    "summarize",
+    "sweep",
+    "theory",
+    "trace",
+    "with_error",
+]
+
+
+def __getattr__(name: str) -> ModuleType:
+    # Altair and SciPy take seconds to import, which a worker or a refused command need not pay.
+    if name in ("paper", "plot", "theory"):
+        return importlib.import_module(f".{name}", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

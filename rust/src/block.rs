@@ -1,6 +1,7 @@
 //! Trajectories side by side, and the queues that pick some of them out for slower work.
 
 use std::ops::Range;
+use std::slice::from_mut;
 
 use bytemuck::{Zeroable, cast_slice, cast_slice_mut};
 use pulp::Simd;
@@ -13,6 +14,7 @@ use crate::vectorized;
 /// The most trajectories that advance together: enough to fill the queues' vectors, and few
 /// enough to stay in the cache.
 pub const BLOCK_LANES: usize = 2048;
+const _: () = assert!(BLOCK_LANES * FIELDS <= u16::MAX as usize, "positions must fit 16 bits");
 
 /// Vectors of trajectories. Lanes past `len` hold stale but finite states, which nobody reads.
 pub struct Block<S: Simd> {
@@ -126,18 +128,9 @@ static SET_BITS: [[u16; 8]; 256] = {
 /// Chosen lanes of another block, packed densely.
 pub struct Queue<S: Simd> {
     pub block: Block<S>,
-    /// A bit for each lane to be chosen, in a byte for each pack.
+    /// The [`Mask::bits`](crate::lanes::Mask::bits) of the lanes to admit, for each pack.
     pub chosen: Box<[u8; BLOCK_LANES]>,
     origins: Box<[u16; BLOCK_LANES + 8]>,
-}
-
-#[inline(always)]
-fn copy_lane<S: Simd>(fields: &Range<usize>, target: &mut [f64], source: &[f64]) {
-    let span = (fields.end - 1) * S::F64_LANES + 1;
-    let (target, source) = (&mut target[..span], &source[..span]);
-    for field in fields.clone() {
-        target[field * S::F64_LANES] = source[field * S::F64_LANES];
-    }
 }
 
 impl<S: Simd> Queue<S> {
@@ -167,23 +160,40 @@ impl<S: Simd> Queue<S> {
         count > 0
     }
 
+    /// Shows `visit` some fields of each admitted lane: here, and in the block that it came from.
+    #[inline(always)]
+    fn pair_up(
+        &mut self,
+        fields: Range<usize>,
+        home: &mut Block<S>,
+        visit: impl Fn(&mut f64, &mut f64),
+    ) {
+        let (origins, home) = (&self.origins[..self.block.len], cast_slice_mut(&mut home.packs));
+        let Some(&last) = origins.last() else { return };
+        assert!(usize::from(last) + (FIELDS - 1) * S::F64_LANES < home.len());
+        for (pack, origins) in self.block.packs.iter_mut().zip(origins.chunks(S::F64_LANES)) {
+            let pack = &mut pack[fields.clone()];
+            for (lane, &origin) in (0..S::F64_LANES).zip(origins) {
+                for (field, vector) in fields.clone().zip(&mut *pack) {
+                    let index = usize::from(origin) + field * S::F64_LANES;
+                    // SAFETY: origins rise, the last one's fields are in bounds, and slicing the
+                    // pack proved `field < FIELDS`. Checks for each lane slow a run by 3%.
+                    let there = unsafe { home.get_unchecked_mut(index) };
+                    visit(&mut cast_slice_mut(from_mut(vector))[lane], there);
+                }
+            }
+        }
+    }
+
     /// Copies some fields of the admitted lanes in.
     #[inline(always)]
-    pub fn gather(&mut self, fields: Range<usize>, source: &Block<S>) {
-        let (origins, source) = (&self.origins[..self.block.len], cast_slice(&source.packs));
-        let dense = cast_slice_mut(&mut self.block.packs);
-        for (lane, &origin) in origins.iter().enumerate() {
-            copy_lane::<S>(&fields, &mut dense[position::<S>(lane)..], &source[origin.into()..]);
-        }
+    pub fn gather(&mut self, fields: Range<usize>, source: &mut Block<S>) {
+        self.pair_up(fields, source, |here, there| *here = *there);
     }
 
     /// Copies them back to where they came from.
     #[inline(always)]
-    pub fn scatter(&self, fields: Range<usize>, target: &mut Block<S>) {
-        let (origins, dense) = (&self.origins[..self.block.len], cast_slice(&self.block.packs));
-        let target = cast_slice_mut(&mut target.packs);
-        for (lane, &origin) in origins.iter().enumerate() {
-            copy_lane::<S>(&fields, &mut target[origin.into()..], &dense[position::<S>(lane)..]);
-        }
+    pub fn scatter(&mut self, fields: Range<usize>, target: &mut Block<S>) {
+        self.pair_up(fields, target, |here, there| *there = *here);
     }
 }

@@ -81,7 +81,7 @@ pub struct Flight {
     pub walls: Walls,
     pub step: f64,
     pub pull: f64,
-    frequency_squared: f64,
+    pub frequency_squared: f64,
     pub longest_leg: f64,
     /// Maps the free pawl's (y, u) over the step.
     pub arc: [[f64; 2]; 2],

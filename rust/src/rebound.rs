@@ -9,8 +9,10 @@ use crate::flight::Flight;
 use crate::lanes::{Mask, Real};
 use crate::state::{Pack, Phase};
 
-/// Halley's method triples the digits each time, and the guess has two or three.
-pub const REFINEMENTS: usize = 2;
+/// Halley's method triples the digits each time. The guess has five if the pawl turns little.
+pub fn refinements(flight: &Flight) -> usize {
+    if flight.frequency_squared * flight.step * flight.step < 0.05 { 1 } else { 2 }
+}
 
 #[inline(always)]
 fn near_back<S: Simd>(flight: &Flight, start: &Phase<S>) -> Mask<S> {
@@ -29,11 +31,17 @@ fn approach<S: Simd>(flight: &Flight, back: Mask<S>, phase: &Phase<S>) -> [Real<
     ]
 }
 
+/// The root of the distance's parabola, moved by the next two terms of the pawl's arc.
 #[inline(always)]
 pub fn guess<S: Simd>(flight: &Flight, start: Phase<S>) -> Real<S> {
-    let [distance, rate, bend] = approach(flight, near_back(flight, &start), &start);
+    let back = near_back(flight, &start);
+    let [distance, rate, bend] = approach(flight, back, &start);
     let twice = distance + distance;
-    twice / (twice.mul_add(bend, rate * rate).sqrt() - rate)
+    let impact = twice.mul_add(bend, rate * rate).sqrt();
+    let time = twice / (impact - rate);
+    let spring = flight.frequency_squared;
+    let terms = (start.lift * (0.25 * spring)).mul_add(time, -start.pawl_velocity);
+    back.select(time, (terms * (spring / 6.0) / impact).mul_add(time * time * time, time))
 }
 
 #[inline(always)]

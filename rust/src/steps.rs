@@ -50,7 +50,7 @@ pub fn choose(ratchet: &Ratchet, scheme: Scheme, scale: f64, rare_hops: bool) ->
     let period = 1.0 / ratchet.pawl_frequency();
     let pawl_step = match scheme {
         Scheme::Exact => {
-            kick_interval(pawl_memory, pawl_bounce.max(0.0), 0.45, 0.45).min(0.5 * period)
+            kick_interval(pawl_memory, pawl_bounce.max(0.0), 0.63, 0.63).min(0.5 * period)
         }
         Scheme::Vec => VEC_SHARE * pawl_memory.min(period).min(vane_memory).min(vane_bounce),
     };

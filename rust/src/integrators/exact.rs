@@ -244,7 +244,7 @@ impl Exact {
         contacts.gather(0..REBOUND_FIELDS, block);
         if self.rebound(&mut contacts.block, times, unusual) {
             contacts.gather(REBOUND_FIELDS..FLIGHT_FIELDS, block);
-            unusual.gather(0..FLIGHT_FIELDS, &contacts.block);
+            unusual.gather(0..FLIGHT_FIELDS, &mut contacts.block);
             self.fly_in_legs(&mut unusual.block, times)?;
             unusual.scatter(0..FLIGHT_FIELDS, &mut contacts.block);
             contacts.scatter(REBOUND_FIELDS..FLIGHT_FIELDS, block);
@@ -266,7 +266,7 @@ impl Exact {
             for pack in block.packs() {
                 times.push(rebound::guess(flight, pack.phase()));
             }
-            for _ in 0..rebound::REFINEMENTS {
+            for _ in 0..rebound::refinements(flight) {
                 for (pack, time) in block.packs().zip(times.iter_mut()) {
                     *time = rebound::refine(flight, pack.phase(), *time);
                 }

@@ -1,0 +1,66 @@
+from collections.abc import Sequence
+from typing import Self, final
+
+import numpy as np
+from numpy.typing import NDArray
+
+__all__ = [
+    "DIRECT_TALLIES",
+    "SPLITTING_TALLIES",
+    "Engine",
+    "Pool",
+    "__version__",
+    "collide",
+    "draw_normals",
+    "instruction_sets",
+    "plan",
+    "shortened",
+]
+
+__version__: str
+DIRECT_TALLIES: list[str]
+SPLITTING_TALLIES: list[str]
+
+@final
+class Engine:
+    def __new__(
+        cls,
+        ratchet: Sequence[float],
+        method: str,
+        vane_step: float,
+        pawl_steps: int,
+        burn_in_steps: int,
+        walkers_per_rung: int,
+    ) -> Self: ...
+    @property
+    def width(self) -> int: ...
+    def start(
+        self, key: Sequence[int], first: int, count: int, phase: Sequence[float] | None = None
+    ) -> NDArray[np.uint64]: ...
+    def tallies(self, rows: NDArray[np.uint64]) -> NDArray[np.float64]: ...
+    def snapshots(self, rows: NDArray[np.uint64]) -> NDArray[np.float64]: ...
+    def follow(
+        self, rows: NDArray[np.uint64], target: int, stride: int | None, seconds: float
+    ) -> tuple[NDArray[np.float64], NDArray[np.float64]]: ...
+    def histogram(
+        self,
+        rows: NDArray[np.uint64],
+        steps: int,
+        ranges: Sequence[Sequence[float]],
+        counts: NDArray[np.uint64],
+    ) -> None: ...
+
+@final
+class Pool:
+    def __new__(cls, threads: int, simd: str | None) -> Self: ...
+    def advance(
+        self, jobs: Sequence[tuple[Engine, NDArray[np.uint64], int]], seconds: float
+    ) -> tuple[int, str] | None: ...
+
+def plan(ratchet: Sequence[float], method: str, scale: float) -> tuple[float, int, float, int]: ...
+def shortened(vane_step: float, pawl_steps: int, shorter: float) -> int: ...
+def collide(
+    ratchet: Sequence[float], vane: NDArray[np.float64], pawl: NDArray[np.float64]
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]: ...
+def instruction_sets() -> list[str]: ...
+def draw_normals(count: int) -> float: ...

@@ -1,0 +1,63 @@
+"""Writing files so that a reader sees the old one or the new one, never a part."""
+
+import contextlib
+import os
+import secrets
+from collections.abc import Collection, Iterator
+from pathlib import Path
+
+PathLike = str | os.PathLike[str]
+
+
+def as_path(name: str, path: object) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"{name} must be a path, not {path!r}")
+    return Path(path).expanduser()
+
+
+def check_suffix(path: Path, suffixes: Collection[str]) -> str:
+    if path.suffix.lower() not in suffixes:
+        raise ValueError(f"the name {path} must end in one of {', '.join(suffixes)}")
+    return path.suffix.lower()
+
+
+def _beside(path: Path) -> Path:
+    return path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
+
+
+def check_writable(path: Path) -> None:
+    """Make the folder of `path` and try writing there, so that a long run cannot end in vain."""
+    try:
+        if path.is_dir():
+            raise IsADirectoryError(0, "it is a folder")
+        if path.exists() and not os.access(path, os.W_OK):
+            raise PermissionError(0, "it is read-only")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        trial = _beside(path.resolve())
+        trial.touch()
+        trial.unlink()
+    except OSError as error:
+        cause = "a file is in its folder's place" if type(error) is FileExistsError else None
+        raise OSError(
+            f"cannot write {path}: {cause or error.strerror}; choose another path"
+        ) from None
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Gives a path to write to, which then takes the place of `path` in one step."""
+    path = path.resolve()
+    temporary = _beside(path)
+    try:
+        yield temporary
+        with temporary.open("rb+") as file:
+            os.fsync(file.fileno())
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def remove_leftovers(path: Path) -> None:
+    """Delete what a killed process left while it was replacing `path`."""
+    for leftover in path.parent.glob(f".{path.name}.*.tmp"):
+        leftover.unlink(missing_ok=True)

@@ -1,0 +1,38 @@
+"""The progress bar."""
+
+import sys
+import time
+
+from tqdm import tqdm
+
+REFRESH_SECONDS = 0.25
+
+
+class Progress:
+    """Shows the share done and the time left. None: only in a terminal or a notebook."""
+
+    def __init__(self, show: bool | None, label: str) -> None:
+        if show is None:
+            show = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+        self.bar = None
+        self.refreshed = time.monotonic()
+        if show:
+            layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left"
+            self.bar = tqdm(total=1.0, desc=label, bar_format=layout, smoothing=0, leave=False)
+
+    @property
+    def due(self) -> bool:
+        return self.bar is not None and time.monotonic() > self.refreshed + REFRESH_SECONDS
+
+    def show(self, share: float) -> None:
+        if self.bar is not None:
+            self.bar.n = min(max(share, 0.0), 1.0)
+            self.bar.refresh()
+        self.refreshed = time.monotonic()
+
+    def __enter__(self) -> "Progress":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self.bar is not None:
+            self.bar.close()

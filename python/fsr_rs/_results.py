@@ -1,0 +1,74 @@
+"""Tables on disk, as Parquet or plain CSV."""
+
+from pathlib import Path
+
+import polars as pl
+
+from . import _core, _files
+from ._columns import TYPES
+
+SUFFIXES = (".parquet", ".csv")
+
+
+def check_path(path: _files.PathLike) -> Path:
+    checked = _files.as_path("the path", path)
+    _files.check_suffix(checked, SUFFIXES)
+    _files.check_writable(checked)
+    return checked
+
+
+def save(table: pl.DataFrame, path: _files.PathLike) -> None:
+    """Write a table as `.parquet` or `.csv`, whole or not at all, with a `version` column."""
+    if not isinstance(table, pl.DataFrame):
+        raise TypeError(f"save takes a polars DataFrame and a path, not {type(table).__name__}")
+    path = check_path(path)
+    if "version" not in table.columns:
+        table = table.with_columns(version=pl.lit(_core.__version__))
+    if table.schema.get("seed") == pl.UInt128:
+        # Only polars reads 128-bit integers.
+        fits = (table["seed"] < 2**63).all()
+        table = table.with_columns(pl.col("seed").cast(pl.Int64 if fits else pl.String))
+    try:
+        with _files.replacing(path) as temporary:
+            (table.write_csv if path.suffix.lower() == ".csv" else table.write_parquet)(temporary)
+    except (OSError, pl.exceptions.PolarsError) as error:
+        raise OSError(f"cannot write {path}: {error}; choose another path") from None
+
+
+def load(path: _files.PathLike) -> pl.DataFrame:
+    """Read a table that `save` or `fsr run --out` wrote, with the types that it had."""
+    path = _files.as_path("the path", path)
+    suffix = _files.check_suffix(path, SUFFIXES)
+    try:
+        with path.open("rb") as file:
+            if suffix == ".csv":
+                table = pl.read_csv(file, infer_schema=False)
+                table = table.with_columns(_typed(column) for column in table)
+            else:
+                table = pl.read_parquet(file)
+                if "seed" in table.columns:
+                    table = table.with_columns(pl.col("seed").cast(pl.UInt128))
+    except pl.exceptions.PolarsError as error:
+        cause = str(error).splitlines()[0]
+        raise ValueError(f"{path} is damaged, or was not written by fsr_rs: {cause}") from None
+    if "version" not in table.columns:
+        raise ValueError(
+            f"{path} has no version column, so fsr_rs did not write it as it is; read a list of "
+            "ratchets with read_study, and any other table with polars"
+        )
+    return table
+
+
+def _typed(column: pl.Series) -> pl.Series:
+    """A column of text as the type that its name stands for, or else as what it looks like."""
+    kind = TYPES.get(column.name)
+    if kind is pl.Boolean:
+        truths = {"true": True, "false": False}
+        return column.str.to_lowercase().replace_strict(truths, return_dtype=pl.Boolean)
+    for guess in [kind] if kind else [pl.Int64, pl.Float64]:
+        cast = column.cast(guess, strict=kind is not None)
+        if cast.null_count() == column.null_count() and (
+            kind or guess is pl.Float64 or cast.count()
+        ):
+            return cast
+    return column

@@ -1,0 +1,136 @@
+"""A study as a table, with a ratchet in each row."""
+
+import csv
+import io
+import itertools
+import re
+from collections.abc import Iterator
+
+from .. import _checks
+from .._columns import FIELDS
+from .._ratchet import MOST_RATCHETS, Ratchet
+from ._text import NUMBER, LineError, parse_number, recognized, spellings, tidy_number
+
+Row = tuple[int, list[str]]
+
+KNOWN = spellings(FIELDS)
+# The first wins a tie, so that a lone column may have decimal commas.
+DELIMITERS = "\t;,|"
+MOST_TITLE_ROWS = 50
+GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+def _rows(text: str, delimiter: str) -> Iterator[Row]:
+    """The rows that hold anything but a comment, with their line numbers."""
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    try:
+        for row in reader:
+            cells = [tidy_number(cell) for cell in row]
+            if any(cells) and not cells[0].startswith("#"):
+                yield reader.line_num, cells
+    except csv.Error as error:
+        raise LineError(reader.line_num, f"{error}; is a quote left open?") from None
+
+
+def _names_in(row: Row) -> int:
+    return sum(recognized(cell, KNOWN) is not None for cell in row[1])
+
+
+def _has_number(row: Row) -> bool:
+    return any(NUMBER.fullmatch(cell) for cell in row[1])
+
+
+def _find_header(text: str) -> tuple[str, Row]:
+    """The delimiter under which some early row names the most fields, and the last such row."""
+    starts = {
+        mark: list(itertools.islice(_rows(text, mark), MOST_TITLE_ROWS)) for mark in DELIMITERS
+    }
+    best = {
+        mark: max(reversed(rows), key=lambda row: (_names_in(row), _has_number(row) is False))
+        for mark, rows in starts.items()
+        if rows
+    }
+    if not best:
+        raise LineError(None, "it is empty; write field names, then a row for each ratchet")
+    delimiter = max(best, key=lambda mark: _names_in(best[mark]))
+    if _names_in(best[delimiter]):
+        # A header that is repeated further down must not hide the rows above it.
+        rows = starts[delimiter]
+        return delimiter, next(row for row in rows if row[1] == best[delimiter][1])
+    delimiter = max(best, key=lambda mark: max(len(cells) for _, cells in starts[mark]))
+    titles = list(itertools.takewhile(lambda row: not _has_number(row), starts[delimiter]))
+    if not titles:
+        raise LineError(starts[delimiter][0][0], "expected a header, such as load,pawl_mass")
+    return delimiter, titles[-1]
+
+
+def _field_names(header: Row) -> list[str | None]:
+    line, cells = header
+    names = [recognized(cell, KNOWN) for cell in cells]
+    for cell, name in zip(cells, names, strict=True):
+        if cell and name is None:
+            raise LineError(line, _checks.unknown("field", cell, FIELDS))
+        if name and names.count(name) > 1:
+            raise LineError(line, f"{name} is named twice; keep one column")
+    return names
+
+
+def _check_decimal_marks(rows: list[Row], delimiter: str) -> None:
+    """Refuse a file in which 1,500 or 1.500 might be fifteen hundred."""
+    cells = [(line, cell) for line, row in rows for cell in row if NUMBER.fullmatch(cell)]
+    # A mark is surely decimal once it stands where no thousands mark could.
+    sure = {
+        mark for _, cell in cells for mark in ".," if mark in cell and not GROUPED.fullmatch(cell)
+    }
+    if not sure and delimiter != ";":
+        sure = {"."}
+    for line, cell in cells:
+        if GROUPED.fullmatch(cell) and sure != {cell[-4]}:
+            raise LineError(
+                line,
+                f"{cell!r} could be {cell[:-4]}{cell[-3:]} or a decimal; write it with no "
+                f"thousands mark, or as {cell}0",
+            )
+
+
+def read_ratchets(text: str) -> list[Ratchet]:
+    delimiter, header = _find_header(text)
+    names = _field_names(header)
+    rows = list(itertools.islice(_rows(text, delimiter), MOST_RATCHETS + MOST_TITLE_ROWS + 1))
+    for row in rows:
+        above = row[0] < header[0]
+        if above and _has_number(row) and (_names_in(row) or sum(map(bool, row[1])) > 1):
+            raise LineError(row[0], "values above the header; move them below, or put # first")
+    rows = [row for row in rows if row[0] > header[0]]
+    if not rows:
+        raise LineError(header[0], "there are no ratchets under the header; add a row")
+    if len(rows) > MOST_RATCHETS:
+        raise LineError(None, f"it is over the limit of {MOST_RATCHETS:,} rows; split the study")
+    _check_decimal_marks(rows, delimiter)
+
+    lines: dict[Ratchet, int] = {}
+    for line, cells in rows:
+        try:
+            ratchet = _ratchet(names, cells)
+        except ValueError as error:
+            raise LineError(line, error) from None
+        if lines.setdefault(ratchet, line) != line:
+            raise LineError(line, f"the same ratchet as on line {lines[ratchet]}; remove one")
+    return list(lines)
+
+
+def _ratchet(names: list[str | None], cells: list[str]) -> Ratchet:
+    fields = {}
+    for name, cell in itertools.zip_longest(names, cells):
+        if name and not cell:
+            raise ValueError(f"{name} has no value; fill it in, or remove the column")
+        if cell and not name:
+            raise ValueError(
+                f"{cell!r} is in a column with no name; name it, or, for decimal commas, "
+                "separate columns by semicolons"
+            )
+        if name:
+            fields[name] = parse_number(
+                name, cell.replace(",", ".") if NUMBER.fullmatch(cell) else cell
+            )
+    return Ratchet(**fields)

@@ -1,0 +1,101 @@
+"""Bytes, names and numbers as people and spreadsheets save them."""
+
+import codecs
+import re
+import unicodedata
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+from .. import _checks
+from .._ratchet import MOST_RATCHETS
+
+MOST_BYTES = 8 * 2**20
+SYMBOLS = {
+    "load": ("F",),
+    "hot_temperature": ("T1",),
+    "cold_temperature": ("T2",),
+    "vane_mass": ("m",),
+    "pawl_mass": ("mp",),
+    "vane_damping": ("gamma1", "γ1"),
+    "pawl_damping": ("gamma2", "γ2"),
+    "stiffness": ("k",),
+    "height": ("h",),
+    "spacing": ("x0",),
+    "angle_deg": ("theta", "θ"),
+}
+# UTF-32's mark starts with UTF-16's, so it comes first.
+MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
+
+
+class LineError(ValueError):
+    """A fault in a study file, which still lacks the file's name."""
+
+    def __init__(self, line: int | None, cause: object) -> None:
+        super().__init__(f"line {line}: {cause}" if line else str(cause))
+
+
+def read_text(path: Path) -> str:
+    with path.open("rb") as file:
+        data = file.read(MOST_BYTES + 1)
+    if len(data) > MOST_BYTES:
+        raise LineError(None, f"it is over the limit of {MOST_BYTES >> 20} MiB; split the study")
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1")):
+        raise LineError(None, "it is a workbook or an archive, not text; save it as CSV")
+    encoding = next((name for mark, name in MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in data[:200]:
+        encoding = "utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        if encoding != "utf-8":
+            raise LineError(None, f"it is not valid {encoding}; save it as UTF-8") from None
+        # Numbers are ASCII in every code page, and a name that comes out wrong is refused.
+        text = data.decode("cp1252", errors="replace")
+    text = text.replace("\ufeff", "").replace("\u00a0", " ").rstrip("\x1a\0")
+    return re.sub(r"\r*\n|\r", "\n", text)
+
+
+def _bare(name: str) -> str:
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def spellings(names: Iterable[str]) -> dict[str, str]:
+    return {_bare(form): name for name in names for form in (name, *SYMBOLS.get(name, ()))}
+
+
+def recognized(written: str, known: dict[str, str]) -> str | None:
+    """The name that was meant, in any case and spacing or as the paper's symbol."""
+    return known.get(_bare(written))
+
+
+def tidy_number(text: str) -> str:
+    return text.strip().replace("\u2212", "-")
+
+
+def parse_number(name: str, text: str) -> float | int:
+    """An int where it is written as one, so that a long seed keeps its digits."""
+    text = tidy_number(text)
+    if not NUMBER.fullmatch(text) or "," in text:
+        raise ValueError(f"{name} must be a finite number, not {text!r}")
+    return int(text) if text.isdigit() and len(text) < 50 else float(text)
+
+
+def parse_values(name: str, text: str) -> list[float]:
+    """The values of `1.5`, `1,2,3` or `0:3.5:8` (from, to, count)."""
+    if ":" not in text:
+        return [parse_number(name, part) for part in text.split(",")]
+    parts = [parse_number(name, part) for part in text.split(":")]
+    if len(parts) != 3:
+        raise ValueError(f"a range of {name} is from:to:count, such as 0:3.5:8, not {text!r}")
+    count = _checks.count(f"the count of {name}", parts[2], MOST_RATCHETS)
+    ends = (_checks.real(name, end) for end in parts[:2])
+    # Rounded, so that 0:1:11 holds the same 0.3, and so the same noise, as a typed one.
+    return [float(f"{value:.15g}") for value in np.linspace(next(ends), next(ends), count)]

@@ -1,0 +1,124 @@
+"""A study as TOML: ratchets, a sweep over them, and the settings of the run."""
+
+import re
+import tomllib
+from collections.abc import Iterator
+from typing import Any
+
+from .. import _checks
+from .._columns import FIELDS
+from .._ratchet import Ratchet, check_field, sweep
+from ._settings import SETTINGS, check_setting
+from ._text import NUMBER, LineError, parse_values, recognized, spellings, tidy_number
+
+TABLES = ("ratchet", "ratchets", "sweep", "run")
+NAMES = (*FIELDS, *SETTINGS, *TABLES)
+KNOWN = spellings(NAMES)
+KEY = re.compile(r"""^([ \t]*)([^\W\d][\w \t-]*?)([ \t]*=)""")
+
+
+class Document:
+    """Finds the line of each key, which tomllib does not report."""
+
+    def __init__(self, text: str) -> None:
+        lines = text.split("\n")
+        for index, line in enumerate(lines):
+            if "=" in line or line.lstrip().startswith("["):
+                break
+            # A title above the first table is no TOML, but it is harmless.
+            if not any(recognized(word, KNOWN) for word in re.split(r"[\s:]+", line.strip())[:1]):
+                lines[index] = ""
+        # Quoted, a key may hold spaces and Greek letters.
+        self.lines = [KEY.sub(r'\1"\2"\3', line) for line in lines]
+        self.seen: dict[str, int] = {}
+
+    def parse(self) -> dict[str, Any]:
+        try:
+            return tomllib.loads("\n".join(self.lines))
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            where = re.search(r"line (\d+)", str(error))
+            line = int(where[1]) if where else len(self.lines)
+            comma = re.search(r"=\s*[+-]?\d+,\d", self.lines[line - 1])
+            cause = "write a decimal point, or a list in [brackets]" if comma else error
+            raise LineError(line, f"this is not valid TOML: {cause}") from None
+
+    def line_of(self, key: str) -> int | None:
+        """The next line that sets `key`."""
+        pattern = re.compile(rf"""(?<![\w-]){re.escape(key)}["']?\s*[=\].]""")
+        for index in range(self.seen.get(key, 0), len(self.lines)):
+            if pattern.search(self.lines[index].split("#")[0]):
+                self.seen[key] = index + 1
+                break
+        return self.seen.get(key)
+
+    def entries(self, table: dict[str, Any]) -> Iterator[tuple[int | None, str, Any]]:
+        for key, value in table.items():
+            line, name = self.line_of(key), recognized(key, KNOWN)
+            if name is None:
+                raise LineError(line, _checks.unknown("name", key, NAMES))
+            yield line, name, value
+
+
+def _field_values(name: str, value: object) -> list[float]:
+    if isinstance(value, str) and "," in value and NUMBER.fullmatch(tidy_number(value)):
+        raise ValueError(f"{value!r} could be one {name} or two; write 1.5, or [1, 5]")
+    values = parse_values(name, value) if isinstance(value, str) else value
+    if values == []:
+        raise ValueError(f"the sweep of {name} is empty; give it at least one value")
+    return [check_field(name, each) for each in (values if isinstance(values, list) else [values])]
+
+
+def _put(into: dict[str, Any], line: int | None, name: str, value: object) -> None:
+    try:
+        if name in into:
+            raise ValueError(f"{name} is given twice; keep one")
+        into[name] = _field_values(name, value) if name in FIELDS else check_setting(name, value)
+    except (ValueError, TypeError) as error:
+        raise LineError(line, error) from None
+
+
+def read_study(text: str) -> tuple[list[Ratchet], dict[str, Any]]:
+    document = Document(text)
+    base: dict[str, Any] = {}
+    swept: dict[str, Any] = {}
+    settings: dict[str, Any] = {}
+    listed: list[tuple[int | None, dict[str, Any]]] = []
+
+    def read_table(table: dict[str, Any], fields: dict[str, Any], top: bool = False) -> int | None:
+        last = None
+        for line, name, value in document.entries(table):
+            last = line
+            if name not in TABLES:
+                _put(fields if name in FIELDS else settings, line, name, value)
+            elif top and isinstance(value, dict):
+                last = read_table(value, swept if name == "sweep" else base)
+            elif top and name.startswith("ratchet") and value and _is_list_of_tables(value):
+                for item in value:
+                    own: dict[str, Any] = {}
+                    listed.append((read_table(item, own), own))
+            else:
+                raise LineError(line, f"{name} must be a table of its own, such as [{name}]")
+        return last
+
+    parsed = document.parse()
+    if not parsed:
+        raise LineError(None, "it is empty; start with [ratchet], [sweep] or [run]")
+    read_table(parsed, base, top=True)
+    ratchets = []
+    for line, own in listed or [(None, {})]:
+        for name in own.keys() & swept.keys():
+            raise LineError(line, f"{name} is set here and in [sweep]; keep one")
+        try:
+            ratchets += sweep(**(base | own | swept))
+        except ValueError as error:
+            geometry = (document.seen[key] for key in document.seen if _is_geometry(key))
+            raise LineError(line or max(geometry, default=None), error) from None
+    return ratchets, settings
+
+
+def _is_list_of_tables(value: object) -> bool:
+    return isinstance(value, list) and all(isinstance(item, dict) for item in value)
+
+
+def _is_geometry(key: str) -> bool:
+    return recognized(key, KNOWN) in ("height", "spacing", "angle_deg")

@@ -1,0 +1,95 @@
+"""Ratchets as arrays of their fields, so that each formula is written once."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._columns import FIELDS, Array
+from .._ratchet import Ratchet, Ratchets, as_ratchets, check_field
+
+CLOSED_ATTEMPT_RATE = 0.045
+OPEN_ATTEMPT_RATE = 0.108
+
+
+@dataclasses.dataclass
+class Parameters:
+    load: Array
+    hot_temperature: Array
+    cold_temperature: Array
+    vane_mass: Array
+    pawl_mass: Array
+    vane_damping: Array
+    pawl_damping: Array
+    stiffness: Array
+    height: Array
+    spacing: Array
+    angle_deg: Array
+    vane_cold_damping: Array
+    closed_attempt_rate: Array
+    open_attempt_rate: Array
+
+    @classmethod
+    def of(cls, ratchets: Ratchets, **changes: ArrayLike) -> "Parameters":
+        """The fields of `ratchets`, with `changes` broadcast over them."""
+        listed = as_ratchets(ratchets)
+        values: dict[str, Any] = {name: [getattr(r, name) for r in listed] for name in FIELDS}
+        if isinstance(ratchets, Ratchet):
+            values = {name: column[0] for name, column in values.items()}
+        values |= {
+            "closed_attempt_rate": CLOSED_ATTEMPT_RATE,
+            "open_attempt_rate": OPEN_ATTEMPT_RATE,
+        }
+        for name in changes.keys() - {*values, "reduced_load"}:
+            raise TypeError(_checks.unknown("field", name, [*values, "reduced_load"]))
+        values |= changes
+        arrays = dict(zip(values, _checks.broadcast(**values), strict=True))
+        reduced_load = arrays.pop("reduced_load", None)
+        for name in changes.keys() & arrays.keys():
+            check_field(name, arrays[name].min(initial=1.0))
+        self = cls(**arrays)
+        if reduced_load is not None:
+            if "load" in changes:
+                raise ValueError("give load or reduced_load, not both")
+            self.load = reduced_load * self.hot_temperature * self.affinity / self.spacing
+        return self
+
+    def warm(self) -> "Parameters":
+        for name in ("hot_temperature", "cold_temperature"):
+            if not getattr(self, name).all():
+                raise ValueError(f"this formula needs {name} above zero")
+        return self
+
+    @property
+    def barrier(self) -> Array:
+        return 0.5 * self.stiffness * self.height**2
+
+    @property
+    def slope(self) -> Array:
+        return 1 / np.tan(np.radians(self.angle_deg))
+
+    @property
+    def carnot_efficiency(self) -> Array:
+        return 1 - self.cold_temperature / self.warm().hot_temperature
+
+    @property
+    def affinity(self) -> Array:
+        """A = ηC U0/T2."""
+        return self.carnot_efficiency * self.barrier / self.cold_temperature
+
+    @property
+    def reduced_load(self) -> Array:
+        """z, or NaN at equal temperatures."""
+        scale = self.hot_temperature * self.affinity
+        return self.load * self.spacing / np.where(scale == 0, np.nan, scale)
+
+    def fields(self) -> dict[str, Array]:
+        return {name: np.ravel(getattr(self, name)) for name in FIELDS}
+
+
+def unwrapped(values: ArrayLike) -> Any:
+    """A float for one ratchet, and an array otherwise."""
+    array = np.asarray(values, float)
+    return array if array.ndim else float(array)
