@@ -6,6 +6,7 @@ import secrets
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
+PICTURES = (".png", ".svg", ".pdf", ".html")
 PathLike = str | os.PathLike[str]
 
 

@@ -8,15 +8,20 @@ from tqdm import tqdm
 REFRESH_SECONDS = 0.25
 
 
+def watched(progress: bool | None) -> bool:
+    """Whether to show progress. None: only in a terminal or a notebook."""
+    if progress is None:
+        return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+    return bool(progress)
+
+
 class Progress:
-    """Shows the share done and the time left. None: only in a terminal or a notebook."""
+    """Shows the share done and the time left."""
 
     def __init__(self, show: bool | None, label: str) -> None:
-        if show is None:
-            show = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
         self.bar = None
         self.refreshed = time.monotonic()
-        if show:
+        if watched(show):
             layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left"
             self.bar = tqdm(total=1.0, desc=label, bar_format=layout, smoothing=0, leave=False)
 

@@ -48,10 +48,11 @@ pub fn choose(ratchet: &Ratchet, scheme: Scheme, scale: f64, rare_hops: bool) ->
     let pawl_bounce = (pawl_mass * ratchet.cold_temperature).sqrt() / (stiffness * reach);
     let pawl_memory = pawl_mass / ratchet.pawl_damping;
     let period = 1.0 / ratchet.pawl_frequency();
+    // Where the pawl brakes the vanes more than their own bath does, its error sets the hop rate.
+    let braking = vane_memory / pawl_friction;
+    let share = if braking > 1.001 { 0.63 / braking.min(4.0).sqrt() } else { 0.63 };
     let pawl_step = match scheme {
-        Scheme::Exact => {
-            kick_interval(pawl_memory, pawl_bounce.max(0.0), 0.63, 0.63).min(0.5 * period)
-        }
+        Scheme::Exact => kick_interval(pawl_memory, pawl_bounce, share, share).min(0.5 * period),
         Scheme::Vec => VEC_SHARE * pawl_memory.min(period).min(vane_memory).min(vane_bounce),
     };
 

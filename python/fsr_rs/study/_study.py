@@ -23,7 +23,6 @@ from ._settings import SETTINGS
 from ._text import read_text
 
 PRECISION_SETTINGS = ("precision", "target", "max_seconds")
-PICTURES = (".png", ".svg", ".pdf", ".html")
 PROBES = 6
 
 
@@ -83,7 +82,7 @@ class Study:
         if "out" in self.settings:
             _results.check_path(self.settings["out"])
         if "plot" in self.settings:
-            _files.check_suffix(self._picture, PICTURES)
+            _files.check_suffix(self._picture, _files.PICTURES)
             _files.check_writable(self._picture)
         if self.to_precision:
             rates: pl.DataFrame = _call(measure, self.ratchets, self.settings)

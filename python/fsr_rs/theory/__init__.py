@@ -4,6 +4,7 @@ A function that gives numbers takes one ratchet, a sweep or a table, and any fie
 with a number or an array: `g(ratchet, reduced_load=numpy.linspace(0, 1.2))`.
 """
 
+from ._bound import power_bound
 from ._collisions import (
     collision_heat_scaling,
     energy_transfer,
@@ -42,6 +43,7 @@ __all__ = [
     "mean_energy_per_collision",
     "open_probability",
     "power",
+    "power_bound",
     "rates",
     "special_loads",
     "two_bath_heat_rate",

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from numpy.typing import VARIABLES, ArrayLike
+from numpy.typing import ArrayLike
 from scipy import special
 
 from .. import _checks, _columns
-from .._columns import Array
+from .._columns import VARIABLES, Array
 from .._ratchet import Ratchet, Ratchets
 from ._hops import log_open_probability
 from ._parameters import Parameters, unwrapped

@@ -1,0 +1,105 @@
+"""The runs behind the report. All have a fixed length, so a seed repeats them bit for bit."""
+
+import dataclasses
+import sys
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from .._distributions import distributions
+from .._progress import watched
+from .._ratchet import Ratchet, sweep
+from .._trace import trace
+from ..study import Study
+from ._clips import hop_clips
+
+ENGINE = Ratchet()
+FILMED = Ratchet(pawl_mass=0.1)
+TALL = Ratchet(pawl_mass=0.1, spacing=11, stiffness=2, height=10)
+STIFF = Ratchet(load=1, stiffness=100)
+# Damping near sqrt(k mp), so that the pawl is neither a brake on the vanes nor slow to cool.
+LIGHT_PAWLS = [
+    Ratchet(load=2, pawl_mass=1e-4, pawl_damping=0.045),
+    Ratchet(load=2.6, pawl_mass=1e-5, pawl_damping=0.014),
+]
+QUICK_SHARE = 1 / 20
+
+
+@dataclasses.dataclass
+class Runner:
+    seed: int
+    threads: int | None
+    quick: bool
+    progress: bool | None
+    settings: list[tuple[str, str]] = dataclasses.field(default_factory=list)
+    """What was run, in words that repeat it."""
+
+    def note(self, name: str, how: str) -> None:
+        self.settings.append((name, how))
+        if watched(self.progress):
+            print(f"{name}: {how}", file=sys.stderr)
+
+    def study(self, name: str, ratchets: list[Ratchet], **settings: Any) -> pl.DataFrame:
+        listed = ", ".join(f"{key}={value}" for key, value in settings.items())
+        self.note(name, f"{len(ratchets)} ratchet{'s' * (len(ratchets) > 1)}, {listed}")
+        shared = {"seed": self.seed, "threads": self.threads, "progress": self.progress}
+        return Study(ratchets, settings | shared).compute()
+
+    def rates(
+        self, name: str, ratchets: list[Ratchet], time: float, rows: int = 1024
+    ) -> pl.DataFrame:
+        """`time` in all for each ratchet, over `rows` trajectories, or less of both if quick."""
+        if self.quick:
+            time, rows = time * QUICK_SHARE, rows // 4
+        return self.study(name, ratchets, duration=round(time / rows), trajectories=rows)
+
+
+@dataclasses.dataclass
+class Experiments:
+    clips: pl.DataFrame
+    engine: pl.DataFrame
+    densities: pl.DataFrame
+    collision_heat: pl.DataFrame
+    two_baths: pl.DataFrame
+    lightest: pl.DataFrame
+    light_pawls: pl.DataFrame
+
+
+def run_experiments(runner: Runner) -> Experiments:
+    seed, progress = runner.seed, runner.progress
+    runner.note("Mechanism", "a trace at pawl_mass=0.1, duration=30000, interval=0.04")
+    film = trace(FILMED, duration=3e4, interval=0.04, seed=seed, progress=progress)
+
+    loads = np.linspace(0, 3.5, 15)
+    engine = runner.rates("Fig. 3", sweep(pawl_mass=[1, 0.1, 0.01], load=loads), 8e6, 2048)
+
+    duration = 500 if runner.quick else 4000
+    runner.note("Fig. 4a to d", f"distributions, duration={duration}, trajectories=256, bins=40")
+    densities = pl.concat(
+        distributions(
+            TALL.replace(load=load), duration=duration, bins=40, seed=seed, progress=progress
+        ).with_columns(load=pl.lit(load))
+        for load in (2.0, 20.0)
+    )
+
+    heavier = sweep(STIFF, pawl_mass=[1, 0.3, 0.1, 0.03, 0.01, 0.003])
+    collision_heat = [
+        runner.rates("Fig. 4e", heavier, 8e6),
+        runner.rates("Fig. 4e, light pawls", sweep(STIFF, pawl_mass=[1e-3, 3e-4, 1e-4]), 3e6),
+    ]
+    shared = sweep(vane_cold_damping=[0.1, 1.0], load=loads[::2])
+    two_baths = [engine.filter(pawl_mass=ENGINE.pawl_mass), runner.rates("Two baths", shared, 3e6)]
+    # Its burn-in alone would take much of a quick run.
+    lightest = engine.clear(1)
+    if not runner.quick:
+        lightest = runner.rates("Mass ratio 1e-6", [ENGINE.replace(pawl_mass=1e-5)], 2e5, 256)
+    return Experiments(
+        clips=hop_clips(film, ratchet=FILMED),
+        engine=engine,
+        densities=densities,
+        collision_heat=pl.concat(collision_heat),
+        two_baths=pl.concat(two_baths),
+        lightest=lightest,
+        light_pawls=runner.rates("Weakly damped pawls", LIGHT_PAWLS, 2e6, 512),
+    )

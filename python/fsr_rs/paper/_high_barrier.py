@@ -1,0 +1,240 @@
+"""The chapter on high barriers, where the paper has theory alone."""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from .. import plot, theory
+from .._columns import SUMMARY
+from .._ratchet import Ratchet, sweep
+from ._experiments import Runner
+from ._report import Chapter, Figure
+from ._verdicts import Claim, Measured, close_to, positive, slope
+
+FILES = (
+    *("arrhenius", "arrhenius_theory", "barrier_scan", "barrier_scan_theory"),
+    *("required_pawl", "pawl_scaling", "tradeoff", "best_efficiency"),
+)
+PAPERS, LIGHT, BEST = "The paper's pawl", "Light, weakly damped", "Very light, low barrier"
+TARGETS = "forward_rate,backward_rate,cold_heat_rate"
+SCALING_BARRIER = 10
+# Below this, a rate's prefactor still bends its Arrhenius plot.
+LEAST_FITTED_BARRIER = 10
+
+
+def _weakly_damped(ratchet: Ratchet, pawl_mass: float) -> Ratchet:
+    return ratchet.replace(
+        pawl_mass=pawl_mass, pawl_damping=math.sqrt(ratchet.stiffness * pawl_mass)
+    )
+
+
+def _at_best_load(barrier: float) -> Ratchet:
+    ratchet = Ratchet(stiffness=2 * barrier)
+    return ratchet.replace(
+        load=theory.special_loads(ratchet).filter(point="max_efficiency")["load"][0]
+    )
+
+
+def _near_stall(hot_temperature: float, barrier: float, pawl_mass: float, share: float) -> Ratchet:
+    """With no collision heat, a net hop costs the free energy of lifting the pawl, and the engine
+    stalls where that heat and the work are in Carnot's ratio. The load is `share` of that one."""
+    ratchet = _weakly_damped(
+        Ratchet(hot_temperature=hot_temperature, stiffness=2 * barrier), pawl_mass
+    )
+    heat = -math.log(theory.open_probability(ratchet, exact=True))
+    return ratchet.replace(load=share * heat * (hot_temperature - 1) / ratchet.spacing)
+
+
+@dataclasses.dataclass
+class Runs:
+    scan: pl.DataFrame
+    scaling: pl.DataFrame
+    best: pl.DataFrame
+
+
+def _run(runner: Runner) -> Runs:
+    def split(name: str, ratchets: list[Ratchet], precision: float, seconds: float) -> pl.DataFrame:
+        if runner.quick:
+            precision, seconds = 0.3, seconds / 8
+        settings = {
+            "method": "splitting",
+            "target": TARGETS,
+            "trajectories": 8 if runner.quick else 16,
+        }
+        return runner.study(name, ratchets, **settings, precision=precision, max_seconds=seconds)
+
+    low = [_at_best_load(barrier) for barrier in ((5, 10, 15) if runner.quick else (5, 10, 20))]
+    papers = [split(PAPERS, low, 0.05, 100)]
+    light = [split(LIGHT, [_weakly_damped(each, 1e-3) for each in low], 0.07, 150)]
+    if not runner.quick:
+        high = [_at_best_load(barrier) for barrier in (35, 50, 100)]
+        papers.append(split(f"{PAPERS}, high", high, 0.2, 500))
+        light.append(split(f"{LIGHT}, high", [_weakly_damped(r, 1e-3) for r in high[:2]], 0.2, 300))
+    masses = (1e-2, 1e-4) if runner.quick else (1e-2, 1e-4, 1e-5)
+    lighter = [_weakly_damped(_at_best_load(SCALING_BARRIER), mass) for mass in masses]
+    scaling = split("Lighter pawls", lighter, 0.15, 150)
+    best = [
+        runner.rates("Best efficiency, T1/T2 = 20", [_near_stall(20, 2, 1e-6, 0.9)], 2.5e6, 256)
+    ]
+    if not runner.quick:
+        best.append(
+            runner.rates("Best efficiency, T1/T2 = 2", [_near_stall(2, 1, 1e-7, 0.95)], 3e6, 128)
+        )
+    scan = [
+        pl.concat(runs).with_columns(pawl=pl.lit(n))
+        for n, runs in ((PAPERS, papers), (LIGHT, light))
+    ]
+    return Runs(pl.concat(scan), scaling, pl.concat(best).with_columns(pawl=pl.lit(BEST)))
+
+
+def _barriers(rates: pl.DataFrame) -> pl.Series:
+    return rates["stiffness"] * rates["height"] ** 2 / 2 / rates["cold_temperature"]
+
+
+def _exponent(
+    rates: pl.DataFrame, x: pl.Series, name: str, prefactor: pl.Series | float = 1.0
+) -> Measured:
+    values, errors = ((rates[column] / prefactor).to_numpy() for column in (name, f"{name}_se"))
+    return slope(x.to_numpy(), values, errors)
+
+
+def _arrhenius_claims(scan: pl.DataFrame) -> Iterator[Claim]:
+    for pawl in (PAPERS, LIGHT):
+        rates = scan.filter(pl.col("pawl") == pawl, _barriers(scan) >= LEAST_FITTED_BARRIER)
+        barrier = _barriers(rates)
+        climb = (barrier * rates["cold_temperature"] + rates["load"] * rates["spacing"]) / rates[
+            "hot_temperature"
+        ]
+        span = f"{pawl}, U0/T2 from {barrier.min():g} to {barrier.max():g}"  # type: ignore[str-bytes-safe]
+        for law, found in (
+            ("forward rate goes as exp(−(U0 + F x0)/T1)", _exponent(rates, climb, "forward_rate")),
+            (
+                "backward rate goes as exp(−U0/T2) / sqrt(U0)",
+                _exponent(rates, barrier, "backward_rate", barrier**-0.5),
+            ),
+        ):
+            measured = f"{span}: the exponent is {found.over(-1)} of that."
+            yield Claim("Hop rates", f"The {law}.", measured, *close_to(found.over(-1), 1, 0.05))
+
+
+def _required_pawls(runs: Runs) -> tuple[pl.DataFrame, Measured]:
+    """The light pawl's mass at which collision heat would fall to hop heat, by the square root law
+    that the scaling runs test. This is an extrapolation."""
+    light = runs.scan.filter(pl.col("pawl") == LIGHT, _barriers(runs.scan) >= SCALING_BARRIER)
+    scaling = pl.concat([light.head(1).select(SUMMARY), runs.scaling.select(SUMMARY)])
+    exponent = _exponent(scaling, scaling["pawl_mass"].log(), "collision_heat_rate")
+    excess = pl.col("collision_heat_rate") / pl.col("hop_heat_rate")
+    relative = (
+        sum((pl.col(f"{n}_se") / pl.col(n)) ** 2 for n in ("collision_heat_rate", "hop_heat_rate"))
+        ** 0.5
+    )
+    required = pl.col("pawl_mass") / pl.col("vane_mass") / excess**2
+    criterion = theory.mass_ratio_criterion(light.select(SUMMARY))
+    return light.with_columns(
+        required_mass_ratio=required,
+        required_mass_ratio_se=2 * relative * required,
+        papers_criterion=pl.Series(criterion),
+    ), exponent
+
+
+def _efficiency_claims(
+    runs: Runs, required: pl.DataFrame, exponent: Measured, bounded: pl.DataFrame
+) -> Iterator[Claim]:
+    for pawl in (PAPERS, LIGHT):
+        rows = runs.scan.filter(pawl=pawl).to_dicts()
+        first, last = (Measured.of(row, "efficiency").over(0.5) for row in (rows[0], rows[-1]))
+        yield Claim(
+            "Title, at a fixed pawl",
+            "Efficiency nears Carnot's as the barrier grows. (The paper asks for a pawl that gets "
+            "lighter as it does; this row shows what happens without that.)",
+            f"{pawl}, at the theory's best load: η/ηC goes from {first} at U0/T2 = "
+            f"{rows[0]['stiffness'] / 2:g} to {last} at {rows[-1]['stiffness'] / 2:g}.",
+            *positive("it rises", last.minus(first)),
+        )
+    top = required.row(-1, named=True)
+    yield Claim(
+        "Title, for a changing pawl",
+        "Collision heat can be made as small as one likes beside hop heat.",
+        f"With γ2 = sqrt(k mp), which the paper does not ask for, collision heat at U0/T2 = "
+        f"{SCALING_BARRIER} goes as mp to the power {exponent}. By a square root law, U0/T2 = "
+        f"{top['stiffness'] / 2:g} needs mp/m under {Measured.of(top, 'required_mass_ratio')}.",
+        *positive("it falls with the mass", exponent),
+    )
+    for row in runs.best.iter_rows(named=True):
+        share = Measured.of(row, "efficiency").over(row["carnot_efficiency"])
+        entropy = Measured.of(row, "entropy_rate").over(row["forward_rate"] or math.nan)
+        named = (
+            ("T1", "hot_temperature"),
+            ("k", "stiffness"),
+            ("F", "load"),
+            ("mp", "pawl_mass"),
+            ("γ2", "pawl_damping"),
+        )
+        yield Claim(
+            "Title, best found",
+            "This ratchet can come close to Carnot's efficiency.",
+            f"η/ηC = {share} at {', '.join(f'{symbol} = {row[name]:.4g}' for symbol, name in named)}. "
+            f"The entropy per forward hop is {entropy}: the barrier is low and the load near "
+            "stall, which is the reversible way to Carnot, not the paper's.",
+            *positive("over 0.9 of Carnot's", share.minus(0.9)),
+        )
+    engines = bounded.drop_nulls("bound_share")
+    shares = [Measured.of(row, "bound_share") for row in engines.iter_rows(named=True)]
+    shares = shares or [Measured(math.nan, math.nan)]
+    yield Claim(
+        "Discussion",
+        "The engine obeys the bound of Shiraishi, Saito and Tasaki.",
+        f"Of {engines.height} points that do work, the nearest has {max(shares)} of the power that "
+        "the bound allows.",
+        *positive("all under the bound", *(Measured(1).minus(share) for share in shares)),
+    )
+
+
+def chapter(runner: Runner) -> Chapter:
+    runs = _run(runner)
+    highest = _barriers(runs.scan).to_numpy().max()
+    special = theory.special_loads(sweep(stiffness=2 * np.geomspace(5, highest, 40)))
+    predicted = theory.rates([_at_best_load(barrier) for barrier in np.linspace(5, highest, 20)])
+    required, exponent = _required_pawls(runs)
+    bounded = theory.power_bound(pl.concat([runs.scan, runs.best], how="diagonal"))
+    unconverged = sum((~table["converged"]).sum() for table in (runs.scan, runs.scaling))
+    figures = [
+        Figure(
+            "Hop rates against their barriers",
+            "T1 = 2 and T2 = 1, each at the theory's load of best efficiency. The light pawl has "
+            "mp/m = 1e-4 and γ2 = sqrt(k mp); the paper's has mp/m = 1e-3 and γ2 = 1.",
+            plot.arrhenius(runs.scan, theory=predicted),
+            {"arrhenius": runs.scan, "arrhenius_theory": predicted},
+        ),
+        Figure(
+            "Efficiency and entropy production against the barrier",
+            "The same runs. Collisions need the vanes only at the foot of the ramp, and a hop "
+            "needs them at its top, so the two part exponentially.",
+            plot.barrier_scan(runs.scan, special_loads=special),
+            {"barrier_scan": runs.scan, "barrier_scan_theory": special},
+        ),
+        Figure(
+            "How the pawl must change",
+            "The mass ratio at which collision heat would equal hop heat, extrapolated from the "
+            f"light pawl as the root of its mass (measured power: {exponent}). Its damping must "
+            "fall too, as sqrt(k mp).",
+            plot.required_pawl(required),
+            {"required_pawl": required, "pawl_scaling": runs.scaling},
+        ),
+        Figure(
+            "Power against its bound",
+            "P ≤ Θ η (ηC − η)/T2 with Θ = Σ γi Ti ⟨vi²⟩, for every point that does work.",
+            plot.tradeoff(bounded),
+            {"tradeoff": bounded, "best_efficiency": runs.best},
+        ),
+    ]
+    return Chapter(
+        "Beyond the paper: high barriers",
+        "The paper simulates its engine at U0/T2 = 5 only. Here splitting measures it where hops "
+        f"are too rare to wait for. Runs that ended at their time limit: {unconverged}.",
+        [*_arrhenius_claims(runs.scan), *_efficiency_claims(runs, required, exponent, bounded)],
+        figures,
+    )

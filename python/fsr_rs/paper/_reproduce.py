@@ -1,0 +1,39 @@
+"""From nothing to the report."""
+
+import warnings
+from pathlib import Path
+
+from .. import _checks, _files
+from .._errors import StatisticsWarning
+from .._workers import Threads
+from . import _figures, _high_barrier
+from ._claims import check_claims
+from ._experiments import Runner, run_experiments
+from ._report import Chapter, check_folder, write_report
+
+
+def reproduce(
+    out: _files.PathLike,
+    *,
+    quick: bool = False,
+    high_barrier: bool = False,
+    seed: int | None = 1,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> Path:
+    """Run the paper again, write the report into the folder `out`, and give its page's path."""
+    folder = _files.as_path("out", out)
+    runner = Runner(_checks.seed(seed), Threads(threads).count, quick, progress)
+    check_folder(folder, _figures.FILES + (_high_barrier.FILES if high_barrier else ()))
+    with warnings.catch_warnings():
+        # Under a tall tooth nothing hops, by design. A null that matters leaves a claim unresolved.
+        warnings.simplefilter("ignore", StatisticsWarning)
+        runs = run_experiments(runner)
+        introduction = "Every figure of the paper, from runs of the model that it describes."
+        claims, figures = check_claims(runs, runner.seed), _figures.draw_figures(runs)
+        chapters = [Chapter("The paper", introduction, claims, figures)]
+        if high_barrier:
+            chapters.append(_high_barrier.chapter(runner))
+    flags = " --quick" * quick + " --high-barrier" * high_barrier
+    command = f"fsr reproduce --out DIR --seed {runner.seed}{flags}"
+    return write_report(folder, chapters, command, runner.settings)

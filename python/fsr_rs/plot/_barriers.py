@@ -1,0 +1,96 @@
+"""Charts against the barrier's height, where the paper's main claim lies."""
+
+import altair as alt
+import polars as pl
+
+from .. import _columns
+from .._columns import FIELDS
+from ._style import BARRIER, CARNOT, Panel, labelled, scaled, side_by_side
+
+REDUCED_BARRIER = BARRIER / pl.col("cold_temperature")
+THEORY = "Theory, at its best load"
+
+
+def _by_pawl(rates: pl.DataFrame, *needed: str) -> tuple[pl.DataFrame, list[str]]:
+    """Series follow the `pawl` column of labels, if there is one."""
+    _columns.require(rates, (*FIELDS, *needed), "measure")
+    rates = rates.with_columns(reduced_barrier=REDUCED_BARRIER)
+    if "pawl" not in rates.columns:
+        rates = rates.with_columns(pawl=pl.lit("Measured"))
+    return labelled(scaled(rates, "carnot_share", "efficiency", CARNOT), ["pawl"])
+
+
+def _at_best_load(special_loads: pl.DataFrame) -> pl.DataFrame:
+    _columns.require(special_loads, (*FIELDS, "point"), "theory.special_loads")
+    return special_loads.filter(point="max_efficiency").with_columns(
+        reduced_barrier=REDUCED_BARRIER,
+        carnot_share=pl.col("efficiency") / CARNOT,
+        carnot_share_asymptotic=pl.col("efficiency_asymptotic") / CARNOT,
+    )
+
+
+def barrier_theory(special_loads: pl.DataFrame) -> alt.ConcatChart:
+    """The theory at its best load: efficiency nears Carnot's while entropy per hop grows."""
+    best, series = _at_best_load(special_loads), ["Exact optimum", "High-barrier expansion"]
+    panels = []
+    for name in ("carnot_share", "entropy_per_hop"):
+        panel = Panel("reduced_barrier", name, series, log_x=True)
+        panel.curve(best.with_columns(series=pl.lit(series[0])))
+        expansion = best.with_columns(series=pl.lit(series[1]))
+        panels.append(panel.curve(expansion, f"{name}_asymptotic", dashed=True))
+    return side_by_side(panels)
+
+
+def barrier_scan(rates: pl.DataFrame, *, special_loads: pl.DataFrame) -> alt.ConcatChart:
+    """Measured efficiency and entropy per forward hop against the barrier, beside the theory."""
+    rates, series = _by_pawl(rates, "efficiency", "entropy_rate", "forward_rate")
+    entropy, hops = pl.col("entropy_rate"), pl.col("forward_rate")
+    # The summary has no covariance of these two, so their errors are added as independent.
+    relative = (
+        (pl.col("entropy_rate_se") / entropy) ** 2 + (pl.col("forward_rate_se") / hops) ** 2
+    ).sqrt()
+    rates = rates.with_columns(
+        entropy_per_hop=entropy / hops, entropy_per_hop_se=(entropy / hops).abs() * relative
+    )
+    best = _at_best_load(special_loads).with_columns(series=pl.lit(THEORY))
+    panels = [
+        Panel("reduced_barrier", "carnot_share", [*series, THEORY], log_x=True),
+        Panel("reduced_barrier", "entropy_per_hop", [*series, THEORY], log_x=True, log_y=True),
+    ]
+    return side_by_side([panel.curve(best).points(rates, joined=True) for panel in panels])
+
+
+def arrhenius(rates: pl.DataFrame, *, theory: pl.DataFrame) -> alt.ConcatChart:
+    """Each one-way rate against its barrier, beside the paper's law."""
+    rates, series = _by_pawl(rates, "forward_rate", "backward_rate", "efficiency")
+    _columns.require(theory, (*FIELDS, "forward_rate", "backward_rate"), "theory.rates")
+    theory = theory.with_columns(reduced_barrier=REDUCED_BARRIER, series=pl.lit("Theory"))
+    climb = (BARRIER + pl.col("load") * pl.col("spacing")) / pl.col("hot_temperature")
+    series = [*series, "Theory"]
+    panels = [
+        Panel("climb", "forward_rate", series, log_y=True, x_title="Climb (U₀ + F x₀)/T₁"),
+        Panel("reduced_barrier", "backward_rate", series, log_y=True),
+    ]
+    for panel in panels:
+        panel.curve(theory.with_columns(climb=climb)).points(rates.with_columns(climb=climb))
+    return side_by_side(panels)
+
+
+def required_pawl(table: pl.DataFrame) -> alt.LayerChart:
+    """The mass ratio that a barrier needs, from `required_mass_ratio` and `papers_criterion`."""
+    name, series = "required_mass_ratio", ["From the measured heats", "The paper's criterion"]
+    _columns.require(table, (*FIELDS, name, "papers_criterion"), "the high-barrier report")
+    table = table.with_columns(reduced_barrier=REDUCED_BARRIER)
+    panel = Panel("reduced_barrier", name, series, log_y=True, y_title="Required mass ratio mₚ/m")
+    panel.curve(table.with_columns(series=pl.lit(series[1])), "papers_criterion", dashed=True)
+    panel.points(table.with_columns(series=pl.lit(series[0])), joined=True)
+    return panel.drawn().properties(width=380, height=270)
+
+
+def tradeoff(rates: pl.DataFrame) -> alt.LayerChart:
+    """Power as a share of its bound against efficiency, from a table of `theory.power_bound`."""
+    rates, series = _by_pawl(rates, "efficiency", "bound_share")
+    limit = pl.DataFrame({"carnot_share": [0.0, 1.0], "bound_share": 1.0, "series": "The bound"})
+    label = "Power / (Θ η (ηC − η)/T₂)"
+    panel = Panel("carnot_share", "bound_share", [*series, "The bound"], log_y=True, y_title=label)
+    return panel.curve(limit, dashed=True).points(rates).drawn().properties(width=380, height=270)

@@ -1,0 +1,106 @@
+"""Charts of the motion itself: its distributions, and the mechanism in time."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import altair as alt
+import polars as pl
+
+from .. import _checks, _columns
+from .._ratchet import Ratchet, one_ratchet
+from ._style import COLOURS, FAINT, INK, WIDTH, Panel, chart, side_by_side, title
+
+SERIES = ["Measured", "Equilibrium, bodies apart", "Equilibrium, pawl outside the teeth"]
+
+
+def distributions(
+    table: pl.DataFrame, *, variables: Sequence[str] = ("offset", "y"), log: bool = True
+) -> alt.ConcatChart:
+    """Fig. 4a to d: measured densities over the equilibrium ones, with a column for each `load`."""
+    _columns.require(table, ("variable", "low", "high", "density"), "distributions")
+    groups = table.partition_by("load") if "load" in table.columns else [table]
+    panels: list[Panel] = []
+    for variable in variables:
+        _checks.choice("variable", variable, _columns.VARIABLES)
+        for group in groups:
+            own = group.filter(variable=variable)
+            own = own.with_columns(((pl.col("low") + pl.col("high")) / 2).alias(variable))
+            load = f"   F = {group['load'][0]:g}" if "load" in table.columns else ""
+            panel = Panel(variable, "density", SERIES, log_y=log, y_title="Probability density")
+            panel.heading = chr(ord("a") + len(panels)) + load
+            if log:
+                own = own.filter(pl.col("density") > 0)
+                panel.y_floor = own.select(pl.col("density").min() / 10).item()
+            for label, name in zip(SERIES[1:], ("equilibrium", "excluded"), strict=True):
+                curve = own.with_columns(series=pl.lit(label))
+                panel.curve(curve, f"{name}_density", dashed=name == "excluded")
+            panels.append(panel.points(own.with_columns(series=pl.lit(SERIES[0]))))
+    return side_by_side(panels, max(len(groups), 2))
+
+
+def _teeth(ratchet: Ratchet, first: int, last: int) -> pl.DataFrame:
+    corners = (
+        (0.0, 0.0),
+        (ratchet.ramp_start, 0.0),
+        (ratchet.spacing * (1 - 1e-9), ratchet.height),
+    )
+    points = [(cell * ratchet.spacing + s, y) for cell in range(first, last) for s, y in corners]
+    return pl.DataFrame(points, schema=["x", "y"], orient="row")
+
+
+def _scene(clip: pl.DataFrame, ratchet: Ratchet, top: float, now: alt.Parameter) -> Any:
+    least, most, start, end = clip.select(
+        pl.min("x"), pl.max("x").alias("most"), pl.min("time"), pl.max("time").alias("end")
+    ).row(0)
+    span = [least - 0.4 * ratchet.spacing, most + 0.4 * ratchet.spacing]
+    first, last = (math.floor(edge / ratchet.spacing) for edge in span)
+    look: dict[str, Any] = {"grid": False, "tickCount": 5, "titleFontWeight": "normal"}
+    x = alt.X("x:Q", title="Position x along the teeth").scale(domain=span, nice=False).axis(**look)
+    y = alt.Y("y:Q", title=title("y")).scale(domain=[0, top], nice=False).axis(**look)
+    teeth = chart(_teeth(ratchet, first, last + 1)).mark_area(
+        color=COLOURS[1], opacity=0.55, clip=True
+    )
+
+    motion = chart(clip.select("time", "x", "y"))
+    tooltip = [alt.Tooltip(f"{name}:Q", format=".3~f") for name in ("time", "x", "y")]
+    past = motion.transform_filter(alt.datum.time <= now + 1e-6 * (end - start))
+    present = past.transform_joinaggregate(latest="max(time)").transform_filter(
+        alt.datum.time == alt.datum.latest
+    )
+    scene = alt.layer(
+        teeth.encode(x, y),
+        past.mark_line(color=FAINT, strokeWidth=0.8).encode(x, y, order="time:Q"),
+        present.mark_rule(color=COLOURS[0], strokeWidth=5).encode(x, y, y2=alt.value(0)),
+        present.mark_circle(color=COLOURS[0], size=70, opacity=1).encode(x, y, tooltip=tooltip),
+    ).properties(width=WIDTH, height=170, title=clip["event"][0] if "event" in clip.columns else "")
+
+    time = alt.X("time:Q", title="Time").scale(nice=False).axis(**look)
+    travel = alt.Y("x:Q", title="Position x").scale(zero=False).axis(**look)
+    history = alt.layer(
+        motion.mark_line(color=INK, strokeWidth=1.2).encode(time, travel, tooltip=tooltip),
+        present.mark_rule(color=COLOURS[0]).encode(time),
+    )
+    return alt.vconcat(scene, history.properties(width=WIDTH, height=80))
+
+
+def mechanism(trace: pl.DataFrame, *, ratchet: Ratchet) -> alt.HConcatChart:
+    """The pawl over the teeth, as the vanes see it, with a slider for time.
+
+    A trace with an `event` column gets a scene for each event, on the same slider.
+    """
+    _columns.require(trace, ("time", "x", "y"), "trace")
+    ratchet = one_ratchet(ratchet)
+    clips = trace.partition_by("event") if "event" in trace.columns else [trace]
+    start, end, highest = trace.select(
+        pl.min("time"), pl.max("time").alias("end"), pl.max("y")
+    ).row(0)
+    step = (end - start) / max(clips[0].height - 1, 1)
+    slider = alt.binding_range(
+        min=float(f"{start:.9g}"), max=end, step=float(f"{step:.9g}"), name="Time "
+    )
+    first = float(f"{start + step * round(0.6 * (clips[0].height - 1)):.9g}")
+    now = alt.param(name="now", value=first, bind=slider)
+    top = 1.15 * max(highest, ratchet.height)
+    scenes = alt.HConcatChart(hconcat=[_scene(clip, ratchet, top, now) for clip in clips])
+    return scenes.add_params(now)

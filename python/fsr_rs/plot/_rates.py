@@ -1,0 +1,116 @@
+"""Charts of measured rates against a ratchet's fields."""
+
+from collections.abc import Sequence
+
+import altair as alt
+import polars as pl
+
+from .. import _checks, _columns
+from .._columns import FIELDS
+from .._format import varying_fields
+from ._style import BARRIER, CARNOT, MASS_RATIO, Panel, labelled, scaled, side_by_side, title
+
+LANDMARKS = {"max_power": "zᵖ", "max_efficiency": "zᵐ", "min_entropy": "zᵉ", "stall": "zˢ"}
+
+
+def _efficiency_floor(table: pl.DataFrame, name: str) -> float | None:
+    """Past stall an efficiency diverges, and would flatten the engine's part of the curve."""
+    best = table.select(pl.col(name).filter(pl.col("power") > 0).max()).item()
+    return -best if best and best > 0 else None
+
+
+def rates(
+    rates: pl.DataFrame,
+    *,
+    x: str | None = None,
+    quantities: str | Sequence[str] = ("efficiency", "power", "entropy_rate"),
+    theory: pl.DataFrame | None = None,
+    log: bool = False,
+    log_x: bool | None = None,
+) -> alt.ConcatChart:
+    """A panel for each quantity of a summary, against the field `x` that was swept.
+
+    Other swept fields give the colours. `theory` is drawn as curves. Points that a `log` axis
+    cannot show are counted above the panel.
+    """
+    quantities = [quantities] if isinstance(quantities, str) else list(quantities)
+    _columns.require(rates, (*FIELDS, "power"), "summarize")
+    swept = varying_fields(rates)
+    x = x or max(swept, key=lambda name: rates[name].n_unique(), default="load")
+    for name in (x, *quantities):
+        _checks.choice("column", name, rates.columns)
+    if log_x is None:
+        least, most = rates.select(a=pl.col(x).min(), b=pl.col(x).max()).row(0)
+        log_x = least is not None and 0 < 100 * least <= most
+    # A field that moves in step with x would give each point a colour of its own.
+    others = [n for n in swept if n != x and rates.n_unique([x, n]) > rates[x].n_unique()]
+    rates, series = labelled(rates, others)
+    legend = ", ".join(map(title, others))
+    panels = []
+    for name in quantities:
+        floor = _efficiency_floor(rates, name) if name == "efficiency" else None
+        panel = Panel(x, name, series, legend, log_x, log, y_floor=floor)
+        if theory is not None:
+            _columns.require(theory, (*FIELDS, x, name), "theory.rates")
+            panel.curve(
+                labelled(theory, others if set(others) & set(varying_fields(theory)) else [])[0]
+            )
+        panels.append(panel.points(rates, joined=theory is None))
+    return side_by_side(panels)
+
+
+def engine_curves(
+    rates: pl.DataFrame,
+    *,
+    theory: pl.DataFrame,
+    special_loads: pl.DataFrame,
+    closed_attempt_rate: float = 0.045,
+) -> alt.ConcatChart:
+    """Fig. 3a to c: efficiency, entropy production and power in the paper's units, against z."""
+    _columns.require(rates, (*FIELDS, "reduced_load"), "summarize")
+    _columns.require(theory, (*FIELDS, "reduced_load"), "theory.rates")
+    _columns.require(special_loads, ("point", "reduced_load"), "theory.special_loads")
+    attempts = closed_attempt_rate * (-BARRIER / pl.col("hot_temperature")).exp()
+    unit = attempts * CARNOT * BARRIER / pl.col("cold_temperature")
+    rates, series = labelled(rates.with_columns(mass_ratio=MASS_RATIO), ["mass_ratio"])
+    marks = special_loads.with_columns(label=pl.col("point").replace_strict(LANDMARKS))
+    panels = []
+    for heading, source, per, label in (
+        ("a", "efficiency", CARNOT, title("carnot_share")),
+        ("b", "entropy_rate", unit, "Scaled entropy production rate"),
+        ("c", "power", unit * pl.col("hot_temperature"), "Scaled power"),
+    ):
+        name = f"scaled_{source}"
+        panel = Panel(
+            "reduced_load", name, series, title("mass_ratio"), y_title=label, heading=heading
+        )
+        panel.y_floor = -0.2 if source == "efficiency" else None
+        panel.landmarks(marks).curve(scaled(theory, name, source, per))
+        panels.append(panel.points(scaled(rates, name, source, per)))
+    return side_by_side(panels)
+
+
+def collision_heat(rates: pl.DataFrame, *, exponent: float = 0.27) -> alt.LayerChart:
+    """Fig. 4e: collision heat against the mass ratio, with a power law through the heavy end."""
+    name = "collision_heat_rate"
+    _columns.require(rates, (*FIELDS, name), "summarize")
+    rates = rates.with_columns(mass_ratio=MASS_RATIO)
+    series = ["Measured", f"Slope {exponent:g}"]
+    ratio = pl.col("mass_ratio")
+    height = (pl.col(name) / ratio**exponent).filter(ratio >= ratio.max() / 101).log().mean().exp()
+    guide = rates.select(ratio, (height * ratio**exponent).alias(name), series=pl.lit(series[1]))
+    panel = Panel("mass_ratio", name, series, log_x=True, log_y=True)
+    panel.curve(guide, dashed=True).points(rates.with_columns(series=pl.lit(series[0])))
+    return panel.drawn().properties(width=380, height=270)
+
+
+def two_baths(rates: pl.DataFrame) -> alt.ConcatChart:
+    """Efficiency and heat drawn against the load, for each damping of the vanes by the cold bath."""
+    _columns.require(rates, (*FIELDS, "efficiency", "power", "hot_heat_rate"), "summarize")
+    rates, series = labelled(rates, ["vane_cold_damping"])
+    legend = "Cold damping of the vanes"
+    panels = [
+        Panel("load", "efficiency", series, legend, y_floor=_efficiency_floor(rates, "efficiency")),
+        Panel("load", "hot_heat_rate", series, legend),
+    ]
+    return side_by_side([panel.points(rates, joined=True) for panel in panels])

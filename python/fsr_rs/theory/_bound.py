@@ -1,0 +1,36 @@
+"""The trade-off between power and efficiency of Shiraishi, Saito and Tasaki (2016)."""
+
+import polars as pl
+
+from .. import _columns
+from .._columns import FIELDS
+
+
+def power_bound(rates: pl.DataFrame) -> pl.DataFrame:
+    """The summary with `power_bound` = Θ η (ηC - η)/T2 and `bound_share`, its power over that.
+
+    Θ = Σ γi Ti <vi²>, and each mean square follows from that bath's heat, since
+    Q1 = γ1 (T1/m - <v²>). Both columns are null where the ratchet is no engine. Their errors
+    add those of power and efficiency as if the two were at their most correlated.
+    """
+    needed = ("power", "efficiency", "hot_heat_rate", "cold_heat_rate", "carnot_efficiency")
+    _columns.require(rates, (*FIELDS, *needed, "power_se", "efficiency_se"), "summarize")
+    field = {name: pl.col(name) for name in FIELDS}
+    hot, cold = field["hot_temperature"], field["cold_temperature"]
+    vanes = hot * field["vane_damping"] / field["vane_mass"] - pl.col("hot_heat_rate")
+    in_cold = (
+        field["pawl_damping"] / field["pawl_mass"] + field["vane_cold_damping"] / field["vane_mass"]
+    )
+    activity = hot * vanes + cold * (cold * in_cold + pl.col("cold_heat_rate"))
+
+    power, efficiency = pl.col("power"), pl.col("efficiency")
+    shortfall = pl.col("carnot_efficiency") - efficiency
+    engine = (power > 0) & (efficiency > 0) & (cold > 0)
+    bound = pl.when(engine).then(activity * efficiency * shortfall / cold)
+    relative = pl.col("efficiency_se") * (1 / efficiency - 1 / shortfall).abs()
+    return rates.with_columns(
+        power_bound=bound,
+        power_bound_se=bound.abs() * relative,
+        bound_share=power / bound,
+        bound_share_se=(power / bound).abs() * (relative + pl.col("power_se") / power),
+    )
