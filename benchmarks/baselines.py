@@ -1,7 +1,7 @@
 """Two scalar Numba loops, written as a careful researcher would write them.
 
 Both keep their state in registers and draw normals from an inlined xoshiro256++ ziggurat, which
-is about twice as fast as numpy's generator under Numba. Each returns the totals of one trajectory:
+is faster than numpy's generator under Numba. Each returns the totals of one trajectory:
 hot heat, cold heat, work, energy change, net hops and ramp collisions.
 """
 
@@ -175,7 +175,7 @@ def kick_and_flight(ratchet, step, steps, stream):
 
 @compiled
 def papers_method(ratchet, step, steps, stream):
-    """Vanden-Eijnden and Ciccotti's scheme, with crossed walls patched by reflection."""
+    """Vanden-Eijnden and Ciccotti's scheme, with a bounce wherever a step ends in a wall."""
     load, hot, cold, m, mp, gamma1, gamma2, k, height, spacing = ratchet[:10]
     slope, start, vane_share, pawl_share = geometry(ratchet)
     vane_spread, pawl_spread = (
@@ -198,24 +198,20 @@ def papers_method(ratchet, step, steps, stream):
         push = (-k * y - gamma2 * u) * step + pawl_spread * (xi2 + wobble * eta2)
         rise = (u + 0.5 * push * per_mp) * step
         next_u = u + (-k * (y + 0.5 * rise) * step - gamma2 * rise + pawl_spread * xi2) * per_mp
-        mid_v, mid_u = 0.5 * (v + next_v), 0.5 * (u + next_u)
-        hot_heat += mid_v * (vane_spread * xi1 - gamma1 * step * mid_v)
-        cold_heat -= mid_u * (pawl_spread * xi2 - gamma2 * step * mid_u)
+        hot_heat += 0.5 * (v + next_v) * (vane_spread * xi1 - gamma1 * advance)
+        cold_heat -= 0.5 * (u + next_u) * (pawl_spread * xi2 - gamma2 * rise)
         s, v, y, u = s + advance, next_v, y + rise, next_u
         if y < 0:
             y, u = -y, -u
-        overlap = slope * (s - start) - y
-        if s >= spacing and y > height:
-            s, hops = s - spacing, hops + 1
-        elif overlap > 0:
-            closing = slope * v - u
-            s, y = s - vane_share * overlap, y + pawl_share * overlap
+        if y < slope * (s - start) and (closing := slope * v - u) > 0:
             v, u, collisions = v - vane_share * closing, u + pawl_share * closing, collisions + 1
-        elif s < 0:
+        if s > spacing:
+            s, hops = s - spacing, hops + 1
+        elif s < 0 and v < 0:
             if y > height:
                 s, hops = s + spacing, hops - 1
             else:
-                s, v = -s, -v
+                v = -v
     work = load * (hops * spacing + s - 0.5 * start)
     energy = 0.5 * (m * v * v + mp * u * u + k * y * y)
     return hot_heat, cold_heat, work, energy, hops, collisions

@@ -109,14 +109,17 @@ def _arrhenius_claims(scan: pl.DataFrame) -> Iterator[Claim]:
             "hot_temperature"
         ]
         span = f"{pawl}, U0/T2 from {barrier.min():g} to {barrier.max():g}"  # type: ignore[str-bytes-safe]
+        attempts = rates["load"]
+        forward = _exponent(rates, climb, "forward_rate", attempts)
+        backward = _exponent(rates, barrier, "backward_rate", attempts / barrier.sqrt())
         for law, found in (
-            ("forward rate goes as exp(−(U0 + F x0)/T1)", _exponent(rates, climb, "forward_rate")),
-            (
-                "backward rate goes as exp(−U0/T2) / sqrt(U0)",
-                _exponent(rates, barrier, "backward_rate", barrier**-0.5),
-            ),
+            ("forward rate goes as exp(−(U0 + F x0)/T1)", forward),
+            ("backward rate goes as exp(−U0/T2) / sqrt(U0)", backward),
         ):
-            measured = f"{span}: the exponent is {found.over(-1)} of that."
+            measured = (
+                f"{span}: the exponent is {found.over(-1)} of that, with attempts taken to grow "
+                "as F, as the vanes' bounces do."
+            )
             yield Claim("Hop rates", f"The {law}.", measured, *close_to(found.over(-1), 1, 0.05))
 
 

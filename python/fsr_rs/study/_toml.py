@@ -26,7 +26,7 @@ class Document:
             if "=" in line or line.lstrip().startswith("["):
                 break
             # A title above the first table is no TOML, but it is harmless.
-            if not any(recognized(word, KNOWN) for word in re.split(r"[\s:]+", line.strip())[:1]):
+            if not re.fullmatch(r"\s*[\w-]+[\s:]+[-+\d.,:eE\s\[\]]+", line):
                 lines[index] = ""
         # Quoted, a key may hold spaces and Greek letters.
         self.lines = [KEY.sub(r'\1"\2"\3', line) for line in lines]

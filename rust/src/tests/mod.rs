@@ -1,1 +1,5 @@
-
+mod kernel;
+mod noise;
+mod reference;
+mod resampling;
+mod vec_order;

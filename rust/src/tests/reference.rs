@@ -1,0 +1,123 @@
+//! The scheme written plainly, for one trajectory: the deliberate twin of the tuned kernel.
+//!
+//! It shares only the noise. Collisions are found by small steps and bisection.
+
+use pulp::Scalar;
+
+use crate::integrators::Steps;
+use crate::noise::Stream;
+use crate::ratchet::Ratchet;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Plain {
+    pub s: f64,
+    pub v: f64,
+    pub y: f64,
+    pub u: f64,
+    pub hot_heat: f64,
+    pub pawl_heat: f64,
+    pub collisions: f64,
+    pub hops: f64,
+}
+
+fn kick_law(mass: f64, damping: f64, temperature: f64, step: f64) -> (f64, f64) {
+    let decay = (2.0 * mass - damping * step) / (2.0 * mass + damping * step);
+    (decay, ((1.0 - decay * decay) * temperature / mass).sqrt())
+}
+
+impl Plain {
+    fn flown(self, ratchet: &Ratchet, time: f64) -> Self {
+        let (omega, pull) = (ratchet.pawl_frequency(), ratchet.load / ratchet.vane_mass);
+        let (sine, cosine) = (omega * time).sin_cos();
+        Self {
+            s: self.s + self.v * time - 0.5 * pull * time * time,
+            v: self.v - pull * time,
+            y: self.y * cosine + self.u * sine / omega,
+            u: self.u * cosine - self.y * omega * sine,
+            ..self
+        }
+    }
+
+    fn is_inside(&self, ratchet: &Ratchet) -> bool {
+        (0.0..=ratchet.spacing).contains(&self.s) && self.y >= ratchet.tooth_height(self.s)
+    }
+
+    fn fly(&mut self, ratchet: &Ratchet, step: f64) {
+        let Ratchet { slope: c, vane_mass: m, pawl_mass: mp, spacing, .. } = *ratchet;
+        let mut left = step;
+        while left > 0.0 {
+            let (mut inside, mut outside) = (0.0, left.min(step / 200.0));
+            if self.flown(ratchet, outside).is_inside(ratchet) {
+                (*self, left) = (self.flown(ratchet, outside), left - outside);
+                continue;
+            }
+            for _ in 0..50 {
+                let middle = 0.5 * (inside + outside);
+                let free = self.flown(ratchet, middle).is_inside(ratchet);
+                *(if free { &mut inside } else { &mut outside }) = middle;
+            }
+            let beyond = self.flown(ratchet, outside);
+            (*self, left) = (self.flown(ratchet, inside), left - inside);
+            if beyond.s > spacing {
+                (self.s, self.hops) = (0.0, self.hops + 1.0);
+            } else if beyond.s < 0.0 && self.y > ratchet.height {
+                (self.s, self.hops) = (spacing, self.hops - 1.0);
+            } else if beyond.s < 0.0 {
+                self.v = -self.v;
+            } else if beyond.s < ratchet.ramp_start {
+                self.u = -self.u;
+            } else {
+                let impulse = 2.0 * (c * self.v - self.u) / (c * c / m + 1.0 / mp);
+                (self.v, self.u) = (self.v - impulse * c / m, self.u + impulse / mp);
+                self.collisions += 1.0;
+            }
+        }
+    }
+
+    /// All the pawl's steps as one draw: each kick's share of the end point is summed by hand.
+    fn leap(&mut self, ratchet: &Ratchet, steps: Steps, normals: [f64; 2]) {
+        let Ratchet { pawl_mass, pawl_damping, cold_temperature, .. } = *ratchet;
+        let step = steps.pawl_step();
+        let (decay, spread) = kick_law(pawl_mass, pawl_damping, cold_temperature, step);
+        let before = ratchet.pawl_energy(self.y, self.u);
+        let mut echo = Self { u: spread, ..Self::default() };
+        let (mut yy, mut yu, mut uu) = (0.0, 0.0, 0.0);
+        for _ in 0..steps.pawl_steps {
+            *self = Self { u: self.u * decay, ..*self }.flown(ratchet, step);
+            echo = echo.flown(ratchet, step);
+            (yy, yu, uu) = (yy + echo.y * echo.y, yu + echo.y * echo.u, uu + echo.u * echo.u);
+            echo.u *= decay;
+        }
+        self.y += yy.sqrt() * normals[0];
+        self.u += yu / yy.sqrt() * normals[0] + (uu - yu * yu / yy).max(0.0).sqrt() * normals[1];
+        (self.y, self.u) = (self.y.abs(), self.u * self.y.signum());
+        self.pawl_heat += before - ratchet.pawl_energy(self.y, self.u);
+    }
+
+    /// One step of the vanes, for a plan with a single level of leaps.
+    pub fn step(&mut self, ratchet: &Ratchet, steps: Steps, stream: &mut Stream<Scalar>) {
+        let Ratchet { vane_mass: m, pawl_mass: mp, .. } = *ratchet;
+        let (long, short) = (steps.vane_step, steps.pawl_step());
+        let mut normals = stream.normals().map(|normal| normal.raw);
+        let (decay, spread) = kick_law(m, ratchet.vane_damping, ratchet.hot_temperature, long);
+        let kicked = decay * self.v + spread * normals[2];
+        self.hot_heat += 0.5 * m * (kicked * kicked - self.v * self.v);
+        self.v = kicked;
+
+        let bow = (ratchet.load / m).abs() * long * long / 8.0;
+        let ends = [self.s, self.flown(ratchet, long).s];
+        if ends.iter().all(|s| (bow..ratchet.ramp_start - bow).contains(s)) {
+            return self.leap(ratchet, steps, [normals[0], normals[1]]);
+        }
+        let (decay, spread) = kick_law(mp, ratchet.pawl_damping, ratchet.cold_temperature, short);
+        for turn in 0..steps.pawl_steps as usize {
+            if turn % 4 == 0 {
+                normals = stream.normals().map(|normal| normal.raw);
+            }
+            let kicked = decay * self.u + spread * normals[turn % 4];
+            self.pawl_heat -= 0.5 * mp * (kicked * kicked - self.u * self.u);
+            self.u = kicked;
+            self.fly(ratchet, short);
+        }
+    }
+}

@@ -1,0 +1,28 @@
+//! The order of the paper's integrator between collisions.
+
+use pulp::Scalar;
+
+use crate::free_pawl::Transition;
+use crate::integrators::{Scheme, Steps};
+use crate::ratchet::Ratchet;
+use crate::state::{LIFT, OFFSET};
+use crate::trajectories::{Direct, Trajectory};
+
+/// The errors of the vanes' and the pawl's positions after unit time, without noise.
+fn errors(pawl_steps: u32) -> [f64; 2] {
+    let ratchet = Ratchet::new([1.5, 0.0, 0.0, 2.0, 1.0, 1.0, 0.7, 1.0, 1.0, 20.0, 45.0, 0.0]);
+    let direct = Direct::new(ratchet, Scheme::Vec, Steps { vane_step: 1.0, pawl_steps }, 0);
+    let mut rows = [Trajectory::new(&ratchet, [0; 4], 0, Some([5.0, 1.0, 1.0, 0.5]))];
+    direct.advance(Scalar, &mut rows, 1, |_| true).unwrap();
+    let offset = 5.0 - 1.5 + 2.5 * 2.0 * (1.0 - (-0.5f64).exp());
+    let [to_lift, _] = Transition::continuous(&ratchet, 1.0).mean;
+    [rows[0].fields[OFFSET] - offset, rows[0].fields[LIFT] - (to_lift[0] + 0.5 * to_lift[1])]
+}
+
+#[test]
+fn halving_the_step_quarters_the_error() {
+    for (coarse, fine) in errors(64).into_iter().zip(errors(128)) {
+        let order = (coarse / fine).log2();
+        assert!((order - 2.0).abs() < 0.05, "order {order}");
+    }
+}

@@ -1,0 +1,77 @@
+"""What several test files share."""
+
+import math
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+from hypothesis import strategies as st
+
+import fsr_rs as fsr
+
+ROOT = Path(__file__).parent.parent
+FSR = [sys.executable, "-m", "fsr_rs"]
+# Every statistical test allows this many standard errors.
+ERRORS = 4.5
+# A ratchet that hops often and is cheap to run.
+BRISK = fsr.Ratchet(load=0.3, stiffness=5, pawl_mass=0.3)
+
+
+def decades(low, high):
+    return st.floats(low, high).map(lambda power: 10.0**power)
+
+
+@st.composite
+def ratchets(draw, cold=False):
+    """Ratchets from a wide range. `cold` also draws zero temperatures and dampings."""
+    bath = decades(-1, 1) | st.just(0.0) if cold else decades(-1, 1)
+    height, angle = draw(decades(-0.5, 0.5)), draw(st.floats(5, 80))
+    flat = draw(st.just(0.0) | decades(-1, 0.5))
+    return fsr.Ratchet(
+        load=draw(st.floats(-5, 5)),
+        hot_temperature=draw(bath),
+        cold_temperature=draw(bath),
+        vane_mass=draw(decades(-1, 2)),
+        pawl_mass=draw(decades(-2, 2)),
+        vane_damping=draw(bath),
+        pawl_damping=draw(bath),
+        vane_cold_damping=draw(st.just(0.0) | bath),
+        stiffness=draw(decades(-1, 2)),
+        height=height,
+        spacing=height * math.tan(math.radians(angle)) + flat,
+        angle_deg=angle,
+    )
+
+
+def rates_of(ratchet, **settings):
+    return fsr.summarize(fsr.simulate(ratchet, **settings)).row(0, named=True)
+
+
+def assert_near(row, name, expected, *, sharp, bias=0.0):
+    """Within ERRORS errors plus the relative `bias`, where an error is at most `sharp`.
+
+    `expected` is a number or another row. `sharp` is relative, or absolute if zero is expected.
+    """
+    error = row[f"{name}_se"]
+    if isinstance(expected, dict):
+        expected, error = expected[name], math.hypot(error, expected[f"{name}_se"])
+    assert error <= sharp * (abs(expected) or 1), f"{name} is too noisy to test anything"
+    assert abs(row[name] - expected) <= ERRORS * error + bias * abs(expected), name
+
+
+def wait_until(condition, process=None, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert process is None or process.poll() is None, process.communicate()
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+def python(code, **options):
+    """The output of a fresh interpreter, which must end well."""
+    done = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, timeout=200, **options
+    )
+    assert done.returncode == 0, done.stderr
+    return done

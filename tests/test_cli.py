@@ -1,0 +1,91 @@
+import subprocess
+
+import pandas as pd
+import polars as pl
+import pytest
+from support import FSR, ROOT
+
+import fsr_rs as fsr
+from fsr_rs._cli import main
+
+SHORT = ["--pawl-mass", "1", "--duration", "2000", "--trajectories", "64", "--seed", "5"]
+
+
+def test_a_sweep_prints_a_table_and_writes_it_with_a_picture(tmp_path):
+    out, picture = tmp_path / "new" / "rates.csv", tmp_path / "rates.png"
+    command = [*FSR, "run", "--load", "0:1:3", *SHORT, "--out", out, "--plot", picture]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    table = fsr.load(out)
+    runs = fsr.simulate(
+        fsr.sweep(load=[0, 0.5, 1], pawl_mass=1), duration=2000, trajectories=64, seed=5
+    )
+    assert table[:, : fsr.summarize(runs).width].equals(fsr.summarize(runs))
+    assert (
+        fsr.with_error(table["efficiency"][2], table["efficiency_se"][2])
+        in done.stdout.splitlines()[3]
+    )
+    assert table.select("version", "seed", "duration", "trajectories").row(0) == (
+        fsr.__version__,
+        5,
+        2000,
+        64,
+    )
+    assert pd.read_csv(out).shape == pl.read_csv(out).shape == table.shape
+    assert picture.read_bytes().startswith(b"\x89PNG")
+
+
+def test_negative_values_and_a_precision(capsys):
+    assert (
+        main(["run", "--load", "-1,-5e-1", "--pawl_mass=1", "--precision", "0.1", "--seed", "1"])
+        == 0
+    )
+    rows = [line.split() for line in capsys.readouterr().out.splitlines()]
+    assert [(row[0], row[-1]) for row in rows] == [
+        ("load", "converged"),
+        ("-1", "yes"),
+        ("-0.5", "yes"),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("", "required"),
+        ("run --load nan", "load must be a finite number"),
+        ("run --load 1,,2", "load must be a finite number"),
+        ("run --load 0:1", "from:to:count"),
+        ("run --load 0:1:0", "count of load"),
+        ("run --load 1 2", "must end in"),
+        ("run --pawl-mass -1", "pawl_mass must be above zero"),
+        ("run --pawl-mas 1", "did you mean '--pawl-mass'"),
+        ("run --trajectories 1e12", "limit"),
+        ("run --duration 10 --precision 0.1", "give one kind"),
+        ("run --method split", "did you mean 'splitting'"),
+        ("run missing.toml", "missing.toml"),
+        ("run --duration 1e12 --out rates.xlsx", "must end in"),
+        ("run --duration 1e12 --out file/rates.csv", "cannot write"),
+        ("run --duration 1e12 --plot file/rates.svg", "cannot write"),
+        ("run --duration 1e12 --checkpoint file", "cannot write"),
+        ("reproduce --out file/report", "cannot write"),
+        ("reproduce --out .", "not part of an earlier report"),
+    ],
+)
+def test_a_mistake_gets_one_line_before_any_computing(
+    arguments, message, capsys, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    for name in ("file", "index.html"):
+        (tmp_path / name).write_text("someone's")
+    assert main(arguments.split()) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["someone's"] * 2
+
+
+def test_a_dry_run_shows_the_work_and_writes_nothing(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert main(["run", str(ROOT / "examples/fig3_full_length.toml"), "--dry-run"]) == 0
+    shown = capsys.readouterr().out
+    assert "24 ratchets" in shown
+    assert "days" in shown or "years" in shown
+    assert not list(tmp_path.iterdir())

@@ -1,0 +1,68 @@
+"""Every script, and every example in the manual, runs as written but for its length."""
+
+import functools
+import math
+import re
+import runpy
+import shlex
+import shutil
+
+import pytest
+from support import ROOT
+
+import fsr_rs as fsr
+from fsr_rs import _cli, _measure, _simulate, paper
+from fsr_rs.study import _study
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.fixture(autouse=True)
+def shortened(monkeypatch, tmp_path):
+    def cap(function, name, most):
+        def capped(ratchets, **settings):
+            return function(ratchets, **settings | {name: min(settings.get(name, most), most)})
+
+        return functools.wraps(function)(capped)
+
+    for module in (fsr, _study):
+        monkeypatch.setattr(module, "simulate", cap(_simulate.simulate, "duration", 100))
+        monkeypatch.setattr(module, "measure", cap(_measure.measure, "max_seconds", 1.5))
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "script", sorted((ROOT / "scripts").glob("*.py")), ids=lambda path: path.stem
+)
+def test_a_script_gives_its_result(script, tmp_path, capsys):
+    runpy.run_path(str(script))
+    if script.stem == "kinesin":
+        # At stall, (U0 + F x0)/T1 = U0/T2 - ln β.
+        stall = 310 * 20 / (8 - math.log(2.4 / math.sqrt(8 * math.pi)))
+        assert capsys.readouterr().out.endswith(f"above {stall:.0f} K.\n")
+    else:
+        named = re.findall(r'"(\w+\.(?:png|html))"', script.read_text())
+        assert named
+        assert all((tmp_path / name).stat().st_size > 5000 for name in named)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.stem)
+def test_a_page_has_working_examples_and_links(page, tmp_path, monkeypatch):
+    # The report has tests of its own.
+    monkeypatch.setattr(paper, "reproduce", lambda out, **_: out)
+    text, names = page.read_text(), {}
+    for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
+        if language in ("toml", "csv"):
+            (path := tmp_path / f"study.{language}").write_text(code)
+            assert fsr.read_study(path).ratchets
+        elif language == "python" and "SLURM" in code:
+            compile(code, page.name, "exec")
+        elif language == "python":
+            exec(code, names)
+        elif language == "sh":
+            for words in (shlex.split(line, comments=True) for line in code.splitlines()):
+                if words[:1] == ["fsr"] and "--scheduler" not in words:
+                    assert _cli.main(words[1:]) == 0
+    for link in re.findall(r"\]\(([^):#]+)(?:#[^)]*)?\)", text):
+        assert (page.parent / link).exists()

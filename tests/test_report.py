@@ -1,0 +1,90 @@
+import math
+import shutil
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+import fsr_rs as fsr
+from fsr_rs._cli import main
+from fsr_rs.paper import _figures, _high_barrier
+from fsr_rs.paper._verdicts import AGREES, DIFFERS, UNRESOLVED, Measured, close_to, positive
+
+
+@pytest.fixture(scope="module")
+def report(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("report")
+    (folder / "notes.txt").write_text("someone's")
+    assert main(["reproduce", "--quick", "--high-barrier", "--out", str(folder)]) == 0
+    return folder
+
+
+def test_every_table_and_picture_is_beside_the_page(report):
+    assert {path.stem for path in report.glob("*.csv")} == {
+        *_figures.FILES,
+        *_high_barrier.FILES,
+        "claims",
+    }
+    assert all(fsr.load(path).height for path in report.glob("*.csv"))
+    assert all(path.with_suffix(".csv").exists() for path in report.glob("*.svg"))
+    assert (report / "notes.txt").read_text() == "someone's"
+
+
+def test_the_page_draws_every_chart_offline_and_its_slider_moves_the_pawl(report):
+    browser = next(
+        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+    )
+    if browser is None:
+        pytest.skip("this needs Chromium, which .ci/run installs")
+    problems, requests = [], []
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=browser).new_page(offline=True)
+        page.on(
+            "console", lambda message: message.type == "error" and problems.append(message.text)
+        )
+        page.on("pageerror", problems.append)
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto((report / "index.html").as_uri())
+        pictures = list(report.glob("*.svg"))
+        assert page.locator(".chart").count() == len(pictures) == 10
+        for picture in pictures:
+            page.wait_for_selector(f"#{picture.stem} .role-mark path", state="attached")
+        pawl = page.locator("#mechanism .mark-symbol path").first
+        before = pawl.get_attribute("transform")
+        page.locator("#mechanism input[type=range]").fill("-1")
+        page.wait_for_timeout(500)
+        assert pawl.get_attribute("transform") != before
+    assert problems == []
+    assert requests == [(report / "index.html").as_uri()]
+
+
+def test_the_clips_show_what_they_are_named(report):
+    for clip in fsr.load(report / "mechanism.csv").partition_by("event"):
+        signs = {"Forward": (-1, 1), "Backward": (1, -1), "Bounce": (1, 1)}[
+            clip["event"][0].split()[0]
+        ]
+        middle = clip.height // 2
+        assert (clip["x"].sign()[middle - 5], clip["x"].sign()[middle + 5]) == signs
+
+
+def test_the_clear_verdicts(report):
+    verdicts = dict(fsr.load(report / "claims.csv").select("says", "verdict").rows())
+    for words, verdict in (
+        ("ω = 0.27(3)", AGREES),
+        ("power law goes on", DIFFERS),
+        ("near mp/m = 1e-6", UNRESOLVED),
+    ):
+        assert [found for says, found in verdicts.items() if words in says] == [verdict]
+
+
+@pytest.mark.parametrize(
+    ("found", "near_one", "above_zero"),
+    [
+        (Measured(1.05, 0.01), AGREES, AGREES),
+        (Measured(1.12, 0.01), UNRESOLVED, AGREES),
+        (Measured(1.0, 0.5), UNRESOLVED, UNRESOLVED),
+        (Measured(-1.0, 0.1), DIFFERS, DIFFERS),
+        (Measured(math.nan, math.nan), UNRESOLVED, UNRESOLVED),
+    ],
+)
+def test_verdicts_follow_the_numbers(found, near_one, above_zero):
+    assert (close_to(found, 1, 0.1)[1], positive("", found)[1]) == (near_one, above_zero)

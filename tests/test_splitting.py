@@ -1,0 +1,83 @@
+import numpy as np
+import polars as pl
+import pytest
+from support import ERRORS, assert_near, rates_of
+
+import fsr_rs as fsr
+from fsr_rs import _stopping
+from fsr_rs._plan import Ensemble, Plan
+from fsr_rs._workers import Threads
+
+BOTH = ("forward_rate", "backward_rate")
+EQUILIBRIUM = fsr.Ratchet(load=0, hot_temperature=1)
+
+
+def split(ratchet, **settings):
+    settings = {"target": BOTH, "seed": 1, "max_seconds": 300} | settings
+    return fsr.measure(ratchet, method="splitting", **settings).row(0, named=True)
+
+
+@pytest.mark.parametrize(
+    "fields", [{"stiffness": 50, "pawl_mass": 0.1}, {"stiffness": 16, "pawl_mass": 2}], ids=str
+)
+def test_rare_hops_have_the_exact_equilibrium_rate(fields):
+    ratchet = EQUILIBRIUM.replace(**fields)
+    row, exact = split(ratchet, precision=0.1), fsr.theory.equilibrium_rates(ratchet)
+    assert row["converged"]
+    for name in (*BOTH, "collision_rate"):
+        assert_near(row, name, exact[name][0], sharp=0.1)
+
+
+def test_the_running_engine_agrees_with_a_direct_run():
+    ratchet = fsr.Ratchet(pawl_mass=0.1, vane_cold_damping=0.02)
+    row = split(ratchet, precision=0.02)
+    direct = rates_of(ratchet, duration=2e4, trajectories=1024, seed=1)
+    assert row.keys() >= direct.keys()
+    for name in (*BOTH, "hot_heat_rate", "cold_heat_rate", "collision_rate"):
+        assert_near(row, name, direct, sharp=0.03)
+
+
+def test_error_bars_are_true_over_seeds():
+    ratchet, seeds = EQUILIBRIUM.replace(stiffness=12, pawl_mass=0.1, vane_mass=4), 40
+    table = pl.DataFrame(
+        split(ratchet, precision=0.3, seed=seed, trajectories=8) for seed in range(seeds)
+    )
+    exact = fsr.theory.equilibrium_rates(ratchet)["forward_rate"][0]
+    for name in BOTH:
+        error = np.sqrt((table[f"{name}_se"] ** 2).mean())
+        assert abs(table[name].std() / error - 1) < ERRORS / np.sqrt(2 * seeds)
+        assert abs(table[name].mean() - exact) < ERRORS * error / np.sqrt(seeds)
+
+
+def test_weights_sum_to_one_and_reach_far_below_1e_60():
+    ratchet = EQUILIBRIUM.replace(stiffness=320, pawl_mass=0.1)
+    plan = Plan(ratchet, "splitting", 0.07, 20, 0, walkers_per_rung=8)
+    ensemble = Ensemble(plan, plan.start(1, "measure", 0, 2))
+    for ensemble.target in range(100, 1500, 100):
+        list(Threads(2).work([ensemble]))
+        np.testing.assert_allclose(ensemble.totals()["total_weight"], 1, rtol=1e-11)
+    for direction in ("forward_hops", "backward_hops"):
+        assert 0 < ensemble.totals()[direction].sum() < 1e-60
+
+
+def test_a_run_that_is_not_steady_says_so():
+    with pytest.warns(fsr.StatisticsWarning, match="before a steady state"):
+        row = split(EQUILIBRIUM.replace(stiffness=200), max_seconds=0.3)
+    assert (row["converged"], row["forward_rate"]) == (False, None)
+
+
+def test_a_transient_is_noticed_and_left_out():
+    # These vanes start far colder than their steady state, and get no burn-in.
+    ratchet = fsr.Ratchet(
+        load=0, hot_temperature=0.3, cold_temperature=2, vane_damping=0.05, pawl_mass=0.1
+    )
+    row = split(ratchet, precision=0.1, target="backward_rate", burn_in=0)
+    assert_near(row, "backward_rate", rates_of(ratchet, duration=4e3, seed=1), sharp=0.03)
+
+
+def test_an_estimate_on_a_few_heavy_walkers_is_not_converged(monkeypatch):
+    monkeypatch.setattr(_stopping, "FEWEST_WEIGHTED_EVENTS", 1e9)
+    with pytest.warns(fsr.StatisticsWarning, match="few heavy walkers"):
+        row = split(fsr.Ratchet(pawl_mass=0.1), precision=0.9, max_seconds=2, trajectories=8)
+    assert not row["converged"]
+    assert row["forward_rate_se"] < 0.9 * row["forward_rate"]
