@@ -6,9 +6,8 @@ import sys
 import time
 from pathlib import Path
 
-from hypothesis import strategies as st
-
 import fsr_rs as fsr
+from hypothesis import strategies as st
 
 ROOT = Path(__file__).parent.parent
 FSR = [sys.executable, "-m", "fsr_rs"]

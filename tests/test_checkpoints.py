@@ -6,18 +6,16 @@ import subprocess
 import time
 import zipfile
 
+import fsr_rs as fsr
 import numpy as np
 import pytest
-from support import BRISK, FSR, ROOT, python, wait_until
-
-import fsr_rs as fsr
 from fsr_rs._plan import Plan
+from support import BRISK, FSR, ROOT, python, wait_until
 
 RUN = {"duration": 100.05, "trajectories": 16, "seed": 1}
 
 
 def least_clock(folder):
-
     path = folder / "checkpoint.zip"
     return int(np.load(path)["rows/0"][:, 0].min()) if path.exists() else -1
 

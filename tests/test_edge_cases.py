@@ -1,13 +1,12 @@
 import itertools
 import math
 
+import fsr_rs as fsr
 import numpy as np
 import pytest
-from support import BRISK
-
-import fsr_rs as fsr
 from fsr_rs._plan import Ensemble, Plan
 from fsr_rs._workers import Threads
+from support import BRISK
 
 ZEROABLE = ("hot_temperature", "cold_temperature", "vane_damping", "pawl_damping")
 ZEROS = [names for count in range(1, 5) for names in itertools.combinations(ZEROABLE, count)]
@@ -46,22 +45,11 @@ def test_cold_vanes_come_to_rest_where_the_spring_balances_the_load():
 
 @pytest.mark.parametrize("duration", [1e-7, 0.1 + 0.2, math.e])
 def test_a_duration_is_kept_whatever_the_step(duration):
-    # With no damping and no noise, vanes that start at the ramp's foot just fall.
+    # With no damping, no noise and next to no pawl, the vanes just fall.
     ratchet = fsr.Ratchet(
-        vane_damping=0,
-        hot_temperature=0,
-        load=-1e-3,
-        stiffness=1e-40,
-        cold_temperature=0,
-        pawl_damping=0,
-        pawl_mass=1e-20,
+        load=-1e-3, **dict.fromkeys(ZEROABLE, 0), stiffness=1e-40, pawl_mass=1e-12
     )
-    runs = fsr.simulate(
-        ratchet.replace(spacing=1e-2, height=1e-3, angle_deg=1e-6),
-        duration=duration,
-        trajectories=2,
-        seed=1,
-    )
+    runs = fsr.simulate(ratchet, duration=duration, trajectories=2, seed=1)
     assert runs["duration"].to_list() == [duration] * 2
     assert runs["energy_change"][0] == pytest.approx(
         0.5 * 10 * (1e-4 * duration) ** 2, rel=1e-6, abs=0

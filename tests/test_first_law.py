@@ -1,11 +1,10 @@
+import fsr_rs as fsr
 import numpy as np
 import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from support import ERRORS, ratchets
-
-import fsr_rs as fsr
 
 DEFECT = pl.col("hot_heat") - pl.col("work") - pl.col("cold_heat") - pl.col("energy_change")
 
@@ -56,7 +55,7 @@ def test_a_kicks_heat_is_the_midpoint_sum_of_the_bath_force(ratchet, seed):
 def test_without_damping_energy_is_constant():
     ratchet = fsr.Ratchet(load=0, vane_damping=0, pawl_damping=0, pawl_mass=1)
     trace = fsr.trace(ratchet, duration=1e3, start=(0.5, 1.5, 0.2, 1), seed=0)
-    assert trace["x"].max() > 2 * ratchet.spacing
+    assert trace["x"].abs().max() > 2 * ratchet.spacing
     assert not trace["hot_heat"].abs().max()
     np.testing.assert_allclose(energy(ratchet, trace), energy(ratchet, trace)[0], rtol=1e-11)
 

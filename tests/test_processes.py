@@ -11,10 +11,9 @@ import termios
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
+import fsr_rs as fsr
 import pytest
 from support import BRISK, FSR, python
-
-import fsr_rs as fsr
 
 
 @pytest.mark.parametrize(

@@ -1,13 +1,13 @@
 import math
+import os
 import shutil
 
-import pytest
-from playwright.sync_api import sync_playwright
-
 import fsr_rs as fsr
+import pytest
 from fsr_rs._cli import main
 from fsr_rs.paper import _figures, _high_barrier
 from fsr_rs.paper._verdicts import AGREES, DIFFERS, UNRESOLVED, Measured, close_to, positive
+from playwright.sync_api import sync_playwright
 
 
 @pytest.fixture(scope="module")
@@ -34,6 +34,7 @@ def test_the_page_draws_every_chart_offline_and_its_slider_moves_the_pawl(report
         filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
     )
     if browser is None:
+        assert not os.environ.get("CI"), "CI must have Chromium"
         pytest.skip("this needs Chromium, which .ci/run installs")
     problems, requests = [], []
     with sync_playwright() as playwright:

@@ -1,13 +1,12 @@
+import fsr_rs as fsr
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 from support import BRISK, ROOT
 
-import fsr_rs as fsr
-
 
 @pytest.mark.parametrize("suffix", [".csv", ".parquet"])
-@pytest.mark.parametrize("seed", [1, 2**128 - 1])
+@pytest.mark.parametrize("seed", [1, 2**100, 2**128 - 1])
 def test_a_table_comes_back_with_its_values_and_types(tmp_path, suffix, seed):
     runs = fsr.simulate(BRISK.replace(stiffness=200), duration=50, trajectories=8, seed=seed)
     measured = fsr.measure(BRISK, precision=0.3, target=["power", "efficiency"], seed=seed)

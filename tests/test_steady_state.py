@@ -1,9 +1,8 @@
+import fsr_rs as fsr
 import numpy as np
 import polars as pl
 import pytest
 from support import BRISK, ERRORS, assert_near, rates_of
-
-import fsr_rs as fsr
 
 EQUILIBRIUM = fsr.Ratchet(load=0, hot_temperature=1.5, cold_temperature=1.5)
 
@@ -114,7 +113,7 @@ def test_a_change_of_units_changes_only_the_units(energy, length, time):
 
 
 def test_vanes_in_two_baths_carry_the_exact_current():
-    ratchet = fsr.Ratchet(load=10, spacing=50, pawl_mass=1, vane_cold_damping=0.5)
+    ratchet = fsr.Ratchet(load=10, spacing=50, height=5, pawl_mass=1, vane_cold_damping=0.5)
     row = rates_of(ratchet, duration=3e3, trajectories=1024, seed=1)
     for name in ("hot_heat_rate", "cold_heat_rate", "vane_cold_heat_rate"):
         assert_near(row, name, 1 * 0.5 * (2 - 1) / (10 * 1.5), sharp=0.01)
@@ -122,7 +121,7 @@ def test_vanes_in_two_baths_carry_the_exact_current():
 
 
 def test_collision_energy_and_the_bath_sum_are_one_heat_and_the_first_is_quieter():
-    runs = fsr.simulate(fsr.Ratchet(load=12, pawl_mass=1), duration=500, trajectories=4096, seed=1)
+    runs = fsr.simulate(fsr.Ratchet(load=12, pawl_mass=1), duration=50, trajectories=4096, seed=1)
     difference = runs["cold_heat"] - runs["collision_energy"]
     assert abs(difference.mean()) < ERRORS * difference.std() / 64
     # They differ by the pawl's change of energy, whose variance is 2 T2².

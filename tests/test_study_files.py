@@ -1,8 +1,7 @@
-import pytest
-from support import ROOT
-
 import fsr_rs as fsr
+import pytest
 from fsr_rs._cli import main
+from support import ROOT
 
 RATCHETS = [fsr.Ratchet(load=1.5, pawl_mass=0.125), fsr.Ratchet(load=-2, pawl_mass=1e-3)]
 CLEAN = "load,pawl_mass\n1.5,0.125\n-2,1e-3\n"
@@ -64,7 +63,7 @@ def test_the_papers_symbols_are_names(read):
         ("T1,3\nload,mp\n1,1\n", "line 1: values above the header"),
         ("load\n1\n1.0\n", "line 3: the same ratchet as on line 2"),
         ("load\n1\nload\n2\n", "line 3"),
-        ("load\n1\nload,mp\n2,1\n", "line [12]: values above"),
+        ("load\n1\nload,mp\n2,1\n", "line 2: values above"),
         (b"PK\x03\x04", "save it as CSV"),
         pytest.param("load\n" + "1\n" * 5_000_000, "limit of 8 MiB", id="huge"),
     ],
@@ -80,7 +79,7 @@ def test_a_wrong_csv_is_refused_by_line(read, content, message):
         TOML,
         TOML.replace("\n", "\r\n").encode("utf-16"),
         ("My thèse, chapter 2\n" + TOML).encode("cp1252"),
-        'Pawl Mass = 1\nF = "0.5:1:2"\nDuration = 500\nseed = "3"\n',
+        'Pawl Mass = 1\nF = "0.5:1:2"\nDuration = 500\nseed = "0x3"\n',
         "mp = 1\n[[ratchets]]\nF = 0.5\n[[ratchets]]\nF = 1\n[Run]\nduration = 5e2\nseed = 3\n",
     ],
 )

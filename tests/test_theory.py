@@ -1,15 +1,14 @@
 import math
 
+import fsr_rs as fsr
 import numpy as np
 import polars as pl
 import pytest
+from fsr_rs import theory
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, optimize
 from support import ERRORS, decades
-
-import fsr_rs as fsr
-from fsr_rs import theory
 
 PAPERS = fsr.Ratchet()
 
@@ -58,8 +57,9 @@ def test_special_loads_are_the_numerical_optima(barrier, hot, open_attempt_rate)
     power, best, least, stall = theory.special_loads(ratchet, **attempt)["reduced_load"]
 
     def optimum(function, sign, high):
+        unit = sign * function(ratchet, reduced_load=0.5, **attempt)
         return optimize.minimize_scalar(
-            lambda z: sign * math.log(function(ratchet, reduced_load=z, **attempt)),
+            lambda z: function(ratchet, reduced_load=z, **attempt) / unit,
             bounds=(1e-9, high), method="bounded", options={"xatol": 1e-10},
         ).x  # fmt: skip
 
@@ -77,7 +77,8 @@ def test_nothing_overflows_at_a_barrier_of_ten_thousand():
     for name, tolerance in (
         ("reduced_load", {"abs": 2e-4}),
         ("efficiency", {"abs": 1e-4}),
-        ("work_per_hop", {"rel": 1e-3, "abs": 1e-6}),
+        # The expansion at least entropy leaves out (eβ)², which is 1.4e-3 here.
+        ("work_per_hop", {"rel": 2e-3, "abs": 1e-6}),
         ("entropy_per_hop", {"rel": 0.25}),
         ("log_forward_rate", {"abs": 0.05}),
     ):

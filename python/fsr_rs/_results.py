@@ -25,14 +25,27 @@ def save(table: pl.DataFrame, path: _files.PathLike) -> None:
     if "version" not in table.columns:
         table = table.with_columns(version=pl.lit(_core.__version__))
     if table.schema.get("seed") == pl.UInt128:
-        # Only polars reads 128-bit integers.
-        fits = (table["seed"] < 2**63).all()
-        table = table.with_columns(pl.col("seed").cast(pl.Int64 if fits else pl.String))
+        table = table.with_columns(_portable_seeds(table["seed"]))
     try:
         with _files.replacing(path) as temporary:
             (table.write_csv if path.suffix.lower() == ".csv" else table.write_parquet)(temporary)
     except (OSError, pl.exceptions.PolarsError) as error:
         raise OSError(f"cannot write {path}: {error}; choose another path") from None
+
+
+def _portable_seeds(seeds: pl.Series) -> pl.Series:
+    """Only polars reads 128-bit integers, and its CSV reader fails on decimals from 2**127."""
+    if (seeds < 2**63).all():
+        return seeds.cast(pl.Int64)
+    widest = {str(seed): hex(seed) for seed in seeds.unique().drop_nulls() if seed >= 2**127}
+    return seeds.cast(pl.String).replace(widest)
+
+
+def _whole_seeds(seeds: pl.Series) -> pl.Series:
+    if seeds.dtype == pl.String:
+        widest = seeds.filter(seeds.str.contains("^0x[0-9a-f]{32}$")).unique()
+        seeds = seeds.replace({text: str(int(text, 16)) for text in widest})
+    return seeds.cast(pl.UInt128)
 
 
 def load(path: _files.PathLike) -> pl.DataFrame:
@@ -47,7 +60,7 @@ def load(path: _files.PathLike) -> pl.DataFrame:
             else:
                 table = pl.read_parquet(file)
                 if "seed" in table.columns:
-                    table = table.with_columns(pl.col("seed").cast(pl.UInt128))
+                    table = table.with_columns(_whole_seeds(table["seed"]))
     except pl.exceptions.PolarsError as error:
         cause = str(error).splitlines()[0]
         raise ValueError(f"{path} is damaged, or was not written by fsr_rs: {cause}") from None
@@ -61,6 +74,8 @@ def load(path: _files.PathLike) -> pl.DataFrame:
 
 def _typed(column: pl.Series) -> pl.Series:
     """A column of text as the type that its name stands for, or else as what it looks like."""
+    if column.name == "seed":
+        return _whole_seeds(column)
     kind = TYPES.get(column.name)
     if kind is pl.Boolean:
         truths = {"true": True, "false": False}

@@ -167,8 +167,10 @@ class Panel:
     def drawn(self) -> alt.LayerChart:
         points = f"{self.hidden} point{'s' * (self.hidden > 1)}"
         note = [f"{points} null or off the axes"] if self.hidden else []
+        # Vega drops the subtitle of an empty title.
+        text = self.heading or " " * len(note)
         heading = alt.TitleParams(
-            self.heading, subtitle=note, anchor="start", fontSize=13, subtitleColor=FAINT
+            text, subtitle=note, anchor="start", fontSize=13, subtitleColor=FAINT
         )
         return alt.LayerChart(layer=self.layers, width=WIDTH, height=HEIGHT, title=heading)
 

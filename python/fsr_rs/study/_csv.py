@@ -98,8 +98,7 @@ def read_ratchets(text: str) -> list[Ratchet]:
     names = _field_names(header)
     rows = list(itertools.islice(_rows(text, delimiter), MOST_RATCHETS + MOST_TITLE_ROWS + 1))
     for row in rows:
-        above = row[0] < header[0]
-        if above and _has_number(row) and (_names_in(row) or sum(map(bool, row[1])) > 1):
+        if row[0] < header[0] and _has_number(row):
             raise LineError(row[0], "values above the header; move them below, or put # first")
     rows = [row for row in rows if row[0] > header[0]]
     if not rows:

@@ -1,5 +1,6 @@
 """The settings of a run, which are both flags and keys of a study file."""
 
+import re
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -56,6 +57,8 @@ WORDS = ("target", "method", "integrator", "checkpoint", "out", "plot")
 
 
 def check_setting(name: str, value: object) -> Any:
-    if isinstance(value, str) and name not in WORDS:
+    if name == "seed" and re.fullmatch("0x[0-9a-f]+", str(value)):
+        value = int(str(value), 16)
+    elif isinstance(value, str) and name not in WORDS:
         value = parse_number(name, value)
     return SETTINGS[name].check(name, value)
