@@ -44,6 +44,13 @@ macro_rules! each {
     }};
 }
 
+/// AVX2 has no rotation, and given one the compiler would take the words out one by one.
+#[inline(always)]
+fn rotate_left<S: Simd>(simd: S, words: S::u64s, bits: u32) -> S::u64s {
+    let high = each!(words, |word: u64| word << bits);
+    simd.or_u64s(high, each!(words, |word: u64| word >> (64 - bits)))
+}
+
 #[inline(always)]
 fn to_float<S: Simd>(integers: S::u32s) -> S::f32s {
     cast(each!(integers, |word: u32| (word as i32 as f32).to_bits()))
@@ -159,13 +166,13 @@ impl<S: Simd> Stream<S> {
         let simd = self.simd;
         let [a, b, c, d] = self.words;
         let sum = simd.add_u64s(a, d);
-        let output = simd.add_u64s(each!(sum, |word: u64| word.rotate_left(23)), a);
+        let output = simd.add_u64s(rotate_left(simd, sum, 23), a);
         let (c, d) = (simd.xor_u64s(c, a), simd.xor_u64s(d, b));
         self.words = [
             simd.xor_u64s(a, d),
             simd.xor_u64s(b, c),
             simd.xor_u64s(c, each!(b, |word: u64| word << 17)),
-            each!(d, |word: u64| word.rotate_left(45)),
+            rotate_left(simd, d, 45),
         ];
         output
     }

@@ -1,5 +1,7 @@
 //! The state of a trajectory as plain data: one list of fields, for one lane or for many.
 
+use std::sync::atomic::{Ordering, compiler_fence};
+
 use pulp::{Scalar, Simd};
 
 use crate::lanes::{Mask, Real, scalar};
@@ -107,6 +109,9 @@ impl<S: Simd> Pack<'_, S> {
 
     #[inline(always)]
     pub fn set(&mut self, field: usize, value: Real<S>) {
+        // Stops a select and this store from merging into a masked store, which on AMD's AVX2
+        // costs as much as a whole step. It is no instruction itself.
+        compiler_fence(Ordering::SeqCst);
         self.fields[field] = value.raw;
     }
 
