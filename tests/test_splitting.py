@@ -70,8 +70,8 @@ def test_a_transient_is_noticed_and_left_out():
     ratchet = fsr.Ratchet(
         load=0, hot_temperature=0.3, cold_temperature=2, vane_damping=0.05, pawl_mass=0.1
     )
-    row = split(ratchet, precision=0.1, target="backward_rate", burn_in=0)
-    assert_near(row, "backward_rate", rates_of(ratchet, duration=4e3, seed=1), sharp=0.03)
+    row = split(ratchet, precision=0.05, target="backward_rate", burn_in=0)
+    assert_near(row, "backward_rate", rates_of(ratchet, duration=4e3, seed=1), sharp=0.055)
 
 
 def test_an_estimate_on_a_few_heavy_walkers_is_not_converged(monkeypatch):

@@ -25,8 +25,8 @@ pub struct Block<S: Simd> {
 
 /// Where a lane's first field lies among a block's numbers; field `f` is `f × lanes` further on.
 #[inline(always)]
-fn position<S: Simd>(lane: usize) -> usize {
-    lane / S::F64_LANES * (S::F64_LANES * FIELDS) + lane % S::F64_LANES
+const fn position(lanes: usize, lane: usize) -> usize {
+    lane / lanes * (lanes * FIELDS) + lane % lanes
 }
 
 impl<S: Simd> Block<S> {
@@ -60,13 +60,13 @@ impl<S: Simd> Block<S> {
 
     #[inline(always)]
     pub fn read(&self, lane: usize) -> [f64; FIELDS] {
-        let numbers = &cast_slice(&self.packs)[position::<S>(lane)..];
+        let numbers = &cast_slice(&self.packs)[position(S::F64_LANES, lane)..];
         std::array::from_fn(|field| numbers[field * S::F64_LANES])
     }
 
     #[inline(always)]
     pub fn write(&mut self, lane: usize, fields: &[f64; FIELDS]) {
-        let numbers = &mut cast_slice_mut(&mut self.packs)[position::<S>(lane)..];
+        let numbers = &mut cast_slice_mut(&mut self.packs)[position(S::F64_LANES, lane)..];
         for (field, &value) in fields.iter().enumerate() {
             numbers[field * S::F64_LANES] = value;
         }
@@ -110,20 +110,20 @@ impl<S: Simd> Noise<S> {
     }
 }
 
-/// For each byte, the places of its set bits.
-static SET_BITS: [[u16; 8]; 256] = {
+/// For each byte, the positions of the lanes whose bits are set, among eight in a row.
+const fn set_positions(lanes: usize) -> [[u16; 8]; 256] {
     let mut table = [[0; 8]; 256];
     let mut byte = 1;
     while byte < 256 {
         let (mut bits, mut count) = (byte as u8, 0);
         while bits != 0 {
-            table[byte][count] = bits.trailing_zeros() as u16;
+            table[byte][count] = position(lanes, bits.trailing_zeros() as usize) as u16;
             (bits, count) = (bits & (bits - 1), count + 1);
         }
         byte += 1;
     }
     table
-};
+}
 
 /// Chosen lanes of another block, packed densely.
 pub struct Queue<S: Simd> {
@@ -134,6 +134,8 @@ pub struct Queue<S: Simd> {
 }
 
 impl<S: Simd> Queue<S> {
+    const POSITIONS: &[[u16; 8]; 256] = &set_positions(S::F64_LANES);
+
     pub fn new(simd: S) -> Self {
         let (chosen, origins) = (Box::new([0; BLOCK_LANES]), Box::new([0; BLOCK_LANES + 8]));
         Self { block: Block::new(simd), chosen, origins }
@@ -142,18 +144,22 @@ impl<S: Simd> Queue<S> {
     /// Makes room for the chosen lanes of `source`, and tells whether there are any.
     #[inline(always)]
     pub fn admit(&mut self, source: &Block<S>) -> bool {
-        let (chosen, origins) = (&mut self.chosen[..source.pack_count()], &mut *self.origins);
-        let stale = chosen.len() * S::F64_LANES - source.len;
-        if let Some(last) = chosen.last_mut() {
-            *last &= u8::MAX >> (8 - S::F64_LANES + stale);
+        let (packs, per_byte) = (source.pack_count(), 8 / S::F64_LANES);
+        let chosen = &mut self.chosen[..packs.next_multiple_of(per_byte)];
+        let origins = &mut *self.origins;
+        if let Some(last) = packs.checked_sub(1) {
+            chosen[last] &= u8::MAX >> (8 - (source.len - last * S::F64_LANES));
+            chosen[packs..].fill(0);
         }
         // There is no branch here to mispredict.
         let (mut count, mut first) = (0, [0; 8]);
-        for &bits in &*chosen {
-            let places = SET_BITS[usize::from(bits)];
+        for masks in chosen.chunks_exact(per_byte) {
+            let bits =
+                masks.iter().rev().fold(0, |bits, &mask| bits << S::F64_LANES | u32::from(mask));
+            let places = Self::POSITIONS[bits as u8 as usize];
             let positions: [u16; 8] = std::array::from_fn(|lane| first[lane] + places[lane]);
             origins[count..count + 8].copy_from_slice(&positions);
-            first = first.map(|position: u16| position + (S::F64_LANES * FIELDS) as u16);
+            first = first.map(|position: u16| position + 8 * FIELDS as u16);
             count += bits.count_ones() as usize;
         }
         self.block.resize(count);
@@ -166,7 +172,7 @@ impl<S: Simd> Queue<S> {
         &mut self,
         fields: Range<usize>,
         home: &mut Block<S>,
-        visit: impl Fn(&mut f64, &mut f64),
+        visit: impl Fn(&mut u64, &mut u64),
     ) {
         let (origins, home) = (&self.origins[..self.block.len], cast_slice_mut(&mut home.packs));
         let Some(&last) = origins.last() else { return };

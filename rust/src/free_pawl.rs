@@ -50,14 +50,19 @@ impl Transition {
         )
     }
 
-    /// This transition `count` times over.
-    pub fn repeated(&self, count: u32) -> Self {
-        (1..count).fold(*self, |so_far, _| {
-            Self::new(
+    /// This transition no times, once, twice and so on.
+    pub fn powers(self) -> impl Iterator<Item = Self> {
+        let identity = Self::new([[1.0, 0.0], [0.0, 1.0]], [[0.0; 2]; 2]);
+        std::iter::successors(Some(identity), move |so_far| {
+            Some(Self::new(
                 product(self.mean, so_far.mean),
                 add_transported(self.covariance, 1.0, self.mean, so_far.covariance),
-            )
+            ))
         })
+    }
+
+    pub fn repeated(self, count: u32) -> Self {
+        self.powers().nth(count as usize).expect("powers never end")
     }
 
     /// The exact solution of the Langevin equation over `time`.

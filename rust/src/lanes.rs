@@ -90,6 +90,16 @@ impl<S: Simd> Real<S> {
         Self { simd: self.simd, raw }
     }
 
+    #[inline(always)]
+    pub fn lanes(&self) -> &[f64] {
+        bytemuck::cast_slice(std::slice::from_ref(&self.raw))
+    }
+
+    #[inline(always)]
+    pub fn lanes_mut(&mut self) -> &mut [f64] {
+        bytemuck::cast_slice_mut(std::slice::from_mut(&mut self.raw))
+    }
+
     /// `self * factor + term`, rounded once.
     #[inline(always)]
     pub fn mul_add(self, factor: impl Operand<S>, term: impl Operand<S>) -> Self {
@@ -114,6 +124,14 @@ impl<S: Simd> Real<S> {
     #[inline(always)]
     pub fn sqrt(self) -> Self {
         self.with(self.simd.sqrt_f64s(self.raw))
+    }
+
+    #[inline(always)]
+    pub fn floor(mut self) -> Self {
+        for lane in self.lanes_mut() {
+            *lane = lane.floor();
+        }
+        self
     }
 
     #[inline(always)]

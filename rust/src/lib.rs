@@ -19,6 +19,8 @@ pub mod flight;
 pub mod free_pawl;
 pub mod rebound;
 
+pub mod back_face;
+
 // Advancing trajectories.
 pub mod block;
 pub mod integrators;

@@ -5,9 +5,9 @@
 
 use std::f32::consts::{FRAC_1_SQRT_2, LN_2, PI};
 use std::iter::zip;
-use std::slice::from_mut;
+use std::slice::{from_mut, from_ref};
 
-use bytemuck::{Zeroable, cast, cast_slice_mut};
+use bytemuck::{Zeroable, cast, cast_slice, cast_slice_mut};
 use pulp::{Scalar, Simd};
 
 use crate::lanes::Real;
@@ -128,7 +128,16 @@ impl<S: Simd> Draw<S> {
             *first = cast(simd.mul_f32s(radius, polynomial(simd, square, COSINE)));
             *second = cast(simd.mul_f32s(radius, sine));
         }
-        Normals([self.radius, self.angle])
+        let mut normals = Normals::zero();
+        for (sorted, words) in zip(&mut normals.0, [self.radius, self.angle]) {
+            let sorted: &mut [f32] = cast_slice_mut(from_mut(sorted));
+            for (lane, &[low, high]) in
+                cast_slice::<_, [f32; 2]>(from_ref(&words)).iter().enumerate()
+            {
+                (sorted[lane], sorted[S::F64_LANES + lane]) = (low, high);
+            }
+        }
+        normals
     }
 }
 
@@ -141,16 +150,20 @@ impl<S: Simd> Normals<S> {
         Self(Zeroable::zeroed())
     }
 
-    /// Moves the bits into the places of a double, then makes up for its larger exponent bias.
-    /// This keeps each number in its lane, which a conversion instruction would not.
     #[inline(always)]
     pub fn get(&self, simd: S, index: usize) -> Real<S> {
-        const BIAS: f64 = f64::from_bits((1023 + 1023 - 127) << 52);
-        let shift = if index & 2 == 0 { 32 } else { 0 };
-        let single = each!(self.0[index & 1], |word: u64| word << shift);
-        let spread = each!(single, |word: i64| word >> 3);
-        let bits = simd.and_u64s(spread, simd.splat_u64s(1 << 63 | 0x7fff_ffff << 29));
-        Real { simd, raw: cast(bits) } * BIAS
+        let singles: &[f32] = cast_slice(from_ref(&self.0[index & 1]));
+        let mut normal = Real::splat(simd, 0.0);
+        let half = &singles[(index >> 1 & 1) * S::F64_LANES..];
+        for (double, &single) in zip(normal.lanes_mut(), half) {
+            *double = f64::from(single);
+        }
+        normal
+    }
+
+    #[inline(always)]
+    pub fn all(&self, simd: S) -> [Real<S>; 4] {
+        [self.get(simd, 0), self.get(simd, 1), self.get(simd, 2), self.get(simd, 3)]
     }
 }
 
@@ -184,9 +197,7 @@ impl<S: Simd> Stream<S> {
 
     #[inline(always)]
     pub fn normals(&mut self) -> [Real<S>; 4] {
-        let simd = self.simd;
-        let normals = self.draw().squared(simd).rotated(simd);
-        [normals.get(simd, 0), normals.get(simd, 1), normals.get(simd, 2), normals.get(simd, 3)]
+        self.draw().squared(self.simd).rotated(self.simd).all(self.simd)
     }
 }
 

@@ -8,6 +8,7 @@
 use pulp::{Scalar, Simd};
 
 use super::{Failure, Steps};
+use crate::back_face::{BackFaceLeap, bounces_once};
 use crate::bath::{PawlKick, VaneKick};
 use crate::block::{Block, Noise, Queue};
 use crate::contact::Observer;
@@ -50,14 +51,16 @@ pub struct Queues<S: Simd> {
 struct Scratch<S: Simd> {
     noise: Noise<S>,
     times: Aligned<Real<S>>,
+    bouncing: Queue<S>,
     contacts: Queue<S>,
     unusual: Queue<S>,
 }
 
 impl<S: Simd> Queues<S> {
     pub fn new(simd: S) -> Self {
-        let (contacts, unusual) = (Queue::new(simd), Queue::new(simd));
-        let scratch = Scratch { noise: Noise::default(), times: aligned(), contacts, unusual };
+        let [bouncing, contacts, unusual] = std::array::from_fn(|_| Queue::new(simd));
+        let (noise, times) = (Noise::default(), aligned());
+        let scratch = Scratch { noise, times, bouncing, contacts, unusual };
         Self { leaps: Vec::new(), scratch }
     }
 }
@@ -70,6 +73,8 @@ pub struct Exact {
     leaps: Vec<Leap>,
     /// The pawl's steps in the shortest leap.
     run: u32,
+    /// Stands in for the shortest leap.
+    back_face: Option<BackFaceLeap>,
     steps: Steps,
 }
 
@@ -82,7 +87,9 @@ impl Exact {
             run /= BRANCHES;
         }
         let mut leaps = Vec::new();
-        let mut pawl = Transition::step(&pawl_kick, &flight).repeated(run);
+        let step = Transition::step(&pawl_kick, &flight);
+        let back_face = BackFaceLeap::new(flight, step, run);
+        let mut pawl = step.repeated(run);
         let mut length = run;
         while length <= steps.pawl_steps {
             let flight = Flight::new(ratchet, f64::from(length) * steps.pawl_step());
@@ -91,7 +98,7 @@ impl Exact {
             length *= BRANCHES;
         }
         let vane_kick = VaneKick::new(ratchet, steps.vane_step);
-        Self { vane_kick, pawl_kick, flight, leaps, run, steps }
+        Self { vane_kick, pawl_kick, flight, leaps, run, back_face, steps }
     }
 
     fn ratchet(&self) -> &Ratchet {
@@ -134,13 +141,26 @@ impl Exact {
     ) -> Result<(), Failure> {
         for step in 0..self.steps.pawl_steps {
             starting(observer, step);
-            let [normal, ..] = pack.normals();
-            kick_pawl(&self.pawl_kick, pack, normal);
-            if !self.flight.fly_one(pack, observer) {
-                return Err(Failure::Chatter);
-            }
+            self.kick_one(pack);
+            self.fly_one(pack, observer)?;
         }
         Ok(())
+    }
+
+    #[inline(always)]
+    fn kick_one(&self, pack: &mut Pack<Scalar>) {
+        let [normal, ..] = pack.normals();
+        let kicked = kick_pawl(&self.pawl_kick, pack, normal);
+        pack.set_phase(kicked);
+    }
+
+    #[inline(always)]
+    fn fly_one(
+        &self,
+        pack: &mut Pack<Scalar>,
+        observer: &mut impl Observer<Scalar>,
+    ) -> Result<(), Failure> {
+        if self.flight.fly_one(pack, observer) { Ok(()) } else { Err(Failure::Chatter) }
     }
 
     #[inline(always)]
@@ -178,25 +198,34 @@ impl Exact {
         scratch: &mut Scratch<S>,
     ) -> Result<(), Failure> {
         let (queue, deeper) = queues.split_first_mut().expect("there is a queue for each leap");
-        let any_queued = vectorized!(block.simd, {
+        let back_face = self.back_face.as_ref().filter(|_| level + 1 == self.leaps.len());
+        let impacts = back_face.map_or([0.0; 2], |leap| leap.impacts);
+        let (any_queued, any_bouncing) = vectorized!(block.simd, {
             let Leap { flight, pawl } = self.leaps[level];
             let (simd, ratchet) = (block.simd, &flight.walls.ratchet);
             let lanes = block.packs().zip(scratch.noise.normals.iter());
-            for ((mut pack, normals), chosen) in lanes.zip(&mut *queue.chosen) {
+            let choices = queue.chosen.iter_mut().zip(&mut *scratch.bouncing.chosen);
+            for ((mut pack, normals), (queued, bouncing)) in lanes.zip(choices) {
                 let noise = [normals.get(simd, 0), normals.get(simd, 1)];
                 let start = pack.phase();
                 let (moved, farthest, off_back) = flight.free_vanes(start);
-                let free = off_back & farthest.below(ratchet.ramp_start);
+                let off_ramp = farthest.below(ratchet.ramp_start);
+                let free = off_back & off_ramp;
+                let bounces =
+                    off_ramp & moved.offset.below(0.0) & bounces_once(flight.pull, impacts, &start);
                 let [lift, pawl_velocity] = pawl.draw([start.lift, start.pawl_velocity], noise);
                 let end = Phase { lift, pawl_velocity, ..moved }.mirrored();
                 // Only the kicks change a free pawl's energy, so their heats sum to that change.
                 let heat = start.pawl_energy(ratchet) - end.pawl_energy(ratchet);
                 pack.add_where(free, PAWL_HEAT, heat);
                 pack.set_phase(end.or(free, start));
-                *chosen = (!free).bits();
+                (*queued, *bouncing) = ((!(free | bounces)).bits(), bounces.bits());
             }
-            queue.admit(block)
+            (queue.admit(block), back_face.is_some() && scratch.bouncing.admit(block))
         });
+        if let Some(back_face) = back_face.filter(|_| any_bouncing) {
+            self.leap_off_back_face(back_face, block, scratch)?;
+        }
         if !any_queued {
             return Ok(());
         }
@@ -218,6 +247,38 @@ impl Exact {
         Ok(())
     }
 
+    fn leap_off_back_face<S: Simd>(
+        &self,
+        leap: &BackFaceLeap,
+        home: &mut Block<S>,
+        Scratch { noise, times: flights_left, bouncing, .. }: &mut Scratch<S>,
+    ) -> Result<(), Failure> {
+        bouncing.gather(0..PAWL_FIELDS, home);
+        let (simd, block) = (home.simd, &mut bouncing.block);
+        noise.draw(block);
+        vectorized!(simd, {
+            flights_left.clear();
+            for (mut pack, normals) in block.packs().zip(noise.normals.iter()) {
+                flights_left.push(leap.apply(&mut pack, normals.all(simd)));
+            }
+            let flights = flights_left.iter().flat_map(Real::lanes).take(block.lanes());
+            for (lane, &flights) in flights.enumerate().filter(|(_, left)| **left > 0.0) {
+                let mut fields = block.read(lane);
+                for flight in 0..flights as u32 {
+                    let pack = &mut Pack::single(&mut fields);
+                    if flight > 0 {
+                        self.kick_one(pack);
+                    }
+                    self.fly_one(pack, &mut ())?;
+                }
+                block.write(lane, &fields);
+            }
+            Ok(())
+        })?;
+        bouncing.scatter(0..PAWL_FIELDS, home);
+        Ok(())
+    }
+
     /// One step of the pawl, on the normals at `turn`.
     fn single_step<S: Simd>(
         &self,
@@ -225,13 +286,12 @@ impl Exact {
         turn: usize,
         scratch: &mut Scratch<S>,
     ) -> Result<(), Failure> {
-        let Scratch { noise, times, contacts, unusual } = scratch;
+        let Scratch { noise, times, contacts, unusual, .. } = scratch;
         let any_contact = vectorized!(block.simd, {
             let (simd, kick, flight) = (block.simd, self.pawl_kick, self.flight);
             let (turn, lanes) = ({ turn }, block.packs().zip(noise.normals.iter()));
             for ((mut pack, normals), chosen) in lanes.zip(&mut *contacts.chosen) {
-                kick_pawl(&kick, &mut pack, normals.get(simd, turn));
-                let start = pack.phase();
+                let start = kick_pawl(&kick, &mut pack, normals.get(simd, turn));
                 let (end, clear) = flight.free(start);
                 pack.set_phase(end.or(clear, start));
                 *chosen = (!clear).bits();
@@ -290,7 +350,7 @@ impl Exact {
             time_left.resize(block.pack_count(), Real::splat(block.simd, self.flight.step));
             let live = block.lanes() - (block.pack_count() - 1) * S::F64_LANES;
             if let Some(last) = time_left.last_mut() {
-                bytemuck::cast_slice_mut(std::slice::from_mut(&mut last.raw))[live..].fill(0.0f64);
+                last.lanes_mut()[live..].fill(0.0);
             }
             // One leg of every pack in turn, so that their long chains of arithmetic overlap.
             for _ in 0..MOST_LEGS {
@@ -310,9 +370,11 @@ impl Exact {
     }
 }
 
+/// Books the heat of a kick, and gives the phase after it.
 #[inline(always)]
-fn kick_pawl<S: Simd>(kick: &PawlKick, pack: &mut Pack<S>, normal: Real<S>) {
-    let (velocity, heat) = kick.apply(pack.get(PAWL_VELOCITY), normal);
-    pack.set(PAWL_VELOCITY, velocity);
+fn kick_pawl<S: Simd>(kick: &PawlKick, pack: &mut Pack<S>, normal: Real<S>) -> Phase<S> {
+    let phase = pack.phase();
+    let (pawl_velocity, heat) = kick.apply(phase.pawl_velocity, normal);
     pack.add(PAWL_HEAT, heat);
+    Phase { pawl_velocity, ..phase }
 }

@@ -59,6 +59,11 @@ fn a_light_pawl() {
 }
 
 #[test]
+fn a_light_pawl_that_leaps_off_the_back_face() {
+    compare([0.5, 2.0, 1.0, 10.0, 0.01, 1.0, 1.0, 4.2, 1.0, 2.0, 45.0, 0.0], 0.3, 48);
+}
+
+#[test]
 fn a_heavy_pawl_on_a_steep_ramp_with_a_negative_load() {
     compare([-0.5, 1.0, 2.0, 1.0, 5.0, 1.0, 2.0, 4.0, 1.0, 1.5, 20.0, 0.0], 0.2, 2);
 }

@@ -74,15 +74,17 @@ impl Plain {
         }
     }
 
-    /// All the pawl's steps as one draw: each kick's share of the end point is summed by hand.
-    fn leap(&mut self, ratchet: &Ratchet, steps: Steps, normals: [f64; 2]) {
+    /// `count` of the pawl's steps as one draw: each kick's share of the end is summed by hand.
+    fn leap(&mut self, ratchet: &Ratchet, step: f64, count: u32, normals: [f64; 2]) {
+        if count == 0 {
+            return;
+        }
         let Ratchet { pawl_mass, pawl_damping, cold_temperature, .. } = *ratchet;
-        let step = steps.pawl_step();
         let (decay, spread) = kick_law(pawl_mass, pawl_damping, cold_temperature, step);
         let before = ratchet.pawl_energy(self.y, self.u);
         let mut echo = Self { u: spread, ..Self::default() };
         let (mut yy, mut yu, mut uu) = (0.0, 0.0, 0.0);
-        for _ in 0..steps.pawl_steps {
+        for _ in 0..count {
             *self = Self { u: self.u * decay, ..*self }.flown(ratchet, step);
             echo = echo.flown(ratchet, step);
             (yy, yu, uu) = (yy + echo.y * echo.y, yu + echo.y * echo.u, uu + echo.u * echo.u);
@@ -94,9 +96,36 @@ impl Plain {
         self.pawl_heat += before - ratchet.pawl_energy(self.y, self.u);
     }
 
+    fn leap_off_back_face(&mut self, ratchet: &Ratchet, steps: Steps, stream: &mut Stream<Scalar>) {
+        let (start, step) = (*self, steps.pawl_step());
+        let is_past = |count: &u32| start.flown(ratchet, f64::from(*count) * step).s < 0.0;
+        let count = (1..).find(is_past).unwrap();
+        let normals = stream.normals().map(|normal| normal.raw);
+        self.leap(ratchet, step, count, [normals[0], normals[1]]);
+        let closed = self.y + self.u.abs() * step < ratchet.height;
+        *self = self.flown(ratchet, -step);
+        (self.y, self.u) = (self.y.abs(), self.u * self.y.signum());
+        self.fly(ratchet, step);
+        if closed {
+            return self.leap(ratchet, step, steps.pawl_steps - count, [normals[2], normals[3]]);
+        }
+        for _ in count..steps.pawl_steps {
+            self.kick_and_fly(ratchet, step, stream.normals()[0].raw);
+        }
+    }
+
+    fn kick_and_fly(&mut self, ratchet: &Ratchet, step: f64, normal: f64) {
+        let Ratchet { pawl_mass, pawl_damping, cold_temperature, .. } = *ratchet;
+        let (decay, spread) = kick_law(pawl_mass, pawl_damping, cold_temperature, step);
+        let kicked = decay * self.u + spread * normal;
+        self.pawl_heat -= 0.5 * pawl_mass * (kicked * kicked - self.u * self.u);
+        self.u = kicked;
+        self.fly(ratchet, step);
+    }
+
     /// One step of the vanes, for a plan with a single level of leaps.
     pub fn step(&mut self, ratchet: &Ratchet, steps: Steps, stream: &mut Stream<Scalar>) {
-        let Ratchet { vane_mass: m, pawl_mass: mp, .. } = *ratchet;
+        let m = ratchet.vane_mass;
         let (long, short) = (steps.vane_step, steps.pawl_step());
         let mut normals = stream.normals().map(|normal| normal.raw);
         let (decay, spread) = kick_law(m, ratchet.vane_damping, ratchet.hot_temperature, long);
@@ -107,17 +136,23 @@ impl Plain {
         let bow = (ratchet.load / m).abs() * long * long / 8.0;
         let ends = [self.s, self.flown(ratchet, long).s];
         if ends.iter().all(|s| (bow..ratchet.ramp_start - bow).contains(s)) {
-            return self.leap(ratchet, steps, [normals[0], normals[1]]);
+            return self.leap(ratchet, short, steps.pawl_steps, [normals[0], normals[1]]);
         }
-        let (decay, spread) = kick_law(mp, ratchet.pawl_damping, ratchet.cold_temperature, short);
+        let pull = ratchet.load / m;
+        let (impact, fall) = ((self.v * self.v + 2.0 * pull * self.s).sqrt(), pull.abs() * long);
+        if steps.pawl_steps >= 8
+            && ratchet.barrier() >= 2.0 * ratchet.cold_temperature
+            && ends[1] < 0.0
+            && self.s < ratchet.ramp_start - bow
+            && (fall..ratchet.ramp_start / long - fall).contains(&impact)
+        {
+            return self.leap_off_back_face(ratchet, steps, stream);
+        }
         for turn in 0..steps.pawl_steps as usize {
             if turn % 4 == 0 {
                 normals = stream.normals().map(|normal| normal.raw);
             }
-            let kicked = decay * self.u + spread * normals[turn % 4];
-            self.pawl_heat -= 0.5 * mp * (kicked * kicked - self.u * self.u);
-            self.u = kicked;
-            self.fly(ratchet, short);
+            self.kick_and_fly(ratchet, short, normals[turn % 4]);
         }
     }
 }
