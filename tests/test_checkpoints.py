@@ -136,7 +136,8 @@ def test_a_full_disk_leaves_the_last_checkpoint_and_loses_no_result(stored):
     done = python(f"""
 import resource, fsr_rs as fsr
 resource.setrlimit(resource.RLIMIT_FSIZE, (8000, 8000))
-print(fsr.simulate(fsr.{BRISK!r}, duration=200, trajectories=500, checkpoint={str(stored.parent)!r}).height)
+folder = {str(stored.parent)!r}
+print(fsr.simulate(fsr.{BRISK!r}, duration=200, trajectories=500, checkpoint=folder).height)
 """)
     assert done.stdout == "500\n"
     assert "the last checkpoint stands" in done.stderr

@@ -95,7 +95,8 @@ def test_a_change_of_units_changes_only_the_units(energy, length, time):
     factors = {
         "load": energy / length, "stiffness": energy / length**2,
         "hot_temperature": energy, "cold_temperature": energy, "height": length, "spacing": length,
-        "vane_mass": mass, "pawl_mass": mass, "vane_damping": mass / time, "pawl_damping": mass / time,
+        "vane_mass": mass, "pawl_mass": mass,
+        "vane_damping": mass / time, "pawl_damping": mass / time,
     }  # fmt: skip
     rescaled = BRISK.replace(
         **{name: getattr(BRISK, name) * each for name, each in factors.items()}

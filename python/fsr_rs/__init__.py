@@ -1,4 +1,4 @@
-"""The Feynman-Smoluchowski ratchet with exact collisions: power, heat and efficiency with errors."""
+"""The Feynman-Smoluchowski ratchet with exact collisions: power, heat, efficiency and errors."""
 
 import importlib
 from types import ModuleType

@@ -63,7 +63,7 @@ def _default_rows(plan: Plan) -> int:
     if plan.scheme == "splitting":
         return REPLICAS
     affordable = 1.0 / (plan.step_cost * max(plan.burn_in_steps, 1))
-    return 2 ** min(max(math.floor(math.log2(affordable)), 7), 11)
+    return 1 << min(max(math.floor(math.log2(affordable)), 7), 11)
 
 
 def measure(

@@ -89,7 +89,7 @@ class Measurement:
         return estimate(plan.ratchet, totals | heats, self._events())
 
     def _relative_error(self, found: Estimate) -> float:
-        """The worst among the targets. The hot heat stands in for one that is zero by definition."""
+        """The worst of the targets. The hot heat stands in for one that is zero by definition."""
         errors = []
         for target in self.targets:
             name = "hot_heat_rate" if target in self._zero_targets else target

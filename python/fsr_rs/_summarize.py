@@ -48,7 +48,7 @@ def _numbers(runs: pl.DataFrame, name: str) -> Array:
     values = column.to_numpy().astype(float) if column.dtype.is_numeric() else np.array([np.nan])
     if not np.isfinite(values).all():
         raise ValueError(f"column {name!r} must hold finite numbers; pass a table from simulate")
-    return values + 0.0
+    return np.add(values, 0.0)
 
 
 def _alike(fields: Array) -> list[list[int]]:

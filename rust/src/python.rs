@@ -8,16 +8,17 @@ use pulp::{Arch, Simd, WithSimd};
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 
+use crate::block::{Block, Noise};
 use crate::collision::RampCollision;
 use crate::ensemble::{self, Job};
 use crate::integrators::{Failure, Scheme, Steps};
 use crate::lanes::{self, scalar};
-use crate::noise::{Key, Stream};
+use crate::noise::Key;
 use crate::observers::{self, Histogram};
 use crate::ratchet::Ratchet;
 use crate::splitting::{self, Splitting, ladder::Ladder};
+use crate::steps;
 use crate::trajectories::{self, Direct, Trajectory};
-use crate::{steps, vectorized};
 
 type Array<'py> = Bound<'py, PyArray1<f64>>;
 type Table<'py> = Bound<'py, PyArray2<f64>>;
@@ -271,28 +272,22 @@ fn instruction_sets() -> Vec<&'static str> {
     lanes::available_instruction_sets().into_iter().map(|(name, _)| name).collect()
 }
 
-/// Draws about `count` normals and does nothing else: the benchmark's floor. Returns their sum.
+/// Draws about `count` normals as the engine does, and nothing else: the benchmark's floor.
 #[pyfunction]
-fn draw_normals(count: u64) -> PyResult<f64> {
-    struct Draw(u64);
+fn draw_normals(count: usize) -> PyResult<()> {
+    struct Draw(usize);
     impl WithSimd for Draw {
-        type Output = f64;
-        fn with_simd<S: Simd>(self, simd: S) -> f64 {
-            let words = Stream::new([0; 4], 0).words.map(|word| simd.splat_u64s(word));
-            let mut streams = [Stream { simd, words }; 16];
-            vectorized!(simd, {
-                let mut sum = lanes::Real::splat(simd, 0.0);
-                for _ in 0..self.0 / (64 * S::F64_LANES as u64) {
-                    for stream in std::hint::black_box(&mut streams) {
-                        let [first, second, third, fourth] = stream.normals();
-                        sum = sum + ((first + second) + (third + fourth));
-                    }
-                }
-                simd.reduce_sum_f64s(sum.raw)
-            })
+        type Output = ();
+        fn with_simd<S: Simd>(self, simd: S) {
+            let (mut block, mut noise) = (Block::new(simd), Noise::default());
+            block.resize(256);
+            for _ in 0..self.0 / (4 * block.lanes()) {
+                std::hint::black_box(&mut noise).draw(&mut block);
+            }
         }
     }
-    Ok(arch(None)?.dispatch(Draw(count)))
+    arch(None)?.dispatch(Draw(count));
+    Ok(())
 }
 
 #[pymodule]

@@ -116,7 +116,7 @@ def _engine_claims(runs: Experiments, seed: int) -> Iterator[Claim]:
     limit = theory.efficiency(ENGINE)
     yield Claim(
         "Fig. 3a",
-        "Efficiency rises as the pawl gets lighter, and at mp/m = 1e-3 is still under the theory's.",
+        "Efficiency rises as the pawl gets lighter, and at mp/m = 1e-3 is under the theory's.",
         f"At F = 1.5 it is {heavy}, {middle} and {light}; the theory gives {limit:.3f}.",
         *positive(
             "in that order", middle.minus(heavy), light.minus(middle), Measured(limit).minus(light)
@@ -178,7 +178,8 @@ def _collision_claims(runs: Experiments, seed: int) -> Iterator[Claim]:
         "Fig. 4a, c",
         "At F = 2 they clearly do not.",
         f"The distances are {far[0]} and {far[1]}. Much of that is geometry, not heat flow: from "
-        f"an equilibrium that keeps the pawl out of the teeth they are {excluded[0]} and {excluded[1]}.",
+        f"an equilibrium that keeps the pawl out of the teeth they are {excluded[0]} and "
+        f"{excluded[1]}.",
         *positive("both over 0.02", *(each.minus(0.02) for each in far)),
     )
     heavy = collision_heat_slope(runs.collision_heat, 1e-3, 1e-1)
@@ -220,11 +221,12 @@ def _collision_claims(runs: Experiments, seed: int) -> Iterator[Claim]:
     )
     efficiencies = [Measured.of(row, "efficiency") for row in (alone, shared)]
     leak = Measured.of(shared, "vane_cold_heat_rate")
+    exact = theory.two_bath_heat_rate(ENGINE, vane_cold_damping=1)
     yield Claim(
         "Fig. S1",
         "Vanes in both baths leak heat, which costs efficiency.",
-        f"At F = 0.5, equal dampings leak {leak} ({theory.two_bath_heat_rate(ENGINE, vane_cold_damping=1):g} "
-        f"with no pawl), and efficiency falls from {efficiencies[0]} to {efficiencies[1]}.",
+        f"At F = 0.5, equal dampings leak {leak} ({exact:g} with no pawl), and efficiency "
+        f"falls from {efficiencies[0]} to {efficiencies[1]}.",
         *positive("a leak, and a fall", leak, efficiencies[0].minus(efficiencies[1])),
     )
 
@@ -245,7 +247,8 @@ def _theory_claims() -> Iterator[Claim]:
         "Title, in theory",
         "As U0/T2 grows, the best efficiency nears Carnot's while the entropy per hop diverges.",
         f"From U0/T2 = 100 to 10,000 the theory's shortfall goes from {shortfalls[0]:.2g} to "
-        f"{shortfalls[1]:.2g}, and its entropy per hop from {entropies[0]:.2f} to {entropies[1]:.2f}.",
+        f"{shortfalls[1]:.2g}, and its entropy per hop from {entropies[0]:.2f} to "
+        f"{entropies[1]:.2f}.",
         *positive(
             "a tenth of the shortfall, more entropy",
             Measured(shortfalls[0] / 10 - shortfalls[1]),

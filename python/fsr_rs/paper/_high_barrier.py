@@ -169,19 +169,15 @@ def _efficiency_claims(
     for row in runs.best.iter_rows(named=True):
         share = Measured.of(row, "efficiency").over(row["carnot_efficiency"])
         entropy = Measured.of(row, "entropy_rate").over(row["forward_rate"] or math.nan)
-        named = (
-            ("T1", "hot_temperature"),
-            ("k", "stiffness"),
-            ("F", "load"),
-            ("mp", "pawl_mass"),
-            ("γ2", "pawl_damping"),
-        )
+        where = (
+            "T1 = {hot_temperature:g}, k = {stiffness:g}, F = {load:.4g}, mp = {pawl_mass:g}, "
+            "γ2 = {pawl_damping:.4g}"
+        ).format(**row)
         yield Claim(
             "Title, best found",
             "This ratchet can come close to Carnot's efficiency.",
-            f"η/ηC = {share} at {', '.join(f'{symbol} = {row[name]:.4g}' for symbol, name in named)}. "
-            f"The entropy per forward hop is {entropy}: the barrier is low and the load near "
-            "stall, which is the reversible way to Carnot, not the paper's.",
+            f"η/ηC = {share} at {where}. The entropy per forward hop is {entropy}: the barrier is "
+            "low and the load near stall, which is the reversible way to Carnot, not the paper's.",
             *positive("over 0.9 of Carnot's", share.minus(0.9)),
         )
     engines = bounded.drop_nulls("bound_share")

@@ -61,9 +61,8 @@ def positive(rule: str, *differences: Measured) -> tuple[str, str]:
     """Agrees if all are clearly above zero; differs if any is clearly below."""
     if any(value < -ERRORS * error for value, error in differences):
         return rule, DIFFERS
-    return rule, AGREES if all(
-        value > ERRORS * error for value, error in differences
-    ) else UNRESOLVED
+    clear = all(value > ERRORS * error for value, error in differences)
+    return rule, AGREES if clear else UNRESOLVED
 
 
 def slope(x: Array, values: Array, errors: Array) -> Measured:

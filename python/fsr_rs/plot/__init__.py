@@ -1,4 +1,4 @@
-"""Altair charts of the package's tables. None sets a global theme, and all can be edited further."""
+"""Altair charts of the package's tables. None sets a global theme, and all can be edited."""
 
 from ._barriers import arrhenius, barrier_scan, barrier_theory, required_pawl, tradeoff
 from ._inside import distributions, mechanism

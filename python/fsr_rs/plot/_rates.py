@@ -105,7 +105,7 @@ def collision_heat(rates: pl.DataFrame, *, exponent: float = 0.27) -> alt.LayerC
 
 
 def two_baths(rates: pl.DataFrame) -> alt.ConcatChart:
-    """Efficiency and heat drawn against the load, for each damping of the vanes by the cold bath."""
+    """Efficiency and hot heat against the load, for each damping of the vanes by the cold bath."""
     _columns.require(rates, (*FIELDS, "efficiency", "power", "hot_heat_rate"), "summarize")
     rates, series = labelled(rates, ["vane_cold_damping"])
     legend = "Cold damping of the vanes"

@@ -130,7 +130,7 @@ class Study:
 
         # Ratchets are tried in proportion to their share of the modelled cost.
         ranked, total = sorted(plans, key=cost), sum(map(cost, plans))
-        tried, reached = [], 0.0
+        tried, reached = list[Plan](), 0.0
         for plan in ranked:
             reached += cost(plan)
             while len(tried) + 0.5 < PROBES * reached / total:

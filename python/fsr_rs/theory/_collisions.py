@@ -20,7 +20,7 @@ def _mass_ratio_on_ramp(given: Parameters) -> Array:
 def energy_transfer(
     ratchets: Ratchets, *, vane_velocity: ArrayLike, pawl_velocity: ArrayLike, **changes: ArrayLike
 ) -> Any:
-    """The energy that one collision takes from the vanes: the supplement's formula, at any angle."""
+    """The energy that a collision takes from the vanes: the supplement's formula, at any angle."""
     given = Parameters.of(ratchets, **changes)
     vane, pawl = _checks.broadcast(vane_velocity=vane_velocity, pawl_velocity=pawl_velocity)
     ratio, along = _mass_ratio_on_ramp(given), pawl / given.slope

@@ -55,9 +55,8 @@ def _density_outside_teeth(ratchet: Ratchet, variable: str, at: Array) -> Array:
         return np.exp(np.where(inside, log_weight(at, True) - log_norm, -np.inf))
     log_reach = np.logaddexp.accumulate(log_weight(grid, False) + log_widths)
     log_share = np.interp(flat + at / ratchet.slope, grid, log_reach) - log_norm
-    return (
-        np.exp(np.where(at >= 0, log_share - (at / width) ** 2, -np.inf)) * 2 / width / np.pi**0.5
-    )
+    log_scale = np.log(2 / width / np.pi**0.5)
+    return np.exp(np.where(at >= 0, log_share + log_scale - (at / width) ** 2, -np.inf))
 
 
 def bin_averages(ratchet: Ratchet, variable: str, edges: Array, *, excluded: bool) -> Array:
