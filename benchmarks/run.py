@@ -28,7 +28,7 @@ Rows = Iterator[tuple[str, str]]
 
 DEFAULT = REGIMES["default"]
 # Where the scheme's bias reaches 1% at the default ratchet, by bias.py.
-BASELINE_STEP = 0.0075
+BASELINE_STEP = 0.0072
 BASELINE_STEPS = 10_000_000
 
 
