@@ -203,7 +203,8 @@ def papers_method(ratchet, step, steps, stream):
         s, v, y, u = s + advance, next_v, y + rise, next_u
         if y < 0:
             y, u = -y, -u
-        if y < slope * (s - start) and (closing := slope * v - u) > 0:
+        closing = slope * v - u
+        if y < slope * (s - start) and closing > 0:
             v, u, collisions = v - vane_share * closing, u + pawl_share * closing, collisions + 1
         if s > spacing:
             s, hops = s - spacing, hops + 1
