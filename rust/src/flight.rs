@@ -106,13 +106,13 @@ impl Flight {
     }
 
     /// Moves the vanes through the whole step as if there were no walls. Also gives an offset
-    /// that they never exceed, and the lanes in which they stay off the back face.
+    /// that they never exceed by more than `bow`, and the lanes in which they stay off the back face.
     #[inline(always)]
     pub fn free_vanes<S: Simd>(&self, phase: Phase<S>) -> (Phase<S>, Real<S>, Mask<S>) {
         let fall = 0.5 * self.pull * self.step * self.step;
         let offset = phase.vane_velocity.mul_add(self.step, phase.offset - fall);
         let vane_velocity = phase.vane_velocity - self.pull * self.step;
-        let farthest = offset.max(phase.offset) + self.bow;
+        let farthest = offset.max(phase.offset);
         let off_back = offset.min(phase.offset).above(self.bow);
         (Phase { offset, vane_velocity, ..phase }, farthest, off_back)
     }
@@ -128,10 +128,12 @@ impl Flight {
             phase.lift.mul_add(to_velocity[0], phase.pawl_velocity * to_velocity[1]);
         let end = Phase { lift, pawl_velocity, ..moved };
         // An arc above the floor, of under half a period, lies above its chord.
-        let over_ramp = phase.gap(ratchet).min(end.gap(ratchet)).above(ratchet.slope * self.bow)
+        let before = phase.offset.mul_add(-ratchet.slope, phase.lift);
+        let after = end.offset.mul_add(-ratchet.slope, lift);
+        let over_ramp = before.min(after).above(ratchet.slope * (self.bow - ratchet.ramp_start))
             & !lift.below(0.0)
-            & farthest.below(ratchet.spacing);
-        (end.mirrored(), off_back & (farthest.below(ratchet.ramp_start) | over_ramp))
+            & farthest.below(ratchet.spacing - self.bow);
+        (end.mirrored(), off_back & (farthest.below(ratchet.ramp_start - self.bow) | over_ramp))
     }
 
     /// Moves both bodies as if there were no walls at all, for at most the longest leg.

@@ -209,7 +209,7 @@ impl Exact {
                 let noise = [normals.get(simd, 0), normals.get(simd, 1)];
                 let start = pack.phase();
                 let (moved, farthest, off_back) = flight.free_vanes(start);
-                let off_ramp = farthest.below(ratchet.ramp_start);
+                let off_ramp = farthest.below(ratchet.ramp_start - flight.bow);
                 let free = off_back & off_ramp;
                 let bounces =
                     off_ramp & moved.offset.below(0.0) & bounces_once(flight.pull, impacts, &start);
@@ -322,9 +322,9 @@ impl Exact {
     ) -> bool {
         vectorized!(block.simd, {
             let flight = &{ self.flight };
-            times.clear();
-            for pack in block.packs() {
-                times.push(rebound::guess(flight, pack.phase()));
+            let times = room(times, block);
+            for (pack, time) in block.packs().zip(times.iter_mut()) {
+                *time = rebound::guess(flight, pack.phase());
             }
             for _ in 0..rebound::refinements(flight) {
                 for (pack, time) in block.packs().zip(times.iter_mut()) {
@@ -368,6 +368,15 @@ impl Exact {
             Err(Failure::Chatter)
         })
     }
+}
+
+/// A number for each lane of `block`, with any value.
+#[inline(always)]
+fn room<'a, S: Simd>(numbers: &'a mut Aligned<Real<S>>, block: &Block<S>) -> &'a mut [Real<S>] {
+    if numbers.len() < block.pack_count() {
+        numbers.resize(block.pack_count(), Real::splat(block.simd, 0.0));
+    }
+    &mut numbers[..block.pack_count()]
 }
 
 /// Books the heat of a kick, and gives the phase after it.
