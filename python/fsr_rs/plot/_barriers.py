@@ -68,7 +68,7 @@ def arrhenius(rates: pl.DataFrame, *, theory: pl.DataFrame) -> alt.ConcatChart:
     climb = (BARRIER + pl.col("load") * pl.col("spacing")) / pl.col("hot_temperature")
     series = [*series, "Theory"]
     panels = [
-        Panel("climb", "forward_rate", series, log_y=True, x_title="Climb (U₀ + F x₀)/T₁"),
+        Panel("climb", "forward_rate", series, log_y=True, x_title="Climb (U0 + F x0)/T1"),
         Panel("reduced_barrier", "backward_rate", series, log_y=True),
     ]
     for panel in panels:
@@ -81,7 +81,7 @@ def required_pawl(table: pl.DataFrame) -> alt.LayerChart:
     name, series = "required_mass_ratio", ["From the measured heats", "The paper's criterion"]
     _columns.require(table, (*FIELDS, name, "papers_criterion"), "the high-barrier report")
     table = table.with_columns(reduced_barrier=REDUCED_BARRIER)
-    panel = Panel("reduced_barrier", name, series, log_y=True, y_title="Required mass ratio mₚ/m")
+    panel = Panel("reduced_barrier", name, series, log_y=True, y_title="Required mass ratio mp/m")
     panel.curve(table.with_columns(series=pl.lit(series[1])), "papers_criterion", dashed=True)
     panel.points(table.with_columns(series=pl.lit(series[0])), joined=True)
     return panel.drawn().properties(width=380, height=270)
@@ -91,6 +91,6 @@ def tradeoff(rates: pl.DataFrame) -> alt.LayerChart:
     """Power as a share of its bound against efficiency, from a table of `theory.power_bound`."""
     rates, series = _by_pawl(rates, "efficiency", "bound_share")
     limit = pl.DataFrame({"carnot_share": [0.0, 1.0], "bound_share": 1.0, "series": "The bound"})
-    label = "Power / (Θ η (ηC − η)/T₂)"
+    label = "Power / (Θ η (ηC − η)/T2)"
     panel = Panel("carnot_share", "bound_share", [*series, "The bound"], log_y=True, y_title=label)
     return panel.curve(limit, dashed=True).points(rates).drawn().properties(width=380, height=270)
