@@ -1,6 +1,6 @@
 """The step bias of the hop rate and both heats, against a step four times finer.
 
-About 20 minutes on two cores; name regimes as arguments to run only those.
+About 15 minutes on two cores; name regimes as arguments to run only those.
 """
 
 import math
