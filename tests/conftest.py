@@ -1,3 +1,5 @@
+import signal
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -10,3 +12,5 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 pytest.register_assert_rewrite("support")
+# A shell ignores Ctrl-C in background jobs, and the runs that wait for one would never end.
+signal.signal(signal.SIGINT, signal.default_int_handler)
