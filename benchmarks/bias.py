@@ -7,8 +7,9 @@ import math
 import sys
 import warnings
 
-import fsr_rs as fsr
 from regimes import REGIMES
+
+import fsr_rs as fsr
 
 FINE = 0.25
 # The error of each run, so that their ratio is good to 0.3%.

@@ -104,11 +104,15 @@ def threads() -> Rows:
     one, two = race(15, *(engine(DEFAULT, 2e3, 2048, threads=count) for count in (1, 2)))
     yield "Speed of two threads against one", times(one / two)
     unlike = fsr.sweep(
-        load=np.linspace(0, 3.5, 10), pawl_mass=[1, 0.3, 0.1, 0.03, 0.01], stiffness=[5, 10, 30, 100]
+        load=np.linspace(0, 3.5, 10),
+        pawl_mass=[1, 0.3, 0.1, 0.03, 0.01],
+        stiffness=[5, 10, 30, 100],
     )
     parts = [engine(ratchet, 300) for ratchet in unlike]
     apart, together = race(5, lambda: [part() for part in parts], engine(unlike, 300, threads=2))
-    label = f"Time of {len(unlike)} unlike ratchets on two threads, against half the sum of each's"
+    label = (
+        f"Time of {len(unlike)} unlike ratchets on two threads, against half the sum of their own"
+    )
     yield label, times(2 * together / apart)
 
 
@@ -157,7 +161,10 @@ def splitting() -> Rows:
         # Counting N hops gives a relative error of 1/sqrt(N) at best.
         wait = min(row[name] / row[f"{name}_se"] ** 2 for name in names)
         direct = wait * seconds(engine(ratchet, 500, 2048, threads=2)) / (500 * 2048)
-        yield f"Speed of splitting against direct runs at U0/T2 = {barrier}", f"{direct / took:.2g}×"
+        yield (
+            f"Speed of splitting against direct runs at U0/T2 = {barrier}",
+            f"{float(f'{direct / took:.2g}'):,.10g}×",
+        )
 
 
 def cluster() -> Rows:
@@ -190,7 +197,9 @@ def main() -> None:
     sections = {section.__name__: section for section in SECTIONS}
     if unknown := set(sys.argv[1:]) - set(sections):
         sys.exit(f"unknown section {unknown.pop()}; choose from {', '.join(sections)}")
-    print(f"{os.cpu_count()} cores, {_core.instruction_sets()[0]}\n\n| Measure | Result |\n|---|---|")
+    print(
+        f"{os.cpu_count()} cores, {_core.instruction_sets()[0]}\n\n| Measure | Result |\n|---|---|"
+    )
     for name in sys.argv[1:] or sections:
         for label, result in sections[name]():
             print(f"| {label} | {result} |", flush=True)

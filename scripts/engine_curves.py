@@ -1,7 +1,8 @@
 """Fig. 3: efficiency, entropy production and power against the load, over the theory."""
 
-import fsr_rs as fsr
 import numpy as np
+
+import fsr_rs as fsr
 
 ratchets = fsr.sweep(pawl_mass=[1, 0.1, 0.01], load=np.linspace(0, 3.5, 15))
 rates = fsr.summarize(fsr.simulate(ratchets, duration=5e3, seed=1))

@@ -4,9 +4,10 @@ The paper gives U0/T2 = 8, F x0/T2 = 12 and a hop every 10 ms. The 8 nm step and
 temperature are this script's, and the ratio of attempt rates is that of the paper's Fig. 3.
 """
 
-import fsr_rs as fsr
 from scipy.constants import Boltzmann
 from scipy.optimize import brentq
+
+import fsr_rs as fsr
 
 BODY, STEP, HOP_TIME = 310.0, 8e-9, 1e-2
 thermal, height = Boltzmann * BODY, STEP / 2

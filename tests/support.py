@@ -6,8 +6,9 @@ import sys
 import time
 from pathlib import Path
 
-import fsr_rs as fsr
 from hypothesis import strategies as st
+
+import fsr_rs as fsr
 
 ROOT = Path(__file__).parent.parent
 FSR = [sys.executable, "-m", "fsr_rs"]

@@ -1,10 +1,11 @@
 import math
 
-import fsr_rs as fsr
 import numpy as np
 import polars as pl
 import pytest
 from support import BRISK
+
+import fsr_rs as fsr
 
 
 @pytest.mark.parametrize(

@@ -6,11 +6,12 @@ import subprocess
 import time
 import zipfile
 
-import fsr_rs as fsr
 import numpy as np
 import pytest
-from fsr_rs._plan import Plan
 from support import BRISK, FSR, ROOT, python, wait_until
+
+import fsr_rs as fsr
+from fsr_rs._plan import Plan
 
 RUN = {"duration": 100.05, "trajectories": 16, "seed": 1}
 

@@ -1,11 +1,12 @@
 import subprocess
 
-import fsr_rs as fsr
 import pandas as pd
 import polars as pl
 import pytest
-from fsr_rs._cli import main
 from support import FSR, ROOT
+
+import fsr_rs as fsr
+from fsr_rs._cli import main
 
 SHORT = ["--pawl-mass", "1", "--duration", "2000", "--trajectories", "64", "--seed", "5"]
 

@@ -1,9 +1,10 @@
-import fsr_rs as fsr
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from support import ratchets
+
+import fsr_rs as fsr
 
 speeds = st.floats(-100, 100).filter(lambda speed: speed == 0 or abs(speed) > 1e-6)
 

@@ -1,12 +1,13 @@
 import itertools
 import math
 
-import fsr_rs as fsr
 import numpy as np
 import pytest
+from support import BRISK
+
+import fsr_rs as fsr
 from fsr_rs._plan import Ensemble, Plan
 from fsr_rs._workers import Threads
-from support import BRISK
 
 ZEROABLE = ("hot_temperature", "cold_temperature", "vane_damping", "pawl_damping")
 ZEROS = [names for count in range(1, 5) for names in itertools.combinations(ZEROABLE, count)]

@@ -1,8 +1,9 @@
-import fsr_rs as fsr
 import numpy as np
 import polars as pl
 import pytest
 from support import BRISK, ERRORS, rates_of
+
+import fsr_rs as fsr
 
 NAMES = ("power", "hot_heat_rate", "cold_heat_rate", "efficiency")
 

@@ -7,11 +7,12 @@ import runpy
 import shlex
 import shutil
 
-import fsr_rs as fsr
 import pytest
+from support import ROOT
+
+import fsr_rs as fsr
 from fsr_rs import _cli, _measure, _simulate, paper
 from fsr_rs.study import _study
-from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

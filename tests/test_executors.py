@@ -5,12 +5,13 @@ import signal
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
-import fsr_rs as fsr
 import pytest
 from distributed import Client, LocalCluster
+from support import BRISK, wait_until
+
+import fsr_rs as fsr
 from fsr_rs import _core
 from fsr_rs._cli import main
-from support import BRISK, wait_until
 
 SWEEP = fsr.sweep(BRISK, load=[0.3, 1])
 RUN = {"duration": 300.1, "trajectories": 50, "seed": 1}

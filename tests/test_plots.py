@@ -1,11 +1,12 @@
 import re
 
-import fsr_rs as fsr
 import numpy as np
 import polars as pl
 import pytest
 import vl_convert
 from support import BRISK
+
+import fsr_rs as fsr
 
 
 @pytest.fixture(scope="module")

@@ -11,9 +11,10 @@ import termios
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
-import fsr_rs as fsr
 import pytest
 from support import BRISK, FSR, python
+
+import fsr_rs as fsr
 
 
 @pytest.mark.parametrize(

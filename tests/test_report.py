@@ -2,12 +2,13 @@ import math
 import os
 import shutil
 
-import fsr_rs as fsr
 import pytest
+from playwright.sync_api import sync_playwright
+
+import fsr_rs as fsr
 from fsr_rs._cli import main
 from fsr_rs.paper import _figures, _high_barrier
 from fsr_rs.paper._verdicts import AGREES, DIFFERS, UNRESOLVED, Measured, close_to, positive
-from playwright.sync_api import sync_playwright
 
 
 @pytest.fixture(scope="module")

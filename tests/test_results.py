@@ -1,8 +1,9 @@
-import fsr_rs as fsr
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 from support import BRISK, ROOT
+
+import fsr_rs as fsr
 
 
 @pytest.mark.parametrize("suffix", [".csv", ".parquet"])

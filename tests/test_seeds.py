@@ -1,9 +1,10 @@
-import fsr_rs as fsr
 import numpy as np
 import pytest
-from fsr_rs import _core
 from hypothesis import given, settings
 from support import BRISK, ERRORS, ratchets
+
+import fsr_rs as fsr
+from fsr_rs import _core
 
 RUN = {"duration": 40.1, "seed": 7, "burn_in": 5}
 

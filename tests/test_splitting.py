@@ -1,11 +1,12 @@
-import fsr_rs as fsr
 import numpy as np
 import polars as pl
 import pytest
+from support import ERRORS, assert_near, rates_of
+
+import fsr_rs as fsr
 from fsr_rs import _stopping
 from fsr_rs._plan import Ensemble, Plan
 from fsr_rs._workers import Threads
-from support import ERRORS, assert_near, rates_of
 
 BOTH = ("forward_rate", "backward_rate")
 EQUILIBRIUM = fsr.Ratchet(load=0, hot_temperature=1)

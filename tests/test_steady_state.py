@@ -1,8 +1,9 @@
-import fsr_rs as fsr
 import numpy as np
 import polars as pl
 import pytest
 from support import BRISK, ERRORS, assert_near, rates_of
+
+import fsr_rs as fsr
 
 EQUILIBRIUM = fsr.Ratchet(load=0, hot_temperature=1.5, cold_temperature=1.5)
 

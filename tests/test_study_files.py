@@ -1,7 +1,8 @@
-import fsr_rs as fsr
 import pytest
-from fsr_rs._cli import main
 from support import ROOT
+
+import fsr_rs as fsr
+from fsr_rs._cli import main
 
 RATCHETS = [fsr.Ratchet(load=1.5, pawl_mass=0.125), fsr.Ratchet(load=-2, pawl_mass=1e-3)]
 CLEAN = "load,pawl_mass\n1.5,0.125\n-2,1e-3\n"

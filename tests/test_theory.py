@@ -1,14 +1,15 @@
 import math
 
-import fsr_rs as fsr
 import numpy as np
 import polars as pl
 import pytest
-from fsr_rs import theory
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, optimize
 from support import ERRORS, decades
+
+import fsr_rs as fsr
+from fsr_rs import theory
 
 PAPERS = fsr.Ratchet()
 

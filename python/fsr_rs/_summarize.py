@@ -48,7 +48,8 @@ def _numbers(runs: pl.DataFrame, name: str) -> Array:
     values = column.to_numpy().astype(float) if column.dtype.is_numeric() else np.array([np.nan])
     if not np.isfinite(values).all():
         raise ValueError(f"column {name!r} must hold finite numbers; pass a table from simulate")
-    return np.add(values, 0.0)
+    # Makes -0.0 and 0.0 the same ratchet.
+    return np.asarray(values + 0.0, np.float64)
 
 
 def _alike(fields: Array) -> list[list[int]]:

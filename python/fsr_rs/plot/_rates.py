@@ -56,7 +56,8 @@ def rates(
                 labelled(theory, others if set(others) & set(varying_fields(theory)) else [])[0]
             )
         panels.append(panel.points(rates, joined=theory is None))
-    return side_by_side(panels).resolve_scale(x="shared")
+    figure: alt.ConcatChart = side_by_side(panels).resolve_scale(x="shared")
+    return figure
 
 
 def engine_curves(

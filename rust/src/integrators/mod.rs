@@ -55,14 +55,14 @@ impl Steps {
 }
 
 pub enum Integrator {
-    Exact(exact::Exact),
+    Exact(Box<exact::Exact>),
     Vec(vec::VandenEijndenCiccotti),
 }
 
 impl Integrator {
     pub fn new(ratchet: &Ratchet, scheme: Scheme, steps: Steps) -> Self {
         match scheme {
-            Scheme::Exact => Self::Exact(exact::Exact::new(ratchet, steps)),
+            Scheme::Exact => Self::Exact(Box::new(exact::Exact::new(ratchet, steps))),
             Scheme::Vec => Self::Vec(vec::VandenEijndenCiccotti::new(ratchet, steps)),
         }
     }
