@@ -56,14 +56,14 @@ impl Steps {
 
 pub enum Integrator {
     Exact(Box<exact::Exact>),
-    Vec(vec::VandenEijndenCiccotti),
+    Vec(Box<vec::VandenEijndenCiccotti>),
 }
 
 impl Integrator {
     pub fn new(ratchet: &Ratchet, scheme: Scheme, steps: Steps) -> Self {
         match scheme {
             Scheme::Exact => Self::Exact(Box::new(exact::Exact::new(ratchet, steps))),
-            Scheme::Vec => Self::Vec(vec::VandenEijndenCiccotti::new(ratchet, steps)),
+            Scheme::Vec => Self::Vec(Box::new(vec::VandenEijndenCiccotti::new(ratchet, steps))),
         }
     }
 
