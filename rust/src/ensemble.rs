@@ -22,7 +22,7 @@ const SHORTEST_SLICE: Duration = Duration::from_millis(20);
 /// What advances the rows of one ratchet. The first word of a row is its clock.
 pub enum Engine {
     Direct(Direct),
-    Splitting(Splitting),
+    Splitting(Box<Splitting>),
 }
 
 impl Engine {

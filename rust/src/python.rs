@@ -80,12 +80,8 @@ impl Engine {
     ) -> Self {
         let (ratchet, steps) = (Ratchet::new(ratchet), Steps { vane_step, pawl_steps });
         let inner = if method == "splitting" {
-            ensemble::Engine::Splitting(Splitting::new(
-                ratchet,
-                steps,
-                burn_in_steps,
-                walkers_per_rung,
-            ))
+            let splitting = Splitting::new(ratchet, steps, burn_in_steps, walkers_per_rung);
+            ensemble::Engine::Splitting(Box::new(splitting))
         } else {
             ensemble::Engine::Direct(Direct::new(ratchet, scheme(method), steps, burn_in_steps))
         };

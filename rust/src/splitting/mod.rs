@@ -100,7 +100,7 @@ pub struct Splitting {
     walkers_per_rung: usize,
     ladder: Ladder,
     vane_kick: VaneKick,
-    exact: Box<Exact>,
+    exact: Exact,
 }
 
 /// A replica in motion.
@@ -129,7 +129,7 @@ impl Splitting {
             walkers_per_rung,
             ladder: Ladder::new(&ratchet),
             vane_kick: VaneKick::new(&ratchet, steps.vane_step),
-            exact: Box::new(Exact::new(&ratchet, steps)),
+            exact: Exact::new(&ratchet, steps),
         }
     }
 
