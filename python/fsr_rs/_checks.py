@@ -63,7 +63,7 @@ def seed(value: object) -> int:
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     """A message about a misspelt name, with the nearest known one."""
     known = list(known)
-    nearest = difflib.get_close_matches(str(name).lower(), known, n=1, cutoff=0.5)
+    nearest = difflib.get_close_matches(str(name).lower(), known, n=1, cutoff=0.6)
     remedy = f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(known)}"
     return f"unknown {kind} {name!r}; {remedy}"
 

@@ -18,6 +18,13 @@ KNOWN = spellings(FIELDS)
 DELIMITERS = "\t;,|"
 MOST_TITLE_ROWS = 50
 GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+SPREADSHEET_ERROR = re.compile(r"#[A-Z¡¿][A-Z/0.]*[!?]?")
+
+
+def _is_comment(cells: list[str]) -> bool:
+    """#N/A, #DIV/0! and the ### of a narrow column are broken values, which must not be skipped."""
+    too_narrow = re.fullmatch("##+", cells[0]) and any(cells[1:])
+    return cells[0].startswith("#") and not (too_narrow or SPREADSHEET_ERROR.fullmatch(cells[0]))
 
 
 def _rows(text: str, delimiter: str) -> Iterator[Row]:
@@ -26,7 +33,7 @@ def _rows(text: str, delimiter: str) -> Iterator[Row]:
     try:
         for row in reader:
             cells = [tidy_number(cell) for cell in row]
-            if any(cells) and not cells[0].startswith("#"):
+            if any(cells) and not _is_comment(cells):
                 yield reader.line_num, cells
     except csv.Error as error:
         raise LineError(reader.line_num, f"{error}; is a quote left open?") from None
