@@ -43,5 +43,5 @@ def text_table(rates: pl.DataFrame) -> str:
     columns += [[name, *map(with_error, rates[name], rates[f"{name}_se"])] for name in PRINTED]
     if "converged" in rates.columns:
         columns.append(["converged", *("yes" if done else "no" for done in rates["converged"])])
-    aligned = [[cell.rjust(max(map(len, column))) for cell in column] for column in columns]
-    return "\n".join("  ".join(row) for row in zip(*aligned, strict=True))
+    widths = [max(map(len, column)) for column in columns]
+    return "\n".join("  ".join(map(str.rjust, row, widths)) for row in zip(*columns, strict=True))
