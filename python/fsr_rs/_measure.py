@@ -95,14 +95,8 @@ def measure(
         ratchets,
         *(precision, target, max_seconds, method, trajectories, burn_in, step_scale, integrator),
     )
-    study = {
-        "step_scale": float(step_scale),
-        "burn_in": None if burn_in is None else float(burn_in),
-    }
     with Run(threads, executor, checkpoint, checkpoint_every) as run:
-        settings["seed"] = run.load(
-            plans, seed, function="measure", scheme=plans[0].scheme, **study
-        )
+        settings["seed"] = run.load("measure", plans, seed, step_scale, burn_in)
         if any(len(saved.rows) > count for saved, count in zip(run.state, counts, strict=True)):
             raise CheckpointError(
                 f"checkpoint {checkpoint} has more trajectories than this run; ask for at least "

@@ -80,10 +80,12 @@ def _typed(column: pl.Series) -> pl.Series:
     if kind is pl.Boolean:
         truths = {"true": True, "false": False}
         return column.str.to_lowercase().replace_strict(truths, return_dtype=pl.Boolean)
-    for guess in [kind] if kind else [pl.Int64, pl.Float64]:
-        cast = column.cast(guess, strict=kind is not None)
-        if cast.null_count() == column.null_count() and (
-            kind or guess is pl.Float64 or cast.count()
-        ):
+    if kind:
+        return column.cast(kind)
+    if not column.count():
+        return column.cast(pl.Float64)
+    for guess in (pl.Int64, pl.Float64):
+        cast = column.cast(guess, strict=False)
+        if cast.null_count() == column.null_count():
             return cast
     return column

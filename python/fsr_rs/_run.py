@@ -57,9 +57,22 @@ class Run(contextlib.ExitStack):
         self.state: list[Saved] = []
         self.progress = Progress(False, "")
 
-    def load(self, plans: list[Plan], seed: int | None, **study: Any) -> int:
+    def load(
+        self,
+        function: str,
+        plans: list[Plan],
+        seed: int | None,
+        step_scale: float,
+        burn_in: float | None,
+    ) -> int:
         """Take up the checkpoint's state, or start with no rows. Returns the seed."""
-        study["seed"] = None if seed is None else _checks.seed(seed)
+        study = {
+            "function": function,
+            "scheme": plans[0].scheme,
+            "step_scale": float(step_scale),
+            "burn_in": None if burn_in is None else float(burn_in),
+            "seed": None if seed is None else _checks.seed(seed),
+        }
         stored = None
         if self.checkpoint:
             self.enter_context(self.checkpoint)

@@ -69,12 +69,8 @@ def simulate(
     plans, duration, trajectories = plan_simulation(
         ratchets, duration, trajectories, burn_in, step_scale, integrator
     )
-    study = {
-        "step_scale": float(step_scale),
-        "burn_in": None if burn_in is None else float(burn_in),
-    }
     with Run(threads, executor, checkpoint, checkpoint_every) as run:
-        seed = run.load(plans, seed, function="simulate", scheme=integrator, **study)
+        seed = run.load("simulate", plans, seed, step_scale, burn_in)
         settings = {"seed": seed, "step_scale": float(step_scale), "integrator": integrator}
         cuts = [_cut(saved.plan, duration) for saved in run.state]
         for saved, (target, _) in zip(run.state, cuts, strict=True):

@@ -10,13 +10,15 @@ import polars as pl
 from .. import theory
 from .._collide import collide
 from .._columns import Array
+from .._derived import MASS_RATIO
 from .._estimate import ratio
 from .._ratchet import sweep
+from ..theory._collisions import PAPERS_EXPONENT
 from ._experiments import ENGINE, LIGHT_PAWLS, Experiments
 from ._verdicts import Claim, Measured, close_to, positive, slope
 
 RESAMPLES = 400
-PAPERS_SLOPE, PAPERS_SLOPE_ERROR = 0.27, 0.03
+PAPERS_EXPONENT_ERROR = 0.03
 
 
 def _row(table: pl.DataFrame, **where: float) -> dict[str, Any]:
@@ -42,11 +44,15 @@ def _located(
     return Measured(found[0], max(found[1:].std(), grid[1] - grid[0]))
 
 
-def collision_heat_slope(rates: pl.DataFrame, lightest: float, heaviest: float) -> Measured:
-    mass_ratio = pl.col("pawl_mass") / pl.col("vane_mass")
-    rates = rates.filter(mass_ratio.is_between(0.99 * lightest, 1.01 * heaviest))
+def _slope_between(rates: pl.DataFrame, lightest: float, heaviest: float) -> Measured:
+    rates = rates.filter(MASS_RATIO.is_between(0.99 * lightest, 1.01 * heaviest))
     heats = (rates[name].to_numpy() for name in ("collision_heat_rate", "collision_heat_rate_se"))
     return slope(np.log(rates["pawl_mass"].to_numpy()), *heats)
+
+
+def collision_heat_slopes(rates: pl.DataFrame) -> tuple[Measured, Measured]:
+    """The exponent of the mass ratio, for heavy pawls and for light ones."""
+    return _slope_between(rates, 1e-3, 1e-1), _slope_between(rates, 1e-5, 1e-4)
 
 
 def _engine_claims(runs: Experiments, seed: int) -> Iterator[Claim]:
@@ -182,21 +188,20 @@ def _collision_claims(runs: Experiments, seed: int) -> Iterator[Claim]:
         f"{excluded[1]}.",
         *positive("both over 0.02", *(each.minus(0.02) for each in far)),
     )
-    heavy = collision_heat_slope(runs.collision_heat, 1e-3, 1e-1)
-    light = collision_heat_slope(runs.collision_heat, 1e-5, 1e-4)
+    heavy, light = collision_heat_slopes(runs.collision_heat)
     plateau = Measured.of(_row(runs.collision_heat, pawl_mass=1e-4), "collision_heat_rate")
     yield Claim(
         "Fig. 4e",
         "Collision heat goes as (mp/m)^ω with ω = 0.27(3).",
         f"Between mp/m = 1e-1 and 1e-3, ω = {heavy}.",
-        *close_to(heavy, PAPERS_SLOPE, 2 * PAPERS_SLOPE_ERROR),
+        *close_to(heavy, PAPERS_EXPONENT, 2 * PAPERS_EXPONENT_ERROR),
     )
     yield Claim(
         "Fig. 4e",
         "That power law goes on, so collision heat vanishes with the pawl's mass.",
         f"Between mp/m = 1e-4 and 1e-5, ω = {light}, and the heat is {plateau}. A fast pawl acts "
         "on the vanes as a friction set by γ2, whatever its mass.",
-        *close_to(light, PAPERS_SLOPE, 2 * PAPERS_SLOPE_ERROR),
+        *close_to(light, PAPERS_EXPONENT, 2 * PAPERS_EXPONENT_ERROR),
     )
 
     vane, pawl = np.random.default_rng(seed).standard_normal((2, 400_000))

@@ -4,7 +4,7 @@ import numpy as np
 
 from .. import plot, theory
 from .._ratchet import sweep
-from ._claims import collision_heat_slope
+from ._claims import collision_heat_slopes
 from ._experiments import ENGINE, FILMED, Experiments
 from ._report import Figure
 
@@ -18,8 +18,7 @@ def draw_figures(runs: Experiments) -> list[Figure]:
     curves = theory.rates(sweep(ENGINE, load=np.linspace(0, 3.5, 141)))
     special = theory.special_loads(ENGINE)
     barriers = theory.special_loads(sweep(ENGINE, stiffness=np.geomspace(10, 2e4, 60)))
-    heavy = collision_heat_slope(runs.collision_heat, 1e-3, 1e-1)
-    light = collision_heat_slope(runs.collision_heat, 1e-5, 1e-4)
+    heavy, light = collision_heat_slopes(runs.collision_heat)
     return [
         Figure(
             "The mechanism",

@@ -9,6 +9,7 @@ import polars as pl
 
 from .. import plot, theory
 from .._columns import SUMMARY
+from .._derived import CLIMB, MASS_RATIO, REDUCED_BARRIER
 from .._ratchet import Ratchet, sweep
 from ._experiments import Runner
 from ._report import Chapter, Figure
@@ -90,10 +91,6 @@ def _run(runner: Runner) -> Runs:
     return Runs(pl.concat(scan), scaling, pl.concat(best).with_columns(pawl=pl.lit(BEST)))
 
 
-def _barriers(rates: pl.DataFrame) -> pl.Series:
-    return rates["stiffness"] * rates["height"] ** 2 / 2 / rates["cold_temperature"]
-
-
 def _exponent(
     rates: pl.DataFrame, x: pl.Series, name: str, prefactor: pl.Series | float = 1.0
 ) -> Measured:
@@ -103,11 +100,8 @@ def _exponent(
 
 def _arrhenius_claims(scan: pl.DataFrame) -> Iterator[Claim]:
     for pawl in (PAPERS, LIGHT):
-        rates = scan.filter(pl.col("pawl") == pawl, _barriers(scan) >= LEAST_FITTED_BARRIER)
-        barrier = _barriers(rates)
-        climb = (barrier * rates["cold_temperature"] + rates["load"] * rates["spacing"]) / rates[
-            "hot_temperature"
-        ]
+        rates = scan.filter(pl.col("pawl") == pawl, REDUCED_BARRIER >= LEAST_FITTED_BARRIER)
+        barrier, climb = rates.select(barrier=REDUCED_BARRIER, climb=CLIMB).get_columns()
         span = f"{pawl}, U0/T2 from {barrier.min():g} to {barrier.max():g}"  # type: ignore[str-bytes-safe]
         attempts = rates["load"]
         forward = _exponent(rates, climb, "forward_rate", attempts)
@@ -126,7 +120,7 @@ def _arrhenius_claims(scan: pl.DataFrame) -> Iterator[Claim]:
 def _required_pawls(runs: Runs) -> tuple[pl.DataFrame, Measured]:
     """The light pawl's mass at which collision heat would fall to hop heat, by the square root law
     that the scaling runs test. This is an extrapolation."""
-    light = runs.scan.filter(pl.col("pawl") == LIGHT, _barriers(runs.scan) >= SCALING_BARRIER)
+    light = runs.scan.filter(pl.col("pawl") == LIGHT, REDUCED_BARRIER >= SCALING_BARRIER)
     scaling = pl.concat([light.head(1).select(SUMMARY), runs.scaling.select(SUMMARY)])
     exponent = _exponent(scaling, scaling["pawl_mass"].log(), "collision_heat_rate")
     excess = pl.col("collision_heat_rate") / pl.col("hop_heat_rate")
@@ -134,7 +128,7 @@ def _required_pawls(runs: Runs) -> tuple[pl.DataFrame, Measured]:
         sum((pl.col(f"{n}_se") / pl.col(n)) ** 2 for n in ("collision_heat_rate", "hop_heat_rate"))
         ** 0.5
     )
-    required = pl.col("pawl_mass") / pl.col("vane_mass") / excess**2
+    required = MASS_RATIO / excess**2
     criterion = theory.mass_ratio_criterion(light.select(SUMMARY))
     return light.with_columns(
         required_mass_ratio=required,
@@ -194,7 +188,7 @@ def _efficiency_claims(
 
 def chapter(runner: Runner) -> Chapter:
     runs = _run(runner)
-    highest = _barriers(runs.scan).to_numpy().max()
+    highest = runs.scan.select(REDUCED_BARRIER.max()).item()
     special = theory.special_loads(sweep(stiffness=2 * np.geomspace(5, highest, 40)))
     predicted = theory.rates([_at_best_load(barrier) for barrier in np.linspace(5, highest, 20)])
     required, exponent = _required_pawls(runs)

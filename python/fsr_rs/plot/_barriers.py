@@ -5,9 +5,9 @@ import polars as pl
 
 from .. import _columns
 from .._columns import FIELDS
-from ._style import BARRIER, CARNOT, Panel, labelled, scaled, side_by_side
+from .._derived import CARNOT, CLIMB, REDUCED_BARRIER
+from ._style import Panel, labelled, scaled, side_by_side
 
-REDUCED_BARRIER = BARRIER / pl.col("cold_temperature")
 THEORY = "Theory, at its best load"
 
 
@@ -65,14 +65,13 @@ def arrhenius(rates: pl.DataFrame, *, theory: pl.DataFrame) -> alt.ConcatChart:
     rates, series = _by_pawl(rates, "forward_rate", "backward_rate", "efficiency")
     _columns.require(theory, (*FIELDS, "forward_rate", "backward_rate"), "theory.rates")
     theory = theory.with_columns(reduced_barrier=REDUCED_BARRIER, series=pl.lit("Theory"))
-    climb = (BARRIER + pl.col("load") * pl.col("spacing")) / pl.col("hot_temperature")
     series = [*series, "Theory"]
     panels = [
         Panel("climb", "forward_rate", series, log_y=True, x_title="Climb (U0 + F x0)/T1"),
         Panel("reduced_barrier", "backward_rate", series, log_y=True),
     ]
     for panel in panels:
-        panel.curve(theory.with_columns(climb=climb)).points(rates.with_columns(climb=climb))
+        panel.curve(theory.with_columns(climb=CLIMB)).points(rates.with_columns(climb=CLIMB))
     return side_by_side(panels)
 
 

@@ -7,8 +7,9 @@ import polars as pl
 
 from .. import _checks, _columns
 from .._columns import FIELDS
+from .._derived import BARRIER, CARNOT, MASS_RATIO
 from .._format import varying_fields
-from ._style import BARRIER, CARNOT, MASS_RATIO, Panel, labelled, scaled, side_by_side, title
+from ._style import Panel, labelled, scaled, side_by_side, title
 
 LANDMARKS = {"max_power": "zᵖ", "max_efficiency": "zᵐ", "min_entropy": "zᵉ", "stall": "zˢ"}
 

@@ -196,8 +196,3 @@ def scaled(table: pl.DataFrame, name: str, source: str, unit: pl.Expr) -> pl.Dat
     if f"{source}_se" in table.columns:
         columns[f"{name}_se"] = pl.col(f"{source}_se") / unit.abs()
     return table.with_columns(**columns)
-
-
-BARRIER = pl.col("stiffness") * pl.col("height") ** 2 / 2
-CARNOT = 1 - pl.col("cold_temperature") / pl.col("hot_temperature")
-MASS_RATIO = pl.col("pawl_mass") / pl.col("vane_mass")

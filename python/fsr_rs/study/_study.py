@@ -13,11 +13,11 @@ from .. import _checks, _files, _results
 from .._columns import FIELDS
 from .._errors import Interrupted
 from .._measure import measure, plan_measurement
-from .._plan import Ensemble, Plan
+from .._plan import MOST_STEPS, Ensemble, Plan
 from .._ratchet import Ratchet, sweep
 from .._simulate import plan_simulation, simulate
 from .._summarize import summarize
-from .._workers import TASK_ROWS, Threads, available_threads
+from .._workers import MOST_THREADS, TASK_ROWS, Threads, available_threads
 from . import _csv, _toml
 from ._settings import SETTINGS
 from ._text import read_text
@@ -78,6 +78,7 @@ class Study:
 
     def compute(self) -> pl.DataFrame:
         """The summary alone. The paths that it is meant for are tried first."""
+        # Trying a path makes its folder, which a request that is refused should not leave behind.
         _call(self._planner, self.ratchets, self.settings)
         if "out" in self.settings:
             _results.check_path(self.settings["out"])
@@ -123,7 +124,7 @@ class Study:
         if self.to_precision:
             return float(planned[2]["max_seconds"])
         plans, duration, trajectories = planned
-        threads = min(self.settings.get("threads", 1024), available_threads())
+        threads = min(self.settings.get("threads", MOST_THREADS), available_threads())
 
         def cost(plan: Plan) -> float:
             return float(plan.step_cost * (plan.burn_in_steps + duration / plan.vane_step))
@@ -144,7 +145,7 @@ class Study:
 
 def _trial(plan: Plan, rows: int) -> float:
     """The seconds for one step of one trajectory, once the start is behind it."""
-    ensemble = Ensemble(plan, plan.start(0, "trial", 0, rows), 2**53)
+    ensemble = Ensemble(plan, plan.start(0, "trial", 0, rows), MOST_STEPS)
     slices = Threads(1).work([ensemble])
     next(slices)
     steps, started = ensemble.clocks.sum(), time.perf_counter()

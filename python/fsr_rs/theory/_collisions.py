@@ -65,10 +65,8 @@ def mass_ratio_criterion(
     difference = given.hot_temperature - given.cold_temperature
     if (difference <= 0).any():
         raise ValueError("the criterion needs hot_temperature above cold_temperature")
-    climb = (given.barrier + given.load * given.spacing) / given.hot_temperature
-    logarithm = (np.log(given.barrier / difference) - climb) / _checks.positive(
-        "exponent", exponent
-    )
+    exponent = _checks.positive("exponent", exponent)
+    logarithm = (np.log(given.barrier / difference) - given.climb) / exponent
     return unwrapped(logarithm if log else np.exp(logarithm))
 
 

@@ -22,9 +22,9 @@ def log_open_probability(given: Parameters, exact: bool = False) -> Array:
 
 def log_rates(given: Parameters) -> tuple[Array, Array]:
     """Forward, the vanes climb U0 + F x0; backward, they find the pawl open."""
-    climb = (given.barrier + given.load * given.spacing) / given.warm().hot_temperature
+    forward = np.log(given.closed_attempt_rate) - given.climb
     backward = np.log(given.open_attempt_rate) + log_open_probability(given)
-    return np.log(given.closed_attempt_rate) - climb, backward
+    return forward, backward
 
 
 def log_beta(given: Parameters) -> Array:

@@ -67,6 +67,11 @@ class Parameters:
         return 0.5 * self.stiffness * self.height**2
 
     @property
+    def climb(self) -> Array:
+        """(U0 + F x0)/T1, the barrier of a forward hop."""
+        return (self.barrier + self.load * self.spacing) / self.warm().hot_temperature
+
+    @property
     def slope(self) -> Array:
         return 1 / np.tan(np.radians(self.angle_deg))
 
