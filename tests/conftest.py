@@ -1,7 +1,11 @@
 import signal
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from fsr_rs import _measure
+from fsr_rs._run import Run
 
 settings.register_profile(
     "seeded",
@@ -14,3 +18,17 @@ settings.load_profile("seeded")
 pytest.register_assert_rewrite("support")
 # A shell ignores Ctrl-C in background jobs, and the runs that wait for one would never end.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.fixture
+def work_clock(monkeypatch):
+    """Makes `max_seconds` count the planned cost of the work, which no machine's speed changes."""
+    spent, advance = 0.0, Run.advance
+
+    def charged(run, ensembles, share, _deadline):
+        nonlocal spent
+        spent += sum(each.cost_until(each.target) for each in ensembles)
+        advance(run, ensembles, share)
+
+    monkeypatch.setattr(Run, "advance", charged)
+    monkeypatch.setattr(_measure, "time", SimpleNamespace(monotonic=lambda: spent))

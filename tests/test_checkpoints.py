@@ -11,6 +11,7 @@ import pytest
 from support import BRISK, FSR, ROOT, python, wait_until
 
 import fsr_rs as fsr
+from fsr_rs import _measure
 from fsr_rs._plan import Plan
 
 RUN = {"duration": 100.05, "trajectories": 16, "seed": 1}
@@ -75,22 +76,29 @@ def test_a_longer_or_larger_run_extends_the_stored_work(stored, monkeypatch):
     assert fewer.equals(expected.head(5))
 
 
-@pytest.mark.parametrize("method", ["direct", "splitting"])
-def test_a_measurement_resumes_to_the_same_bits_and_can_be_sharpened(tmp_path, method):
+@pytest.mark.usefixtures("work_clock")
+@pytest.mark.parametrize(("method", "seconds"), [("direct", 0.001), ("splitting", 0.02)])
+def test_a_measurement_resumes_to_the_same_bits_and_can_be_sharpened(
+    tmp_path, monkeypatch, method, seconds
+):
+    # Short rounds put the cuts between the run's decisions, and not only on them.
+    monkeypatch.setattr(_measure, "FIRST_ROUND_SECONDS", seconds / 3)
     settings = {
         "precision": 0.03,
         "target": "forward_rate",
         "seed": 1,
         "method": method,
         "threads": 1,
+        "trajectories": 8,
     }
-    settings["trajectories"] = 8
-    calls = 1
-    while not (table := fsr.measure(BRISK, checkpoint=tmp_path, max_seconds=0.01, **settings))[
-        "converged"
-    ][0]:
-        calls += 1
-    assert calls > 1
+    clocks = []
+    for _ in range(200):
+        table = fsr.measure(BRISK, checkpoint=tmp_path, max_seconds=seconds, **settings)
+        clocks.append(least_clock(tmp_path))
+        if table["converged"][0]:
+            break
+    assert len(clocks) > 3
+    assert clocks == sorted(set(clocks))
     assert table.drop("max_seconds").equals(fsr.measure(BRISK, **settings).drop("max_seconds"))
     sharper = fsr.measure(
         BRISK, checkpoint=tmp_path, **settings | {"precision": 0.015, "trajectories": 12}

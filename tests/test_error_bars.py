@@ -67,6 +67,7 @@ def test_one_trajectory_gives_no_estimate():
         assert rates_of(BRISK, duration=1e3, trajectories=1, seed=1)["power"] is None
 
 
+@pytest.mark.usefixtures("work_clock")
 @pytest.mark.parametrize(
     ("fields", "target", "reason"),
     [({}, "efficiency", "exactly zero"), ({"hot_temperature": 1}, "hop_rate", "max_seconds")],
@@ -80,6 +81,7 @@ def test_measure_ends_where_its_target_is_zero(fields, target, reason):
     assert table["forward_rate"][0] > 0
 
 
+@pytest.mark.usefixtures("work_clock")
 def test_a_hopeless_ratchet_does_not_starve_the_next():
     hopeless = BRISK.replace(stiffness=200)
     table = fsr.measure([hopeless, BRISK], precision=0.1, max_seconds=3, seed=1, threads=1)

@@ -62,7 +62,7 @@ def test_weights_sum_to_one_and_reach_far_below_1e_60():
 
 def test_a_run_that_is_not_steady_says_so():
     with pytest.warns(fsr.StatisticsWarning, match="before a steady state"):
-        row = split(EQUILIBRIUM.replace(stiffness=200), max_seconds=0.3)
+        row = split(EQUILIBRIUM.replace(stiffness=200), burn_in=1e9, max_seconds=0.3)
     assert (row["converged"], row["forward_rate"]) == (False, None)
 
 
@@ -75,6 +75,7 @@ def test_a_transient_is_noticed_and_left_out():
     assert_near(row, "backward_rate", rates_of(ratchet, duration=4e3, seed=1), sharp=0.055)
 
 
+@pytest.mark.usefixtures("work_clock")
 def test_an_estimate_on_a_few_heavy_walkers_is_not_converged(monkeypatch):
     monkeypatch.setattr(_stopping, "FEWEST_WEIGHTED_EVENTS", 1e9)
     with pytest.warns(fsr.StatisticsWarning, match="few heavy walkers"):
