@@ -22,7 +22,7 @@ from regimes import REGIMES
 from timing import race, seconds, times
 
 import fsr_rs as fsr
-from fsr_rs import _core
+from fsr_rs import _checkpoint, _core
 
 Rows = Iterator[tuple[str, str]]
 
@@ -186,7 +186,7 @@ def checkpoint() -> Rows:
         # The run is complete, so this only loads, saves and builds the table.
         took = np.median(race(5, run))
     label = "Loading and saving 200 × 1,024 trajectories, as a share of the default interval"
-    yield label, f"{took / 60:.1%}"
+    yield label, f"{took / _checkpoint.DEFAULT_SECONDS:.1%}"
 
 
 SECTIONS = (kernel, regimes, threads, scaling, estimator, splitting, cluster, checkpoint)

@@ -60,6 +60,17 @@ def assert_near(row, name, expected, *, sharp, bias=0.0):
     assert abs(row[name] - expected) <= ERRORS * error + bias * abs(expected), name
 
 
+def typical_error(table, name):
+    return math.sqrt((table[f"{name}_se"] ** 2).mean())
+
+
+def assert_true_errors(table, names):
+    """The scatter over seeds is the reported error, within ERRORS errors of a scatter."""
+    for name in names:
+        ratio = table[name].std() / typical_error(table, name)
+        assert abs(ratio - 1) < ERRORS / math.sqrt(2 * table.height), name
+
+
 def wait_until(condition, process=None, seconds=120):
     deadline = time.monotonic() + seconds
     while not condition():

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import ratchets
+from support import ERRORS, ratchets
 
 import fsr_rs as fsr
 
@@ -72,7 +72,7 @@ def test_the_log_counts_ramp_collisions_at_the_exact_rate():
     rate = fsr.theory.equilibrium_rates(ratchet)["collision_rate"][0]
     logs = [fsr.collision_log(ratchet, duration=4e3, seed=seed) for seed in range(30)]
     counts = np.array([(log["kind"] == "ramp").sum() for log in logs]) / 4e3
-    assert abs(counts.mean() - rate) < 4.5 * counts.std(ddof=1) / 30**0.5 < 0.07 * rate
+    assert abs(counts.mean() - rate) < ERRORS * counts.std(ddof=1) / 30**0.5 < 0.07 * rate
 
 
 @pytest.mark.parametrize(("mass_ratio", "count"), [(1, 3), (100, 31), (10_000, 314)])

@@ -1,18 +1,11 @@
 import numpy as np
 import polars as pl
 import pytest
-from support import BRISK, ERRORS, rates_of
+from support import BRISK, ERRORS, assert_true_errors, rates_of
 
 import fsr_rs as fsr
 
 NAMES = ("power", "hot_heat_rate", "cold_heat_rate", "efficiency")
-
-
-def assert_true_errors(table, names):
-    """The scatter over seeds is the reported error, within ERRORS errors of a scatter."""
-    for name in names:
-        ratio = table[name].std() / np.sqrt((table[f"{name}_se"] ** 2).mean())
-        assert abs(ratio - 1) < ERRORS / np.sqrt(2 * table.height), name
 
 
 def test_summarize_reports_the_scatter_over_seeds():

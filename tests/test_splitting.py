@@ -1,7 +1,7 @@
 import numpy as np
 import polars as pl
 import pytest
-from support import ERRORS, assert_near, rates_of
+from support import ERRORS, assert_near, assert_true_errors, rates_of, typical_error
 
 import fsr_rs as fsr
 from fsr_rs import _stopping
@@ -43,9 +43,9 @@ def test_error_bars_are_true_over_seeds():
         split(ratchet, precision=0.3, seed=seed, trajectories=8) for seed in range(seeds)
     )
     exact = fsr.theory.equilibrium_rates(ratchet)["forward_rate"][0]
+    assert_true_errors(table, BOTH)
     for name in BOTH:
-        error = np.sqrt((table[f"{name}_se"] ** 2).mean())
-        assert abs(table[name].std() / error - 1) < ERRORS / np.sqrt(2 * seeds)
+        error = typical_error(table, name)
         assert abs(table[name].mean() - exact) < ERRORS * error / np.sqrt(seeds)
 
 

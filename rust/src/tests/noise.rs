@@ -27,10 +27,9 @@ impl<F: FnMut([f64; 4])> WithSimd for Sample<F> {
             for _ in 0..self.0 / 1024 {
                 noise.draw(&mut block);
                 for normals in noise.normals.iter() {
-                    let vectors = [0, 1, 2, 3].map(|index| normals.get(simd, index).raw);
-                    let numbers: &[f64] = bytemuck::cast_slice(&vectors);
+                    let vectors = normals.all(simd);
                     for lane in 0..S::F64_LANES {
-                        self.1([0, 1, 2, 3].map(|index| numbers[index * S::F64_LANES + lane]));
+                        self.1(vectors.map(|vector| vector.lanes()[lane]));
                     }
                 }
             }
