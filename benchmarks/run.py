@@ -22,7 +22,8 @@ from regimes import REGIMES
 from timing import race, seconds, times
 
 import fsr_rs as fsr
-from fsr_rs import _checkpoint, _core
+from fsr_rs import _core
+from fsr_rs._running import checkpoint as _checkpoint
 
 Rows = Iterator[tuple[str, str]]
 

@@ -4,8 +4,8 @@ from types import SimpleNamespace
 import pytest
 from hypothesis import HealthCheck, settings
 
-from fsr_rs import _measure
-from fsr_rs._run import Run
+from fsr_rs._experiments import measure as _measure
+from fsr_rs._running.run import Run
 
 settings.register_profile(
     "seeded",

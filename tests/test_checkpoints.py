@@ -11,8 +11,8 @@ import pytest
 from support import BRISK, FSR, ROOT, python, wait_until
 
 import fsr_rs as fsr
-from fsr_rs import _measure
-from fsr_rs._plan import Plan
+from fsr_rs._experiments import measure as _measure
+from fsr_rs._running.plan import Plan
 
 RUN = {"duration": 100.05, "trajectories": 16, "seed": 1}
 

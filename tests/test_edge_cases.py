@@ -6,8 +6,9 @@ import pytest
 from support import BRISK
 
 import fsr_rs as fsr
-from fsr_rs._plan import Ensemble, Plan
-from fsr_rs._workers import Threads
+from fsr_rs._running.plan import Ensemble, Plan
+from fsr_rs._running.settings import Settings
+from fsr_rs._running.workers import Threads
 
 ZEROABLE = ("hot_temperature", "cold_temperature", "vane_damping", "pawl_damping")
 ZEROS = [names for count in range(1, 5) for names in itertools.combinations(ZEROABLE, count)]
@@ -58,7 +59,7 @@ def test_a_duration_is_kept_whatever_the_step(duration):
 
 
 def test_the_clock_passes_two_to_the_32():
-    plan = Plan.choose(BRISK, "exact", burn_in=0)
+    plan = Plan.choose(BRISK, Settings(burn_in=0))
     young, old = (Ensemble(plan, plan.start(1, "simulate", 0, 8), 100) for _ in range(2))
     old.rows[:, 0], old.target = 2**32 - 50, 2**32 + 50
     list(Threads(1).work([young, old]))

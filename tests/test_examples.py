@@ -1,6 +1,5 @@
 """Every script, and every example in the manual, runs as written but for its length."""
 
-import functools
 import math
 import re
 import runpy
@@ -11,23 +10,24 @@ import pytest
 from support import ROOT
 
 import fsr_rs as fsr
-from fsr_rs import _cli, _measure, _simulate, paper
-from fsr_rs.study import _study
+from fsr_rs import _cli, paper
+from fsr_rs._running.settings import Settings
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 @pytest.fixture(autouse=True)
 def shortened(monkeypatch, tmp_path):
-    def cap(function, name, most):
-        def capped(ratchets, **settings):
-            return function(ratchets, **settings | {name: min(settings.get(name, most), most)})
+    check = Settings.__post_init__
 
-        return functools.wraps(function)(capped)
+    def capped(settings):
+        check(settings)
+        object.__setattr__(settings, "max_seconds", min(settings.max_seconds, 1.5))
+        # A trace is cheap, and must be long enough to hold what a script looks for.
+        if settings.duration != 3e4:
+            object.__setattr__(settings, "duration", min(settings.duration, 100))
 
-    for module in (fsr, _study):
-        monkeypatch.setattr(module, "simulate", cap(_simulate.simulate, "duration", 100))
-        monkeypatch.setattr(module, "measure", cap(_measure.measure, "max_seconds", 1.5))
+    monkeypatch.setattr(Settings, "__post_init__", capped)
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
 

@@ -50,9 +50,7 @@ def test_an_executor_gives_the_local_bits(pool):
 
 def test_each_task_takes_one_thread(monkeypatch):
     counts, pool = set(), _core.Pool
-    monkeypatch.setattr(
-        _core, "Pool", lambda threads, simd: counts.add(threads) or pool(threads, simd)
-    )
+    monkeypatch.setattr(_core, "Pool", lambda threads: counts.add(threads) or pool(threads))
     with ThreadPoolExecutor(2) as executor:
         fsr.simulate(SWEEP, executor=executor, **RUN)
     assert counts == {1}

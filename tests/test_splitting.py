@@ -4,9 +4,9 @@ import pytest
 from support import ERRORS, assert_near, assert_true_errors, rates_of, typical_error
 
 import fsr_rs as fsr
-from fsr_rs import _stopping
-from fsr_rs._plan import Ensemble, Plan
-from fsr_rs._workers import Threads
+from fsr_rs._methods import INTEGRATORS, SAMPLERS, splitting
+from fsr_rs._running.plan import Ensemble, Plan
+from fsr_rs._running.workers import Threads
 
 BOTH = ("forward_rate", "backward_rate")
 EQUILIBRIUM = fsr.Ratchet(load=0, hot_temperature=1)
@@ -51,7 +51,9 @@ def test_error_bars_are_true_over_seeds():
 
 def test_weights_sum_to_one_and_reach_far_below_1e_60():
     ratchet = EQUILIBRIUM.replace(stiffness=320, pawl_mass=0.1)
-    plan = Plan(ratchet, "splitting", 0.07, 20, 0, walkers_per_rung=8)
+    plan = Plan(
+        ratchet, INTEGRATORS["exact"], SAMPLERS["splitting"], 0.07, 20, 0, walkers_per_rung=8
+    )
     ensemble = Ensemble(plan, plan.start(1, "measure", 0, 2))
     for ensemble.target in range(100, 1500, 100):
         list(Threads(2).work([ensemble]))
@@ -77,7 +79,7 @@ def test_a_transient_is_noticed_and_left_out():
 
 @pytest.mark.usefixtures("work_clock")
 def test_an_estimate_on_a_few_heavy_walkers_is_not_converged(monkeypatch):
-    monkeypatch.setattr(_stopping, "FEWEST_WEIGHTED_EVENTS", 1e9)
+    monkeypatch.setattr(splitting, "FEWEST_WEIGHTED_EVENTS", 1e9)
     with pytest.warns(fsr.StatisticsWarning, match="few heavy walkers"):
         row = split(fsr.Ratchet(pawl_mass=0.1), precision=0.9, max_seconds=2, trajectories=8)
     assert not row["converged"]

@@ -4,17 +4,17 @@ import importlib
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from ._collide import collide
+from ._base.errors import CheckpointError, Interrupted, StatisticsWarning
 from ._core import __version__
-from ._distributions import distributions
-from ._errors import CheckpointError, Interrupted, StatisticsWarning
-from ._format import with_error
-from ._measure import measure
-from ._ratchet import Ratchet, sweep
-from ._results import load, save
-from ._simulate import simulate
-from ._summarize import summarize
-from ._trace import collision_log, trace
+from ._experiments.distributions import distributions
+from ._experiments.measure import measure
+from ._experiments.simulate import simulate
+from ._experiments.trace import collision_log, trace
+from ._model.collide import collide
+from ._model.ratchet import Ratchet, sweep
+from ._statistics.summarize import summarize
+from ._tables.results import load, save
+from ._tables.text import with_error
 from .study import Study, read_study
 
 if TYPE_CHECKING:

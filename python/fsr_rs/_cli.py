@@ -12,14 +12,16 @@ from typing import Any, NoReturn
 
 import polars as pl
 
-from . import _checks, _core, _results
-from ._columns import FIELDS
-from ._errors import Interrupted
-from ._format import text_table
-from ._ratchet import Ratchet, describe
+from . import _core
+from ._base import checks
+from ._base.errors import Interrupted
+from ._model.ratchet import Ratchet, describe
+from ._running.settings import WRITTEN, Settings
+from ._tables import results
+from ._tables.columns import FIELDS
+from ._tables.text import text_table
 from .study import Study, read_study
-from .study._settings import SETTINGS, check_setting
-from .study._text import SYMBOLS, parse_values
+from .study._text import SYMBOLS, parse_setting, parse_values
 
 LISTED_RATCHETS = 30
 
@@ -48,8 +50,10 @@ def _parser() -> Parser:
         symbol = SYMBOLS.get(name, ("gamma",))[0]
         fields.add_argument(_flag(name), metavar=symbol, help=f"({getattr(Ratchet, name):g})")
     settings = run.add_argument_group("settings")
-    for name, setting in SETTINGS.items():
-        settings.add_argument(_flag(name), metavar=setting.placeholder, help=setting.help)
+    for name, setting in WRITTEN.items():
+        default = getattr(Settings, name)
+        shown = "" if default is None else f" ({default:{'g' * setting.numeric}})"
+        settings.add_argument(_flag(name), metavar=setting.placeholder, help=setting.help + shown)
     settings.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     settings.add_argument("--dry-run", action="store_true", help="show the work and its time")
 
@@ -76,13 +80,13 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
         if not word.startswith("-"):
             raise ValueError(f"unexpected {word!r}; write several values with commas, as 1,2,3")
         flags = [_flag(name) for name in vars(options) if name not in ("command", "study")]
-        raise ValueError(_checks.unknown("flag", word.split("=")[0], flags))
+        raise ValueError(checks.unknown("flag", word.split("=")[0], flags))
     return options
 
 
 def _settings(options: argparse.Namespace) -> dict[str, Any]:
-    given = {name: getattr(options, name, None) for name in SETTINGS}
-    return {name: check_setting(name, text) for name, text in given.items() if text is not None}
+    given = {name: getattr(options, name, None) for name in WRITTEN}
+    return {name: parse_setting(name, text) for name, text in given.items() if text is not None}
 
 
 @contextlib.contextmanager
@@ -122,7 +126,7 @@ def _keep_partial(study: Study, rates: pl.DataFrame) -> None:
         print(text_table(rates))
         if "out" in study.settings:
             out = Path(study.settings["out"])
-            _results.save(rates, path := out.with_suffix(f".partial{out.suffix}"))
+            results.save(rates, path := out.with_suffix(f".partial{out.suffix}"))
             print(f"Wrote the work so far to {path}", file=sys.stderr)
 
 

@@ -1,32 +1,18 @@
 from collections.abc import Sequence
-from typing import Self, final
+from typing import Any, Self, final
 
 import numpy as np
 from numpy.typing import NDArray
 
-__all__ = [
-    "DIRECT_TALLIES",
-    "SPLITTING_TALLIES",
-    "Engine",
-    "Pool",
-    "__version__",
-    "collide",
-    "draw_normals",
-    "instruction_sets",
-    "plan",
-    "shortened",
-]
-
 __version__: str
-DIRECT_TALLIES: list[str]
-SPLITTING_TALLIES: list[str]
 
 @final
 class Engine:
     def __new__(
         cls,
         ratchet: Sequence[float],
-        method: str,
+        integrator: str,
+        sampler: str,
         vane_step: float,
         pawl_steps: int,
         burn_in_steps: int,
@@ -34,6 +20,8 @@ class Engine:
     ) -> Self: ...
     @property
     def width(self) -> int: ...
+    @property
+    def tally_names(self) -> list[str]: ...
     def start(
         self, key: Sequence[int], first: int, count: int, phase: Sequence[float] | None = None
     ) -> NDArray[np.uint64]: ...
@@ -52,12 +40,15 @@ class Engine:
 
 @final
 class Pool:
-    def __new__(cls, threads: int, simd: str | None) -> Self: ...
+    def __new__(cls, threads: int) -> Self: ...
     def advance(
         self, jobs: Sequence[tuple[Engine, NDArray[np.uint64], int]], seconds: float
     ) -> tuple[int, str] | None: ...
 
-def plan(ratchet: Sequence[float], method: str, scale: float) -> tuple[float, int, float, int]: ...
+def integrators() -> list[dict[str, Any]]: ...
+def propose(
+    ratchet: Sequence[float], integrator: str, sampler: str, scale: float
+) -> tuple[float, int, float, int]: ...
 def shortened(vane_step: float, pawl_steps: int, shorter: float) -> int: ...
 def collide(
     ratchet: Sequence[float], vane: NDArray[np.float64], pawl: NDArray[np.float64]

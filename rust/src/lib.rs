@@ -1,36 +1,14 @@
 //! The Feynman-Smoluchowski ratchet of Lee and Park (Sci. Rep. 7, 10725, 2017).
 //!
-//! Each module uses only those listed before it.
+//! Each folder uses only those listed before it. docs/architecture.md is the map.
 
-// Numbers in lanes.
-pub mod lanes;
-pub mod noise;
+pub mod simd;
 
-// The physics, written once for any number of lanes.
-pub mod ratchet;
+pub mod model;
 
-pub mod state;
-
-pub mod bath;
-pub mod collision;
-pub mod contact;
-
-pub mod flight;
-pub mod free_pawl;
-pub mod rebound;
-
-pub mod back_face;
-
-// Advancing trajectories.
-pub mod block;
 pub mod integrators;
-pub mod steps;
 
-pub mod trajectories;
-
-pub mod ensemble;
-pub mod observers;
-pub mod splitting;
+pub mod samplers;
 
 #[cfg(feature = "python")]
 mod python;

@@ -8,12 +8,12 @@ import numpy as np
 import polars as pl
 
 from .. import theory
-from .._collide import collide
-from .._columns import Array
-from .._derived import MASS_RATIO
-from .._estimate import ratio
-from .._ratchet import sweep
-from ..theory._collisions import PAPERS_EXPONENT
+from .._model.collide import collide
+from .._model.paper import PAPERS_EXPONENT
+from .._model.ratchet import sweep
+from .._statistics.estimate import ratio
+from .._tables.columns import Array
+from .._tables.derived import MASS_RATIO
 from ._experiments import ENGINE, LIGHT_PAWLS, Experiments
 from ._verdicts import Claim, Measured, close_to, positive, slope
 

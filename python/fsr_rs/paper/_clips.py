@@ -3,8 +3,9 @@
 import numpy as np
 import polars as pl
 
-from .. import _checks, _columns
-from .._ratchet import Ratchet
+from .._base import checks
+from .._model.ratchet import Ratchet
+from .._tables import frames
 
 
 def hop_clips(trace: pl.DataFrame, *, ratchet: Ratchet, reach: float = 3.0) -> pl.DataFrame:
@@ -12,9 +13,9 @@ def hop_clips(trace: pl.DataFrame, *, ratchet: Ratchet, reach: float = 3.0) -> p
 
     In each clip, named by `event`, time and x count from the event and its tooth.
     """
-    _columns.require(trace, ("time", "x", "y"), "trace")
+    frames.require(trace, ("time", "x", "y"), "trace")
     time, x = trace["time"].to_numpy(), trace["x"].to_numpy()
-    half = int(np.searchsorted(time, time[0] + _checks.positive("reach", reach)))
+    half = int(np.searchsorted(time, time[0] + checks.positive("reach", reach)))
     cell = np.floor(x / ratchet.spacing)
     offset, hops = x - cell * ratchet.spacing, np.diff(cell, prepend=cell[0])
     turning = (offset < np.roll(offset, 1)) & (offset < np.roll(offset, -1))

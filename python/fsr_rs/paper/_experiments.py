@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from .._distributions import distributions
-from .._progress import watched
-from .._ratchet import Ratchet, sweep
-from .._trace import trace
+from .._experiments.distributions import distributions
+from .._experiments.trace import trace
+from .._model.ratchet import Ratchet, sweep
+from .._running.progress import watched
 from ..study import Study
 from ._clips import hop_clips
 

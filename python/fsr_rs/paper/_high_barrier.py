@@ -8,9 +8,9 @@ import numpy as np
 import polars as pl
 
 from .. import plot, theory
-from .._columns import SUMMARY
-from .._derived import CLIMB, MASS_RATIO, REDUCED_BARRIER
-from .._ratchet import Ratchet, sweep
+from .._model.ratchet import Ratchet, sweep
+from .._tables.columns import SUMMARY
+from .._tables.derived import CLIMB, MASS_RATIO, REDUCED_BARRIER
 from ._experiments import Runner
 from ._report import Chapter, Figure
 from ._verdicts import Claim, Measured, close_to, positive, slope

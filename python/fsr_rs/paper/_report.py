@@ -13,7 +13,9 @@ import altair as alt
 import polars as pl
 import vl_convert
 
-from .. import _core, _files, _results
+from .. import _core
+from .._base import files
+from .._tables import results
 from ._verdicts import AGREES, DIFFERS, ERRORS, UNRESOLVED, Claim
 
 MARK = '<meta name="generator" content="fsr_rs">'
@@ -69,7 +71,7 @@ def check_folder(folder: Path, names: Iterable[str]) -> None:
     paths = [index, folder / "claims.csv"]
     paths += [folder / f"{name}{suffix}" for name in names for suffix in (".csv", ".svg")]
     for path in paths:
-        _files.check_writable(path)
+        files.check_writable(path)
     if index.exists() and MARK.encode() in index.read_bytes()[:500]:
         return
     for path in paths:
@@ -148,13 +150,13 @@ def write_report(
     folder: Path, chapters: list[Chapter], command: str, settings: list[tuple[str, str]]
 ) -> Path:
     # The page goes first: it marks the folder as a report's, which a second try may write over.
-    with _files.replacing(folder / "index.html") as path:
+    with files.replacing(folder / "index.html") as path:
         path.write_text(_page(chapters, command, settings), encoding="utf-8")
     claims = [dataclasses.asdict(claim) for chapter in chapters for claim in chapter.claims]
-    _results.save(pl.DataFrame(claims), folder / "claims.csv")
+    results.save(pl.DataFrame(claims), folder / "claims.csv")
     for figure in (figure for chapter in chapters for figure in chapter.figures):
         for name, table in figure.tables.items():
-            _results.save(table, folder / f"{name}.csv")
-        with _files.replacing(folder / f"{figure.name}.svg") as path:
+            results.save(table, folder / f"{name}.csv")
+        with files.replacing(folder / f"{figure.name}.svg") as path:
             path.write_text(vl_convert.vegalite_to_svg(figure.spec), encoding="utf-8")
     return folder / "index.html"

@@ -3,9 +3,9 @@
 import warnings
 from pathlib import Path
 
-from .. import _checks, _files
-from .._errors import StatisticsWarning
-from .._workers import Threads
+from .._base import checks, files
+from .._base.errors import StatisticsWarning
+from .._running.settings import check_setting
 from . import _figures, _high_barrier
 from ._claims import check_claims
 from ._experiments import Runner, run_experiments
@@ -13,7 +13,7 @@ from ._report import Chapter, check_folder, write_report
 
 
 def reproduce(
-    out: _files.PathLike,
+    out: files.PathLike,
     *,
     quick: bool = False,
     high_barrier: bool = False,
@@ -22,8 +22,8 @@ def reproduce(
     progress: bool | None = None,
 ) -> Path:
     """Run the paper again, write the report into the folder `out`, and give its page's path."""
-    folder = _files.as_path("out", out)
-    runner = Runner(_checks.seed(seed), Threads(threads).count, quick, progress)
+    folder = files.as_path("out", out)
+    runner = Runner(checks.seed(seed), check_setting("threads", threads), quick, progress)
     check_folder(folder, _figures.FILES + (_high_barrier.FILES if high_barrier else ()))
     with warnings.catch_warnings():
         # Under a tall tooth nothing hops, by design. A null that matters leaves a claim unresolved.

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._columns import Array
-from .._format import with_error
+from .._tables.columns import Array
+from .._tables.text import with_error
 
 AGREES, DIFFERS, UNRESOLVED = "agrees", "differs", "not resolved at this precision"
 ERRORS = 3.0

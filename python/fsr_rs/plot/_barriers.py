@@ -3,9 +3,9 @@
 import altair as alt
 import polars as pl
 
-from .. import _columns
-from .._columns import FIELDS
-from .._derived import CARNOT, CLIMB, REDUCED_BARRIER
+from .._tables import frames
+from .._tables.columns import FIELDS
+from .._tables.derived import CARNOT, CLIMB, REDUCED_BARRIER
 from ._style import Panel, labelled, scaled, side_by_side
 
 THEORY = "Theory, at its best load"
@@ -13,7 +13,7 @@ THEORY = "Theory, at its best load"
 
 def _by_pawl(rates: pl.DataFrame, *needed: str) -> tuple[pl.DataFrame, list[str]]:
     """Series follow the `pawl` column of labels, if there is one."""
-    _columns.require(rates, (*FIELDS, *needed), "measure")
+    frames.require(rates, (*FIELDS, *needed), "measure")
     rates = rates.with_columns(reduced_barrier=REDUCED_BARRIER)
     if "pawl" not in rates.columns:
         rates = rates.with_columns(pawl=pl.lit("Measured"))
@@ -21,7 +21,7 @@ def _by_pawl(rates: pl.DataFrame, *needed: str) -> tuple[pl.DataFrame, list[str]
 
 
 def _at_best_load(special_loads: pl.DataFrame) -> pl.DataFrame:
-    _columns.require(special_loads, (*FIELDS, "point"), "theory.special_loads")
+    frames.require(special_loads, (*FIELDS, "point"), "theory.special_loads")
     return special_loads.filter(point="max_efficiency").with_columns(
         reduced_barrier=REDUCED_BARRIER,
         carnot_share=pl.col("efficiency") / CARNOT,
@@ -63,7 +63,7 @@ def barrier_scan(rates: pl.DataFrame, *, special_loads: pl.DataFrame) -> alt.Con
 def arrhenius(rates: pl.DataFrame, *, theory: pl.DataFrame) -> alt.ConcatChart:
     """Each one-way rate against its barrier, beside the paper's law."""
     rates, series = _by_pawl(rates, "forward_rate", "backward_rate", "efficiency")
-    _columns.require(theory, (*FIELDS, "forward_rate", "backward_rate"), "theory.rates")
+    frames.require(theory, (*FIELDS, "forward_rate", "backward_rate"), "theory.rates")
     theory = theory.with_columns(reduced_barrier=REDUCED_BARRIER, series=pl.lit("Theory"))
     series = [*series, "Theory"]
     panels = [
@@ -78,7 +78,7 @@ def arrhenius(rates: pl.DataFrame, *, theory: pl.DataFrame) -> alt.ConcatChart:
 def required_pawl(table: pl.DataFrame) -> alt.LayerChart:
     """The mass ratio that a barrier needs, from `required_mass_ratio` and `papers_criterion`."""
     name, series = "required_mass_ratio", ["From the measured heats", "The paper's criterion"]
-    _columns.require(table, (*FIELDS, name, "papers_criterion"), "the high-barrier report")
+    frames.require(table, (*FIELDS, name, "papers_criterion"), "the high-barrier report")
     table = table.with_columns(reduced_barrier=REDUCED_BARRIER)
     panel = Panel("reduced_barrier", name, series, log_y=True, y_title="Required mass ratio mp/m")
     panel.curve(table.with_columns(series=pl.lit(series[1])), "papers_criterion", dashed=True)

@@ -7,8 +7,10 @@ from typing import Any
 import altair as alt
 import polars as pl
 
-from .. import _checks, _columns
-from .._ratchet import Ratchet, one_ratchet
+from .._base import checks
+from .._model.ratchet import Ratchet, one_ratchet
+from .._tables import frames
+from .._tables.columns import VARIABLES
 from ._style import COLOURS, FAINT, INK, WIDTH, Panel, chart, side_by_side, title
 
 SERIES = ["Measured", "Equilibrium, bodies apart", "Equilibrium, pawl outside the teeth"]
@@ -18,11 +20,11 @@ def distributions(
     table: pl.DataFrame, *, variables: Sequence[str] = ("offset", "y"), log: bool = True
 ) -> alt.ConcatChart:
     """Fig. 4a to d: measured densities over the equilibrium ones, with a column for each `load`."""
-    _columns.require(table, ("variable", "low", "high", "density"), "distributions")
+    frames.require(table, ("variable", "low", "high", "density"), "distributions")
     groups = table.partition_by("load") if "load" in table.columns else [table]
     panels: list[Panel] = []
     for variable in variables:
-        _checks.choice("variable", variable, _columns.VARIABLES)
+        checks.choice("variable", variable, VARIABLES)
         for group in groups:
             own = group.filter(variable=variable)
             own = own.with_columns(((pl.col("low") + pl.col("high")) / 2).alias(variable))
@@ -89,7 +91,7 @@ def mechanism(trace: pl.DataFrame, *, ratchet: Ratchet) -> alt.HConcatChart:
 
     A trace with an `event` column gets a scene for each event, on the same slider.
     """
-    _columns.require(trace, ("time", "x", "y"), "trace")
+    frames.require(trace, ("time", "x", "y"), "trace")
     ratchet = one_ratchet(ratchet)
     clips = trace.partition_by("event") if "event" in trace.columns else [trace]
     start, end, highest = trace.select(

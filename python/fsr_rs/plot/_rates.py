@@ -5,10 +5,12 @@ from collections.abc import Sequence
 import altair as alt
 import polars as pl
 
-from .. import _checks, _columns
-from .._columns import FIELDS
-from .._derived import BARRIER, CARNOT, MASS_RATIO
-from .._format import varying_fields
+from .._base import checks
+from .._model.paper import CLOSED_ATTEMPT_RATE, PAPERS_EXPONENT
+from .._tables import frames
+from .._tables.columns import FIELDS
+from .._tables.derived import BARRIER, CARNOT, MASS_RATIO
+from .._tables.text import varying_fields
 from ._style import Panel, labelled, scaled, side_by_side, title
 
 LANDMARKS = {"max_power": "zᵖ", "max_efficiency": "zᵐ", "min_entropy": "zᵉ", "stall": "zˢ"}
@@ -35,11 +37,11 @@ def rates(
     cannot show are counted above the panel.
     """
     quantities = [quantities] if isinstance(quantities, str) else list(quantities)
-    _columns.require(rates, (*FIELDS, "power"), "summarize")
+    frames.require(rates, (*FIELDS, "power"), "summarize")
     swept = varying_fields(rates)
     x = x or max(swept, key=lambda name: rates[name].n_unique(), default="load")
     for name in (x, *quantities):
-        _checks.choice("column", name, rates.columns)
+        checks.choice("column", name, rates.columns)
     if log_x is None:
         least, most = rates.select(a=pl.col(x).min(), b=pl.col(x).max()).row(0)
         log_x = least is not None and 0 < 100 * least <= most
@@ -52,7 +54,7 @@ def rates(
         floor = _efficiency_floor(rates, name) if name == "efficiency" else None
         panel = Panel(x, name, series, legend, log_x, log, y_floor=floor)
         if theory is not None:
-            _columns.require(theory, (*FIELDS, x, name), "theory.rates")
+            frames.require(theory, (*FIELDS, x, name), "theory.rates")
             panel.curve(
                 labelled(theory, others if set(others) & set(varying_fields(theory)) else [])[0]
             )
@@ -66,12 +68,12 @@ def engine_curves(
     *,
     theory: pl.DataFrame,
     special_loads: pl.DataFrame,
-    closed_attempt_rate: float = 0.045,
+    closed_attempt_rate: float = CLOSED_ATTEMPT_RATE,
 ) -> alt.ConcatChart:
     """Fig. 3a to c: efficiency, entropy production and power in the paper's units, against z."""
-    _columns.require(rates, (*FIELDS, "reduced_load"), "summarize")
-    _columns.require(theory, (*FIELDS, "reduced_load"), "theory.rates")
-    _columns.require(special_loads, ("point", "reduced_load"), "theory.special_loads")
+    frames.require(rates, (*FIELDS, "reduced_load"), "summarize")
+    frames.require(theory, (*FIELDS, "reduced_load"), "theory.rates")
+    frames.require(special_loads, ("point", "reduced_load"), "theory.special_loads")
     attempts = closed_attempt_rate * (-BARRIER / pl.col("hot_temperature")).exp()
     unit = attempts * CARNOT * BARRIER / pl.col("cold_temperature")
     rates, series = labelled(rates.with_columns(mass_ratio=MASS_RATIO), ["mass_ratio"])
@@ -92,10 +94,10 @@ def engine_curves(
     return side_by_side(panels)
 
 
-def collision_heat(rates: pl.DataFrame, *, exponent: float = 0.27) -> alt.LayerChart:
+def collision_heat(rates: pl.DataFrame, *, exponent: float = PAPERS_EXPONENT) -> alt.LayerChart:
     """Fig. 4e: collision heat against the mass ratio, with a power law through the heavy end."""
     name = "collision_heat_rate"
-    _columns.require(rates, (*FIELDS, name), "summarize")
+    frames.require(rates, (*FIELDS, name), "summarize")
     rates = rates.with_columns(mass_ratio=MASS_RATIO)
     series = ["Measured", f"Slope {exponent:g}"]
     ratio = pl.col("mass_ratio")
@@ -108,7 +110,7 @@ def collision_heat(rates: pl.DataFrame, *, exponent: float = 0.27) -> alt.LayerC
 
 def two_baths(rates: pl.DataFrame) -> alt.ConcatChart:
     """Efficiency and hot heat against the load, for each damping of the vanes by the cold bath."""
-    _columns.require(rates, (*FIELDS, "efficiency", "power", "hot_heat_rate"), "summarize")
+    frames.require(rates, (*FIELDS, "efficiency", "power", "hot_heat_rate"), "summarize")
     rates, series = labelled(rates, ["vane_cold_damping"])
     legend = "Cold damping of the vanes"
     panels = [

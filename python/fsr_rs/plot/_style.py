@@ -7,7 +7,7 @@ from typing import Any
 import altair as alt
 import polars as pl
 
-from .. import _files
+from .._base import files
 
 # Okabe and Ito's colours, which stay distinct with any colour vision.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
@@ -54,13 +54,13 @@ def chart(table: pl.DataFrame) -> alt.Chart:
     return alt.Chart(table if table.height <= ALTAIRS_MOST_ROWS else {"values": table.to_dicts()})
 
 
-def save(figure: alt.TopLevelMixin, path: _files.PathLike) -> None:
+def save(figure: alt.TopLevelMixin, path: files.PathLike) -> None:
     """Write a chart atomically: a PNG at print resolution, an HTML page that needs no network."""
-    path = _files.as_path("the path", path)
-    kind = _files.check_suffix(path, _files.PICTURES)[1:]
-    _files.check_writable(path)
+    path = files.as_path("the path", path)
+    kind = files.check_suffix(path, files.PICTURES)[1:]
+    files.check_writable(path)
     options: dict[str, Any] = {"format": kind, "inline": kind == "html"}
-    with _files.replacing(path) as temporary:
+    with files.replacing(path) as temporary:
         figure.save(temporary, **options, scale_factor=2 if kind == "png" else 1)
 
 

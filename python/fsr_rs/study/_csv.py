@@ -6,9 +6,9 @@ import itertools
 import re
 from collections.abc import Iterator
 
-from .. import _checks
-from .._columns import FIELDS
-from .._ratchet import MOST_RATCHETS, Ratchet
+from .._base import checks
+from .._model.ratchet import MOST_RATCHETS, Ratchet
+from .._tables.columns import FIELDS
 from ._text import NUMBER, LineError, parse_number, recognized, spellings, tidy_number
 
 Row = tuple[int, list[str]]
@@ -76,7 +76,7 @@ def _field_names(header: Row) -> list[str | None]:
     names = [recognized(cell, KNOWN) for cell in cells]
     for cell, name in zip(cells, names, strict=True):
         if cell and name is None:
-            raise LineError(line, _checks.unknown("field", cell, FIELDS))
+            raise LineError(line, checks.unknown("field", cell, FIELDS))
         if name and names.count(name) > 1:
             raise LineError(line, f"{name} is named twice; keep one column")
     return names

@@ -1,39 +1,30 @@
 """A study: ratchets, with the settings that run them."""
 
 import dataclasses
-import inspect
-import time
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from .. import _checks, _files, _results
-from .._columns import FIELDS
-from .._errors import Interrupted
-from .._measure import measure, plan_measurement
-from .._plan import MOST_STEPS, Ensemble, Plan
-from .._ratchet import Ratchet, sweep
-from .._simulate import plan_simulation, simulate
-from .._summarize import summarize
-from .._workers import MOST_THREADS, TASK_ROWS, Threads, available_threads
+from .._base import checks, files
+from .._base.errors import Interrupted
+from .._experiments.measure import plan_measurement, run_measurement
+from .._experiments.simulate import plan_simulation, run_simulation
+from .._model.ratchet import Ratchet, sweep
+from .._running.forecast import seconds_for
+from .._running.plan import Request
+from .._running.settings import DECLARED, WRITTEN, Settings
+from .._statistics.summarize import summarize
+from .._tables import results
+from .._tables.columns import FIELDS
 from . import _csv, _toml
-from ._settings import SETTINGS
 from ._text import read_text
 
 PRECISION_SETTINGS = ("precision", "target", "max_seconds")
-PROBES = 6
 
 
 def _wants_precision(settings: dict[str, Any]) -> bool:
     return settings.get("method") == "splitting" or any(n in settings for n in PRECISION_SETTINGS)
-
-
-def _call(function: Callable[..., Any], ratchets: list[Ratchet], settings: dict[str, Any]) -> Any:
-    """Call `function` with those of the settings that it takes."""
-    taken = inspect.signature(function).parameters
-    return function(ratchets, **{name: value for name, value in settings.items() if name in taken})
 
 
 @dataclasses.dataclass(frozen=True)
@@ -44,8 +35,8 @@ class Study:
     settings: dict[str, Any] = dataclasses.field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        for name in self.settings.keys() - {*SETTINGS, "executor", "progress"}:
-            raise TypeError(_checks.unknown("setting", name, [*SETTINGS, *FIELDS]))
+        for name in self.settings.keys() - DECLARED.keys():
+            raise TypeError(checks.unknown("setting", name, [*WRITTEN, *FIELDS]))
         if "duration" in self.settings and self.to_precision:
             raise ValueError(
                 "duration fixes a run's length, while precision, target, max_seconds and splitting "
@@ -79,24 +70,23 @@ class Study:
     def compute(self) -> pl.DataFrame:
         """The summary alone. The paths that it is meant for are tried first."""
         # Trying a path makes its folder, which a request that is refused should not leave behind.
-        _call(self._planner, self.ratchets, self.settings)
+        request = self._request()
         if "out" in self.settings:
-            _results.check_path(self.settings["out"])
+            results.check_path(self.settings["out"])
         if "plot" in self.settings:
-            _files.check_suffix(self._picture, _files.PICTURES)
-            _files.check_writable(self._picture)
+            files.check_suffix(self._picture, files.PICTURES)
+            files.check_writable(self._picture)
         if self.to_precision:
-            rates: pl.DataFrame = _call(measure, self.ratchets, self.settings)
-            return rates
+            return run_measurement(request)
         try:
-            return _summary(_call(simulate, self.ratchets, self.settings))
+            return _summary(run_simulation(request))
         except Interrupted as interrupted:
             partial = interrupted.partial
             raise Interrupted(_summary(partial) if partial.height else partial) from None
 
     def write(self, rates: pl.DataFrame) -> None:
         if "out" in self.settings:
-            _results.save(rates, self.settings["out"])
+            results.save(rates, self.settings["out"])
         if "plot" in self.settings:
             from .. import plot
 
@@ -109,48 +99,19 @@ class Study:
 
     @property
     def _picture(self) -> Path:
-        return _files.as_path("plot", self.settings["plot"])
+        return files.as_path("plot", self.settings["plot"])
 
-    @property
-    def _planner(self) -> Callable[..., Any]:
-        return plan_measurement if self.to_precision else plan_simulation
+    def _request(self) -> Request:
+        plan = plan_measurement if self.to_precision else plan_simulation
+        return plan(self.ratchets, Settings(**self.settings))
 
     def seconds(self) -> float:
         """About how long the run takes on this machine, from a short trial of a few ratchets.
 
         For a run to a precision, this is its limit.
         """
-        planned = _call(self._planner, self.ratchets, self.settings)
-        if self.to_precision:
-            return float(planned[2]["max_seconds"])
-        plans, duration, trajectories = planned
-        threads = min(self.settings.get("threads", MOST_THREADS), available_threads())
-
-        def cost(plan: Plan) -> float:
-            return float(plan.step_cost * (plan.burn_in_steps + duration / plan.vane_step))
-
-        # Ratchets are tried in proportion to their share of the modelled cost.
-        ranked, total = sorted(plans, key=cost), sum(map(cost, plans))
-        tried, reached = list[Plan](), 0.0
-        for plan in ranked:
-            reached += cost(plan)
-            while len(tried) + 0.5 < PROBES * reached / total:
-                tried.append(plan)
-        rows = min(max(trajectories * len(plans) // threads, 1), trajectories, TASK_ROWS)
-        slowness = {plan: _trial(plan, rows) / plan.step_cost for plan in set(tried)}
-        return float(
-            total * trajectories * sum(map(slowness.__getitem__, tried)) / PROBES / threads
-        )
-
-
-def _trial(plan: Plan, rows: int) -> float:
-    """The seconds for one step of one trajectory, once the start is behind it."""
-    ensemble = Ensemble(plan, plan.start(0, "trial", 0, rows), MOST_STEPS)
-    slices = Threads(1).work([ensemble])
-    next(slices)
-    steps, started = ensemble.clocks.sum(), time.perf_counter()
-    next(slices)
-    return (time.perf_counter() - started) / float(ensemble.clocks.sum() - steps)
+        request = self._request()
+        return request.settings.max_seconds if self.to_precision else seconds_for(request)
 
 
 def _summary(runs: pl.DataFrame) -> pl.DataFrame:
@@ -159,10 +120,10 @@ def _summary(runs: pl.DataFrame) -> pl.DataFrame:
     return summarize(runs).with_columns(firsts.select(settings))
 
 
-def read_study(path: _files.PathLike) -> Study:
+def read_study(path: files.PathLike) -> Study:
     """Read a `.toml` study, or a `.csv` with a ratchet in each row."""
-    path = _files.as_path("the study", path)
-    suffix = _files.check_suffix(path, (".toml", ".csv", ".tsv", ".txt"))
+    path = files.as_path("the study", path)
+    suffix = files.check_suffix(path, (".toml", ".csv", ".tsv", ".txt"))
     try:
         text = read_text(path)
         return (

@@ -5,11 +5,13 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._ratchet import MOST_RATCHETS
+from .._base import checks
+from .._model.ratchet import MOST_RATCHETS
+from .._running.settings import WRITTEN, check_setting
 
 MOST_BYTES = 8 * 2**20
 SYMBOLS = {
@@ -95,7 +97,16 @@ def parse_values(name: str, text: str) -> list[float]:
     parts = [parse_number(name, part) for part in text.split(":")]
     if len(parts) != 3:
         raise ValueError(f"a range of {name} is from:to:count, such as 0:3.5:8, not {text!r}")
-    count = _checks.count(f"the count of {name}", parts[2], MOST_RATCHETS)
-    ends = (_checks.real(name, end) for end in parts[:2])
+    count = checks.count(f"the count of {name}", parts[2], MOST_RATCHETS)
+    ends = (checks.real(name, end) for end in parts[:2])
     # Rounded, so that 0:1:11 holds the same 0.3, and so the same noise, as a typed one.
     return [float(f"{value:.15g}") for value in np.linspace(next(ends), next(ends), count)]
+
+
+def parse_setting(name: str, value: object) -> Any:
+    """A setting from a flag or a study file, checked."""
+    if name == "seed" and re.fullmatch("0x[0-9a-f]+", str(value)):
+        value = int(str(value), 16)
+    elif isinstance(value, str) and WRITTEN[name].numeric:
+        value = parse_number(name, value)
+    return check_setting(name, value)

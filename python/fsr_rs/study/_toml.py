@@ -5,14 +5,22 @@ import tomllib
 from collections.abc import Iterator
 from typing import Any
 
-from .. import _checks
-from .._columns import FIELDS
-from .._ratchet import Ratchet, check_field, sweep
-from ._settings import SETTINGS, check_setting
-from ._text import NUMBER, LineError, parse_values, recognized, spellings, tidy_number
+from .._base import checks
+from .._model.ratchet import Ratchet, check_field, sweep
+from .._running.settings import WRITTEN
+from .._tables.columns import FIELDS
+from ._text import (
+    NUMBER,
+    LineError,
+    parse_setting,
+    parse_values,
+    recognized,
+    spellings,
+    tidy_number,
+)
 
 TABLES = ("ratchet", "ratchets", "sweep", "run")
-NAMES = (*FIELDS, *SETTINGS, *TABLES)
+NAMES = (*FIELDS, *WRITTEN, *TABLES)
 KNOWN = spellings(NAMES)
 KEY = re.compile(r"""^([ \t]*)([^\W\d][\w \t-]*?)([ \t]*=)""")
 
@@ -55,7 +63,7 @@ class Document:
         for key, value in table.items():
             line, name = self.line_of(key), recognized(key, KNOWN)
             if name is None:
-                raise LineError(line, _checks.unknown("name", key, NAMES))
+                raise LineError(line, checks.unknown("name", key, NAMES))
             yield line, name, value
 
 
@@ -72,7 +80,7 @@ def _put(into: dict[str, Any], line: int | None, name: str, value: object) -> No
     try:
         if name in into:
             raise ValueError(f"{name} is given twice; keep one")
-        into[name] = _field_values(name, value) if name in FIELDS else check_setting(name, value)
+        into[name] = _field_values(name, value) if name in FIELDS else parse_setting(name, value)
     except (ValueError, TypeError) as error:
         raise LineError(line, error) from None
 

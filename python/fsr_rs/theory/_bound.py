@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from .. import _columns
-from .._columns import FIELDS
+from .._tables import frames
+from .._tables.columns import FIELDS
 
 
 def power_bound(rates: pl.DataFrame) -> pl.DataFrame:
@@ -14,7 +14,7 @@ def power_bound(rates: pl.DataFrame) -> pl.DataFrame:
     add those of power and efficiency as if the two were at their most correlated.
     """
     needed = ("power", "efficiency", "hot_heat_rate", "cold_heat_rate", "carnot_efficiency")
-    _columns.require(rates, (*FIELDS, *needed, "power_se", "efficiency_se"), "summarize")
+    frames.require(rates, (*FIELDS, *needed, "power_se", "efficiency_se"), "summarize")
     field = {name: pl.col(name) for name in FIELDS}
     hot, cold = field["hot_temperature"], field["cold_temperature"]
     vanes = hot * field["vane_damping"] / field["vane_mass"] - pl.col("hot_heat_rate")

@@ -5,12 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._columns import Array
-from .._ratchet import Ratchets
+from .._base import checks
+from .._model.paper import PAPERS_EXPONENT
+from .._model.ratchet import Ratchets
+from .._tables.columns import Array
 from ._parameters import Parameters, unwrapped
-
-PAPERS_EXPONENT = 0.27
 
 
 def _mass_ratio_on_ramp(given: Parameters) -> Array:
@@ -22,7 +21,7 @@ def energy_transfer(
 ) -> Any:
     """The energy that a collision takes from the vanes: the supplement's formula, at any angle."""
     given = Parameters.of(ratchets, **changes)
-    vane, pawl = _checks.broadcast(vane_velocity=vane_velocity, pawl_velocity=pawl_velocity)
+    vane, pawl = checks.broadcast(vane_velocity=vane_velocity, pawl_velocity=pawl_velocity)
     ratio, along = _mass_ratio_on_ramp(given), pawl / given.slope
     bracket = vane**2 - ratio * along**2 + (ratio - 1) * vane * along
     return unwrapped(2 * ratio / (1 + ratio) ** 2 * given.vane_mass * bracket)
@@ -45,7 +44,7 @@ def collision_heat_scaling(
 ) -> Any:
     """The paper's estimate of the collision heat's size, Nc (mp/m)^ω (T1 - T2)."""
     given = Parameters.of(ratchets, **changes)
-    scaling = (given.pawl_mass / given.vane_mass) ** _checks.positive("exponent", exponent)
+    scaling = (given.pawl_mass / given.vane_mass) ** checks.positive("exponent", exponent)
     difference = given.hot_temperature - given.cold_temperature
     return unwrapped(given.closed_attempt_rate * scaling * difference)
 
@@ -65,7 +64,7 @@ def mass_ratio_criterion(
     difference = given.hot_temperature - given.cold_temperature
     if (difference <= 0).any():
         raise ValueError("the criterion needs hot_temperature above cold_temperature")
-    exponent = _checks.positive("exponent", exponent)
+    exponent = checks.positive("exponent", exponent)
     logarithm = (np.log(given.barrier / difference) - given.climb) / exponent
     return unwrapped(logarithm if log else np.exp(logarithm))
 

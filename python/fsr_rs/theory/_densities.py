@@ -7,9 +7,10 @@ import polars as pl
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .. import _checks, _columns
-from .._columns import VARIABLES, Array
-from .._ratchet import Ratchet, Ratchets
+from .._base import checks
+from .._model.ratchet import Ratchet, Ratchets
+from .._tables import frames
+from .._tables.columns import VARIABLES, Array
 from ._hops import log_open_probability
 from ._parameters import Parameters, unwrapped
 
@@ -18,8 +19,8 @@ def equilibrium_density(
     ratchets: Ratchets, *, variable: str, at: ArrayLike, **changes: ArrayLike
 ) -> Any:
     """The density of `offset`, `y`, `v` or `u` for a body alone with its bath, as in Fig. 4."""
-    given, (where,) = Parameters.of(ratchets, **changes).warm(), _checks.broadcast(at=at)
-    if _checks.choice("variable", variable, VARIABLES) == "offset":
+    given, (where,) = Parameters.of(ratchets, **changes).warm(), checks.broadcast(at=at)
+    if checks.choice("variable", variable, VARIABLES) == "offset":
         steepness = np.abs(given.load) / given.hot_temperature
         uphill = np.abs(np.where(given.load >= 0, where, given.spacing - where))
         norm = given.spacing * special.exprel(-steepness * given.spacing)
@@ -94,4 +95,4 @@ def equilibrium_rates(ratchets: Ratchets) -> pl.DataFrame:
         "log_forward_rate": log_rate,
         "log_backward_rate": log_rate,
     }
-    return _columns.from_arrays(given.fields() | {n: np.ravel(v) for n, v in columns.items()})
+    return frames.from_arrays(given.fields() | {n: np.ravel(v) for n, v in columns.items()})

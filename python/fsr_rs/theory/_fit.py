@@ -3,7 +3,9 @@
 import numpy as np
 import polars as pl
 
-from .. import _checks, _columns
+from .._base import checks
+from .._tables import frames
+from .._tables.columns import FIELDS
 from ._hops import log_rates
 from ._parameters import Parameters
 
@@ -15,10 +17,10 @@ def fit_attempt_rates(rates: pl.DataFrame, *, using: str = "net") -> pl.DataFram
     and works on one row, but comes out higher, since counted hops include recrossings. Where
     `reduced_chi_squared` is above one the errors are widened by its root.
     """
-    net = _checks.choice("using", using, ("net", "one_way")) == "net"
+    net = checks.choice("using", using, ("net", "one_way")) == "net"
     names = ["hop_rate"] if net else ["forward_rate", "backward_rate"]
-    _columns.require(rates, [*_columns.FIELDS, *names, *(f"{n}_se" for n in names)], "summarize")
-    unit = Parameters.of(rates[list(_columns.FIELDS)], closed_attempt_rate=1, open_attempt_rate=1)
+    frames.require(rates, [*FIELDS, *names, *(f"{n}_se" for n in names)], "summarize")
+    unit = Parameters.of(rates[list(FIELDS)], closed_attempt_rate=1, open_attempt_rate=1)
     forward, backward = np.exp(log_rates(unit))
     model = (
         np.column_stack([forward, -backward])
@@ -47,4 +49,4 @@ def fit_attempt_rates(rates: pl.DataFrame, *, using: str = "net") -> pl.DataFram
         "open_attempt_rate_se": errors[1],
         "reduced_chi_squared": misfit,
     }
-    return _columns.from_arrays({name: np.array([value]) for name, value in columns.items()})
+    return frames.from_arrays({name: np.array([value]) for name, value in columns.items()})

@@ -7,11 +7,12 @@ import polars as pl
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .. import _columns
-from .._columns import Array
-from .._ratchet import Ratchets
+from .._model.paper import CLOSED_ATTEMPT_RATE, OPEN_ATTEMPT_RATE
+from .._model.ratchet import Ratchets
+from .._tables import frames
+from .._tables.columns import Array
 from ._collisions import leak
-from ._parameters import CLOSED_ATTEMPT_RATE, OPEN_ATTEMPT_RATE, Parameters, unwrapped
+from ._parameters import Parameters, unwrapped
 
 
 def log_open_probability(given: Parameters, exact: bool = False) -> Array:
@@ -86,7 +87,7 @@ def rates(
         ratchets, closed_attempt_rate=closed_attempt_rate, open_attempt_rate=open_attempt_rate
     )
     columns = {name: np.ravel(values) for name, values in predictions(given).items()}
-    return _columns.from_arrays(given.fields() | columns)
+    return frames.from_arrays(given.fields() | columns)
 
 
 def open_probability(ratchets: Ratchets, *, exact: bool = False, **changes: ArrayLike) -> Any:

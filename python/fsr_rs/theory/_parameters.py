@@ -6,12 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._columns import FIELDS, Array
-from .._ratchet import Ratchet, Ratchets, as_ratchets, check_field
-
-CLOSED_ATTEMPT_RATE = 0.045
-OPEN_ATTEMPT_RATE = 0.108
+from .._base import checks
+from .._model.paper import CLOSED_ATTEMPT_RATE, OPEN_ATTEMPT_RATE
+from .._model.ratchet import Ratchet, Ratchets, as_ratchets, check_field
+from .._tables.columns import FIELDS, Array
 
 
 @dataclasses.dataclass
@@ -43,9 +41,9 @@ class Parameters:
             "open_attempt_rate": OPEN_ATTEMPT_RATE,
         }
         for name in changes.keys() - {*values, "reduced_load"}:
-            raise TypeError(_checks.unknown("field", name, [*values, "reduced_load"]))
+            raise TypeError(checks.unknown("field", name, [*values, "reduced_load"]))
         values |= changes
-        arrays = dict(zip(values, _checks.broadcast(**values), strict=True))
+        arrays = dict(zip(values, checks.broadcast(**values), strict=True))
         reduced_load = arrays.pop("reduced_load", None)
         for name in changes.keys() & arrays.keys():
             check_field(name, arrays[name].min(initial=1.0))

@@ -4,10 +4,12 @@ import numpy as np
 import polars as pl
 from scipy.special import wrightomega
 
-from .. import _columns
-from .._ratchet import Ratchets, as_ratchets
+from .._model.paper import CLOSED_ATTEMPT_RATE, OPEN_ATTEMPT_RATE
+from .._model.ratchet import Ratchets, as_ratchets
+from .._tables import frames
+from .._tables.columns import FIELDS
 from ._hops import log_beta, predictions
-from ._parameters import CLOSED_ATTEMPT_RATE, OPEN_ATTEMPT_RATE, Parameters
+from ._parameters import Parameters
 
 POINTS = ("max_power", "max_efficiency", "min_entropy", "stall")
 EXACT = ("efficiency", "power", "entropy_rate", "work_per_hop", "entropy_per_hop")
@@ -68,8 +70,8 @@ def special_loads(
 
     there = Parameters.of(ratchets, reduced_load=exact, **attempts)
     predicted = predictions(there)
-    columns = {name: getattr(there, name) for name in _columns.FIELDS}
+    columns = {name: getattr(there, name) for name in FIELDS}
     columns["point"] = np.repeat([POINTS], len(ratchets), axis=0).T
     columns |= {name: predicted[name] for name in ("reduced_load", *EXACT, "log_forward_rate")}
     columns |= {f"{name}_asymptotic": values for name, values in asymptotic.items()}
-    return _columns.from_arrays({name: np.transpose(v).ravel() for name, v in columns.items()})
+    return frames.from_arrays({name: np.transpose(v).ravel() for name, v in columns.items()})

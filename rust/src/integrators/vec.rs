@@ -5,14 +5,23 @@
 
 use pulp::Simd;
 
-use super::Steps;
-use crate::bath::Bath;
-use crate::block::Block;
-use crate::contact::Walls;
-use crate::lanes::Real;
-use crate::ratchet::Ratchet;
-use crate::state::{BACKWARD_HOPS, FORWARD_HOPS, HOT_HEAT, PAWL_HEAT, Pack, Phase, VANE_COLD_HEAT};
+use super::steps::Steps;
+use super::{Failure, Integrator, Stepper, Traits};
+use crate::integrators::block::Block;
+use crate::model::bath::Bath;
+use crate::model::ratchet::Ratchet;
+use crate::model::state::{
+    BACKWARD_HOPS, FORWARD_HOPS, HOT_HEAT, PAWL_HEAT, Pack, Phase, VANE_COLD_HEAT,
+};
+use crate::model::walls::Walls;
+use crate::simd::lanes::Real;
 use crate::vectorized;
+
+/// The step is this share of the fastest time scale: the first-law defect is then about 1% of the
+/// default ratchet's cold heat.
+const STEP_SHARE: f64 = 0.01;
+/// No `scale` turns the pawl by more than this angle in a step.
+const LONGEST_ARC: f64 = 3.0;
 
 /// A body under the force -(load + stiffness × position) - damping × velocity.
 struct Body {
@@ -65,8 +74,22 @@ pub struct VandenEijndenCiccotti {
     cold: Bath,
 }
 
-impl VandenEijndenCiccotti {
-    pub fn new(ratchet: &Ratchet, steps: Steps) -> Self {
+impl Integrator for VandenEijndenCiccotti {
+    const TRAITS: Traits =
+        Traits { conserves_energy: false, single_rate: true, costs: [0.0, 1e-8] };
+
+    fn steps(ratchet: &Ratchet, scale: f64, _: bool) -> Steps {
+        let radian = 1.0 / ratchet.pawl_frequency();
+        let vanes = ratchet.vane_memory().min(ratchet.turning_time());
+        let step = STEP_SHARE * ratchet.pawl_memory().min(radian).min(vanes);
+        Steps::around(ratchet, step, LONGEST_ARC * radian, scale)
+    }
+
+    fn stepper<S: Simd>(self, _: S) -> impl Stepper<S> + 'static {
+        self
+    }
+
+    fn new(ratchet: &Ratchet, steps: Steps) -> Self {
         let Ratchet { load, stiffness, cold_temperature, .. } = *ratchet;
         let (step, damping) = (steps.pawl_step(), ratchet.total_vane_damping());
         Self {
@@ -84,9 +107,11 @@ impl VandenEijndenCiccotti {
             cold: Bath::new(ratchet.pawl_damping, cold_temperature, step),
         }
     }
+}
 
+impl<S: Simd> Stepper<S> for VandenEijndenCiccotti {
     /// Both bodies take every short step; `vane_step` only groups them.
-    pub fn step<S: Simd>(&self, block: &mut Block<S>) {
+    fn step(&mut self, block: &mut Block<S>) -> Result<(), Failure> {
         vectorized!(block.simd, {
             for _ in 0..self.steps.pawl_steps {
                 for mut pack in block.packs() {
@@ -94,9 +119,12 @@ impl VandenEijndenCiccotti {
                     self.patch(&mut pack);
                 }
             }
-        })
+        });
+        Ok(())
     }
+}
 
+impl VandenEijndenCiccotti {
     #[inline(always)]
     fn advance<S: Simd>(&self, pack: &mut Pack<S>) {
         let (step, start) = (self.steps.pawl_step(), pack.phase());

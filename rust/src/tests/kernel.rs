@@ -1,12 +1,14 @@
 //! The tuned kernel against the plain reference, step by step and on the same noise.
 
 use super::reference::Plain;
-use crate::ensemble::{self, Engine, Job};
-use crate::integrators::{Scheme, Steps};
-use crate::lanes::available_instruction_sets;
-use crate::ratchet::Ratchet;
-use crate::state::*;
-use crate::trajectories::{Direct, Trajectory};
+use crate::integrators::steps::Steps;
+use crate::integrators::{Motion, Scheme};
+use crate::model::ratchet::Ratchet;
+use crate::model::state::*;
+use crate::samplers::Plan;
+use crate::samplers::direct::{Direct, Trajectory};
+use crate::samplers::pool::{self, Job};
+use crate::simd::lanes::available_instruction_sets;
 
 fn plain(fields: &[f64; FIELDS]) -> Plain {
     let [s, v, y, u, ..] = *fields;
@@ -23,7 +25,8 @@ fn numbers(state: Plain) -> [f64; 8] {
 /// The motion is chaotic, so the reference starts each step from the kernel's state.
 fn compare(values: [f64; 12], vane_step: f64, pawl_steps: u32) {
     let (ratchet, steps) = (Ratchet::new(values), Steps { vane_step, pawl_steps });
-    let engine = Engine::Direct(Direct::new(ratchet, Scheme::Exact, steps, 0));
+    let motion = Motion { ratchet, scheme: Scheme::Exact, steps };
+    let direct = Direct::new(Plan { motion, burn_in_steps: 0, walkers_per_rung: 0 });
     let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
     for (name, arch) in available_instruction_sets() {
         let mut rows: Vec<_> =
@@ -31,12 +34,12 @@ fn compare(values: [f64; 12], vane_step: f64, pawl_steps: u32) {
         for target in 1..=200 {
             let before = rows.clone();
             let job = Job {
-                engine: &engine,
+                sampler: &direct,
                 rows: bytemuck::cast_slice_mut(&mut rows),
                 target,
                 label: 0,
             };
-            ensemble::advance(arch, &pool, vec![job], std::time::Duration::MAX).unwrap();
+            pool::advance(arch, &pool, vec![job], std::time::Duration::MAX).unwrap();
             for (mut start, end) in before.into_iter().zip(&rows) {
                 let mut expected = plain(&start.fields);
                 expected.step(&ratchet, steps, &mut Pack::single(&mut start.fields).stream());

@@ -2,10 +2,10 @@
 
 use pulp::{Simd, WithSimd};
 
-use crate::block::{Block, Noise};
-use crate::lanes::instruction_set;
-use crate::noise::Stream;
-use crate::state::{FIELDS, Pack};
+use crate::integrators::block::{Block, Noise};
+use crate::model::state::{FIELDS, Pack};
+use crate::simd::lanes::instruction_set;
+use crate::simd::noise::Stream;
 
 const KEY: [u64; 4] = [1, 2, 3, 4];
 

@@ -4,9 +4,9 @@
 
 use pulp::Scalar;
 
-use crate::integrators::Steps;
-use crate::noise::Stream;
-use crate::ratchet::Ratchet;
+use crate::integrators::steps::Steps;
+use crate::model::ratchet::Ratchet;
+use crate::simd::noise::Stream;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Plain {

@@ -1,5 +1,5 @@
-use crate::noise::Stream;
-use crate::splitting::ladder::resample;
+use crate::samplers::splitting::ladder::resample;
+use crate::simd::noise::Stream;
 
 #[test]
 fn resampling_keeps_the_total_and_each_expected_weight_however_small() {

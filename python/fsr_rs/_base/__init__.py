@@ -1,0 +1,1 @@
+"""Checks, errors and files: what every other folder may use."""

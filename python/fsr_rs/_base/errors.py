@@ -1,0 +1,33 @@
+"""The warning and the exceptions that are the package's own."""
+
+import os
+import sys
+import warnings
+
+import polars as pl
+
+_PACKAGE = os.path.dirname(os.path.dirname(__file__))
+
+
+class StatisticsWarning(UserWarning):
+    """A run was too short to support an estimate, which is then null or not converged."""
+
+
+class CheckpointError(ValueError):
+    """A checkpoint is damaged, in use, from another study or from a newer format."""
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C stopped a run. `partial` is its table, from the work done so far."""
+
+    def __init__(self, partial: pl.DataFrame) -> None:
+        super().__init__("the work done so far is in this exception's `partial`")
+        self.partial = partial
+
+
+def warn(message: str, category: type[Warning] = StatisticsWarning) -> None:
+    """Warn from the user's own line, however deep in the package the cause lies."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

@@ -1,0 +1,123 @@
+"""Steady-state histograms of the four coordinates."""
+
+import math
+import time
+from collections.abc import Mapping
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from .._base import checks
+from .._base.errors import Interrupted
+from .._model.ratchet import Ratchet, one_ratchet
+from .._running.plan import Ensemble, Plan, whole_steps
+from .._running.progress import Progress
+from .._running.settings import Settings
+from .._running.workers import SLICE_SECONDS, Threads
+from .._tables import frames
+from .._tables.columns import VARIABLES
+
+MOST_BINS = 10_000
+MOST_TRAJECTORIES = 100_000
+GROUPS = 64
+# The default ranges reach this many temperatures of energy, and miss under 1e-6 of the samples.
+REACH = 14.0
+
+
+def _default_ranges(ratchet: Ratchet) -> dict[str, tuple[float, float]]:
+    temperature = max(ratchet.hot_temperature, ratchet.cold_temperature)
+    energy = REACH * temperature + max(-ratchet.load * ratchet.spacing, 0.0) or ratchet.barrier
+    offset = min(ratchet.spacing, energy / ratchet.load) if ratchet.load > 0 else ratchet.spacing
+    vane, pawl = (math.sqrt(2 * energy / mass) for mass in (ratchet.vane_mass, ratchet.pawl_mass))
+    lift = math.sqrt(2 * energy / ratchet.stiffness)
+    return {"offset": (0.0, offset), "v": (-vane, vane), "y": (0.0, lift), "u": (-pawl, pawl)}
+
+
+def distributions(
+    ratchet: Ratchet,
+    *,
+    duration: float = 1e3,
+    trajectories: int = 256,
+    bins: int = 50,
+    seed: int | None = None,
+    ranges: Mapping[str, tuple[float, float]] | None = None,
+    progress: bool | None = None,
+    step_scale: float = Settings.step_scale,
+    integrator: str = Settings.integrator,
+    burn_in: float | None = None,
+    threads: int | None = None,
+) -> pl.DataFrame:
+    """Histograms of `offset`, `y`, `v` and `u`, a row for each bin.
+
+    `equilibrium_density` is the paper's: each body alone with its bath. `excluded_density` also
+    keeps the pawl out of the teeth. `ranges` maps a variable to its (low, high).
+    """
+    settings, ratchet = Settings.of(locals()), one_ratchet(ratchet)
+    plan = Plan.choose(ratchet, settings)
+    steps = whole_steps("duration", settings.duration, plan.vane_step)
+    trajectories = checks.count("trajectories", trajectories, MOST_TRAJECTORIES, least=2)
+    bins = checks.count("bins", bins, MOST_BINS)
+    spans = _default_ranges(ratchet)
+    for name, span in (ranges or {}).items():
+        label = f"the range of {checks.choice('variable', name, VARIABLES)}"
+        (ends,) = checks.broadcast(**{label: span})
+        if ends.shape != (2,) or ends[0] >= ends[1]:
+            raise ValueError(f"{label} must be (low, high) with low under high, not {span}")
+        spans[name] = (ends[0], ends[1])
+
+    rows = plan.start(checks.seed(seed), "distributions", 0, trajectories)
+    ensemble = Ensemble(plan, rows, plan.burn_in_steps)
+    groups = min(GROUPS, trajectories)
+    counts = np.zeros((groups, 4, bins), np.uint64)
+    members = np.bincount(np.arange(trajectories) % groups)
+    stride = 1
+
+    def table() -> pl.DataFrame:
+        sampled = max(int(ensemble.clocks[0]) - plan.burn_in_steps, 0)
+        return _table(ratchet, spans, counts, members * sampled)
+
+    with Progress(progress, "distributions") as bar:
+        try:
+            for _ in Threads(settings.threads).work([ensemble]):
+                bar.show(ensemble.clocks[0] / (plan.burn_in_steps + steps))
+            ensemble.target += steps
+            while (left := ensemble.target - int(ensemble.clocks[0])) > 0:
+                started = time.monotonic()
+                plan.engine.histogram(rows, min(stride, left), list(spans.values()), counts)
+                stride *= 2 if time.monotonic() - started < 0.5 * SLICE_SECONDS else 1
+                bar.show(ensemble.clocks[0] / ensemble.target)
+        except KeyboardInterrupt:
+            raise Interrupted(table()) from None
+    return table()
+
+
+def _table(
+    ratchet: Ratchet,
+    spans: Mapping[str, tuple[float, float]],
+    counts: NDArray[np.uint64],
+    samples: NDArray[np.int64],
+) -> pl.DataFrame:
+    """`counts` is by group, variable and bin, and `samples` by group."""
+    from ..theory._densities import bin_averages
+
+    total, parts = float(samples.sum()) or math.nan, []
+    for variable in VARIABLES:
+        own = counts[:, list(spans).index(variable)].astype(float)
+        edges = np.linspace(*spans[variable], own.shape[1] + 1)
+        share = own.sum(axis=0) / total
+        residuals = own - samples[:, None] * share
+        scatter = np.sqrt((residuals**2).sum(axis=0) * len(own) / (len(own) - 1))
+        parts.append(
+            {
+                "variable": np.full(len(share), variable),
+                "low": edges[:-1],
+                "high": edges[1:],
+                "density": share / np.diff(edges),
+                # An empty bin is uncertain by at least one sample.
+                "density_se": np.maximum(scatter, 1.0) / total / np.diff(edges),
+                "equilibrium_density": bin_averages(ratchet, variable, edges, excluded=False),
+                "excluded_density": bin_averages(ratchet, variable, edges, excluded=True),
+            }
+        )
+    return frames.from_arrays({n: np.concatenate([part[n] for part in parts]) for n in parts[0]})

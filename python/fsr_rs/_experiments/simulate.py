@@ -1,0 +1,122 @@
+"""Runs of a fixed length."""
+
+import math
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from .._base.errors import CheckpointError, Interrupted
+from .._base.files import PathLike
+from .._model.ratchet import Ratchets
+from .._running.plan import Ensemble, Plan, Request, choose_plans, whole_steps
+from .._running.run import Run
+from .._running.settings import TRAJECTORIES, Settings
+from .._tables import frames
+from .._tables.columns import COUNTS, FIELDS, Array
+
+
+def simulate(
+    ratchets: Ratchets,
+    *,
+    duration: float = Settings.duration,
+    trajectories: int = TRAJECTORIES,
+    seed: int | None = None,
+    burn_in: float | None = None,
+    step_scale: float = Settings.step_scale,
+    threads: int | None = None,
+    progress: bool | None = None,
+    integrator: str = Settings.integrator,
+    checkpoint: PathLike | None = None,
+    checkpoint_every: float | None = None,
+    executor: Any = None,
+) -> pl.DataFrame:
+    """Run independent trajectories, and give a row of heats, work and counts for each.
+
+    Each lasts `duration`, after a burn-in. The burn-in and the step come from the ratchet's own
+    time scales; `step_scale` multiplies the step. A row depends on its ratchet, its seed and its
+    number, never on threads, workers or the other rows. Ctrl-C raises `Interrupted`, which holds
+    the rows as far as they got.
+    """
+    return run_simulation(plan_simulation(ratchets, Settings.of(locals())))
+
+
+def plan_simulation(ratchets: Ratchets, settings: Settings) -> Request:
+    plans = choose_plans(ratchets, settings)
+    for plan in plans:
+        whole_steps("duration", settings.duration, plan.vane_step)
+    return Request(
+        "simulate", settings, plans, [settings.trajectories or TRAJECTORIES] * len(plans)
+    )
+
+
+def run_simulation(request: Request) -> pl.DataFrame:
+    duration, trajectories = request.settings.duration, request.counts[0]
+    with Run(request) as run:
+        settings = {"seed": run.load()}
+        settings |= {name: getattr(request.settings, name) for name in ("step_scale", "integrator")}
+        cuts = [_cut(saved.plan, duration) for saved in run.state]
+        for saved, (target, _) in zip(run.state, cuts, strict=True):
+            if saved.rows[:trajectories, 0].max(initial=0) > target:
+                raise CheckpointError(
+                    f"checkpoint {request.settings.checkpoint} is already past a duration of "
+                    f"{duration:g}; ask for a longer duration, or use another folder"
+                )
+        ensembles = run.begin()
+        try:
+            for ensemble, (target, _) in zip(ensembles, cuts, strict=True):
+                ensemble.target = target
+            cost = _cost_left(ensembles) or 1.0
+            run.advance(ensembles, lambda: 1 - _cost_left(ensembles) / cost)
+            # The last, shorter step is taken on a copy, so that a longer run can go on from here.
+            ends = [_last_step(each, rest) for each, (_, rest) in zip(ensembles, cuts, strict=True)]
+            run.advance(ends, lambda: 1.0)
+        except KeyboardInterrupt:
+            raise Interrupted(_table(ensembles, ensembles, settings)) from None
+    return _table(ensembles, ends, settings, duration)
+
+
+def _cost_left(ensembles: list[Ensemble]) -> float:
+    return sum(ensemble.cost_until(ensemble.target) for ensemble in ensembles)
+
+
+def _cut(plan: Plan, duration: float) -> tuple[int, float]:
+    """The clock after the whole steps of `duration`, and the time that is left over."""
+    steps = math.floor(duration / plan.vane_step * (1 + 1e-15))
+    rest = duration - steps * plan.vane_step
+    return plan.burn_in_steps + steps, rest if rest > 1e-14 * duration else 0.0
+
+
+def _last_step(ensemble: Ensemble, rest: float) -> Ensemble:
+    if rest == 0:
+        return ensemble
+    return Ensemble(ensemble.plan.shortened(rest), ensemble.rows.copy(), ensemble.target + 1)
+
+
+def _table(
+    ensembles: list[Ensemble],
+    ends: list[Ensemble],
+    settings: dict[str, Any],
+    duration: float | None = None,
+) -> pl.DataFrame:
+    """The rows of `ends` that are past their burn-in, under the plans of `ensembles`."""
+    parts = [end.totals() for end in ends]
+    totals = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    begun, each = totals["duration"] > 0, len(ends[0].rows)
+    plans = [ensemble.plan for ensemble in ensembles]
+
+    def per_row(values: list[float]) -> Array:
+        return np.repeat(values, each)[begun]
+
+    columns: dict[str, Any] = {
+        name: per_row([getattr(plan.ratchet, name) for plan in plans]) for name in FIELDS
+    }
+    columns["trajectory"] = np.tile(np.arange(each), len(plans))[begun]
+    columns["seed"] = settings["seed"]
+    columns["duration"] = duration or totals["duration"][begun]
+    columns["time_step"] = per_row([plan.time_steps["time_step"] for plan in plans])
+    for name in list(totals)[1:]:
+        columns[name] = totals[name][begun].astype(np.int64 if name in COUNTS else float)
+    columns["vane_time_step"] = per_row([plan.time_steps["vane_time_step"] for plan in plans])
+    columns["burn_in"] = per_row([plan.burn_in for plan in plans])
+    return frames.from_arrays(columns | settings)

@@ -1,0 +1,1 @@
+"""A ratchet, sweeps over its fields, and its collision law."""

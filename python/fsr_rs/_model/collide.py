@@ -1,0 +1,27 @@
+"""The engine's collision law, on numbers and arrays."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _core
+from .._base import checks
+from .ratchet import Ratchet, as_values, one_ratchet
+
+
+def collide(
+    ratchet: Ratchet, vane_velocity: ArrayLike, pawl_velocity: ArrayLike
+) -> tuple[Any, Any]:
+    """The velocities of the vanes and the pawl after a collision on the ramp.
+
+    Numbers give floats; arrays are broadcast, and give arrays.
+    """
+    values = as_values(one_ratchet(ratchet))
+    vane, pawl = checks.broadcast(vane_velocity=vane_velocity, pawl_velocity=pawl_velocity)
+    after = _core.collide(values, vane.ravel(), pawl.ravel())
+    if not np.isfinite(after).all():
+        raise ValueError("the velocities overflowed; choose units nearer to one")
+    if vane.ndim == 0:
+        return float(after[0][0]), float(after[1][0])
+    return after[0].reshape(vane.shape), after[1].reshape(vane.shape)

@@ -1,0 +1,173 @@
+"""A ratchet's parameters, and sweeps over them."""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any, Self
+
+import polars as pl
+
+from .._base import checks
+from .._tables.columns import FIELDS, TYPES
+
+MOST_RATCHETS = 100_000
+_CHECKS = {
+    "load": checks.real,
+    **{name: checks.not_negative for name in FIELDS if name.endswith(("temperature", "damping"))},
+}
+
+
+def check_field_names(names: Iterable[str]) -> None:
+    for name in names:
+        if name not in FIELDS:
+            raise TypeError(checks.unknown("field", name, FIELDS))
+
+
+def check_field(name: str, value: object) -> float:
+    return _CHECKS.get(name, checks.positive)(name, value)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Ratchet:
+    """The parameters of one ratchet, with Boltzmann's constant as one.
+
+    The defaults are those of the paper's Fig. 3 at a mass ratio of 1e-3.
+    """
+
+    # Pickles name the public path, which no change of layout moves.
+    __module__ = "fsr_rs"
+
+    load: float = 1.5
+    hot_temperature: float = 2.0
+    cold_temperature: float = 1.0
+    vane_mass: float = 10.0
+    pawl_mass: float = 0.01
+    vane_damping: float = 1.0
+    pawl_damping: float = 1.0
+    stiffness: float = 10.0
+    height: float = 1.0
+    spacing: float = 2.0
+    angle_deg: float = 45.0
+    vane_cold_damping: float = 0.0
+
+    def __new__(cls, *_: object, **fields: object) -> Self:
+        check_field_names(fields)
+        return super().__new__(cls)
+
+    def __post_init__(self) -> None:
+        for name in FIELDS:
+            object.__setattr__(self, name, check_field(name, getattr(self, name)))
+        if self.angle_deg >= 90:
+            raise ValueError(f"angle_deg must lie between 0 and 90, not {self.angle_deg:g}")
+        ramp = self.height * math.tan(math.radians(self.angle_deg))
+        if ramp > self.spacing * (1 + 1e-12):
+            raise ValueError(
+                f"the ramp, height * tan(angle_deg) = {ramp:.12g}, is longer than the spacing "
+                f"{self.spacing:.12g}; lower height or angle_deg, or raise spacing"
+            )
+
+    @property
+    def barrier(self) -> float:
+        """U0, the spring's energy with the pawl on top of a tooth."""
+        return 0.5 * self.stiffness * self.height * self.height
+
+    @property
+    def slope(self) -> float:
+        """c, the rise of the ramp per unit of the vanes' travel."""
+        return 1 / math.tan(math.radians(self.angle_deg))
+
+    @property
+    def ramp_start(self) -> float:
+        """a, the offset at which the ramp leaves the floor."""
+        return max(self.spacing - self.height / self.slope, 0.0)
+
+    @property
+    def carnot_efficiency(self) -> float | None:
+        hot = self.hot_temperature
+        return 1 - self.cold_temperature / hot if hot > 0 else None
+
+    @property
+    def reduced_load(self) -> float | None:
+        """The paper's z. None at equal temperatures, where it has no meaning."""
+        scale = (self.hot_temperature - self.cold_temperature) * self.barrier
+        return self.load * self.spacing * self.cold_temperature / scale if scale else None
+
+    def replace(self, **fields: float) -> "Ratchet":
+        """A copy with some fields changed."""
+        return Ratchet(**{**as_dict(self), **fields})
+
+
+Ratchets = Ratchet | Iterable[Ratchet] | pl.DataFrame
+
+
+def as_dict(ratchet: Ratchet) -> dict[str, float]:
+    return {name: getattr(ratchet, name) for name in FIELDS}
+
+
+def as_values(ratchet: Ratchet) -> list[float]:
+    return [getattr(ratchet, name) for name in FIELDS]
+
+
+def describe(ratchet: Ratchet) -> str:
+    """The ratchet by the fields in which it differs from the default."""
+    changed = [f"{n}={v:g}" for n, v in as_dict(ratchet).items() if v != getattr(Ratchet, n)]
+    return f"Ratchet({', '.join(changed)})"
+
+
+def one_ratchet(ratchet: Ratchets) -> Ratchet:
+    ratchets = as_ratchets(ratchet)
+    if len(ratchets) > 1:
+        raise ValueError(f"this takes one ratchet, not {len(ratchets)}; call it once for each")
+    return ratchets[0]
+
+
+def as_ratchets(ratchets: Ratchets) -> list[Ratchet]:
+    """One ratchet, several, or a table of their fields, as a list."""
+    found: Iterable[object]
+    if isinstance(ratchets, Ratchet):
+        return [ratchets]
+    if isinstance(ratchets, pl.DataFrame):
+        checks.count("the number of ratchets", ratchets.height, MOST_RATCHETS, least=0)
+        # The columns of results are passed over, so that one table can feed the next call.
+        names = [name for name in ratchets.columns if name in FIELDS or name not in TYPES]
+        check_field_names(names)
+        rows = zip(*(ratchets.get_column(name).to_list() for name in names), strict=True)
+        found = (Ratchet(**dict(zip(names, row, strict=True))) for row in rows)
+    elif isinstance(ratchets, Iterable) and not isinstance(ratchets, str | Mapping):
+        found = itertools.islice(ratchets, MOST_RATCHETS + 1)
+    else:
+        found = [ratchets]
+    checked = []
+    for item in found:
+        if not isinstance(item, Ratchet):
+            raise TypeError(
+                "ratchets must be a Ratchet, a list of them or a polars DataFrame of their "
+                f"fields; found {type(item).__name__}"
+            )
+        checked.append(item)
+    if not checked:
+        raise ValueError("ratchets is empty; give at least one Ratchet")
+    checks.count("the number of ratchets", len(checked), MOST_RATCHETS)
+    return checked
+
+
+def sweep(ratchet: Ratchets | None = None, **fields: Any) -> list[Ratchet]:
+    """Every combination of the values given for some fields. The last field varies fastest.
+
+    The other fields come from `ratchet`, or from each of several.
+    """
+    bases = as_ratchets(Ratchet() if ratchet is None else ratchet)
+    check_field_names(fields)
+    axes = []
+    for name, values in fields.items():
+        several = isinstance(values, Iterable) and not isinstance(values, str | bytes)
+        axes.append(list(itertools.islice(values, MOST_RATCHETS + 1)) if several else [values])
+        if not axes[-1]:
+            raise ValueError(f"the sweep of {name} is empty; give it at least one value")
+    checks.count("the number of ratchets", math.prod(map(len, [bases, *axes])), MOST_RATCHETS)
+    return [
+        base.replace(**dict(zip(fields, values, strict=True)))
+        for base in bases
+        for values in itertools.product(*axes)
+    ]

@@ -1,0 +1,1 @@
+"""From settings to advanced rows: plans, workers, checkpoints and progress."""

@@ -1,0 +1,165 @@
+"""How one ratchet is run: its steps and burn-in, and the rows of state that they advance."""
+
+import dataclasses
+import hashlib
+import math
+import struct
+from collections import Counter
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _core
+from .._base import checks
+from .._base.errors import warn
+from .._methods import INTEGRATORS, SAMPLERS, Integrator, Sampler
+from .._model.ratchet import Ratchet, Ratchets, as_ratchets, as_values, describe
+from .._tables.columns import Array
+from .settings import MOST_TRAJECTORIES, Settings
+
+Rows = NDArray[np.uint64]
+
+MOST_BYTES = 2**31
+MOST_STEPS = 2**53
+LONG_BURN_IN_STEPS = 1e8
+
+
+@dataclasses.dataclass(frozen=True)
+class Plan:
+    ratchet: Ratchet
+    integrator: Integrator
+    sampler: Sampler
+    vane_step: float
+    pawl_steps: int
+    burn_in_steps: int
+    walkers_per_rung: int = 0
+
+    @classmethod
+    def choose(cls, ratchet: Ratchet, settings: Settings) -> "Plan":
+        integrator, sampler = INTEGRATORS[settings.integrator], SAMPLERS[settings.method]
+        step, pawl_steps, relaxed, rungs = _core.propose(
+            as_values(ratchet), integrator.name, sampler.name, settings.step_scale
+        )
+        sampler.check(ratchet, integrator, rungs)
+        if not (1e-140 < step / pawl_steps <= step < 1e140 and 1e-280 < ratchet.barrier < 1e280):
+            raise ValueError(
+                f"the time scales or the barrier of {describe(ratchet)} are beyond floating point; "
+                "choose units nearer to one"
+            )
+        burn_in = settings.burn_in
+        burn_in_steps = whole_steps("burn_in", relaxed if burn_in is None else burn_in, step)
+        if burn_in is None and burn_in_steps > LONG_BURN_IN_STEPS:
+            warn(
+                f"{describe(ratchet)} relaxes so slowly that its burn-in is {relaxed:.3g}, or "
+                f"{burn_in_steps:.3g} steps; pass burn_in to shorten it"
+            )
+        walkers = sampler.walkers_per_rung(rungs)
+        return cls(ratchet, integrator, sampler, step, pawl_steps, burn_in_steps, walkers)
+
+    def shortened(self, vane_step: float) -> "Plan":
+        pawl_steps = _core.shortened(self.vane_step, self.pawl_steps, vane_step)
+        return dataclasses.replace(self, vane_step=vane_step, pawl_steps=pawl_steps)
+
+    @property
+    def burn_in(self) -> float:
+        return self.burn_in_steps * self.vane_step
+
+    @property
+    def time_steps(self) -> dict[str, float]:
+        """The pawl's and the vanes', as columns."""
+        pawl = self.vane_step / self.pawl_steps
+        vanes = pawl if self.integrator.single_rate else self.vane_step
+        return {"time_step": pawl, "vane_time_step": vanes}
+
+    @property
+    def arguments(self) -> tuple[list[float], str, str, float, int, int, int]:
+        """What builds the engine, as plain data."""
+        steps = self.vane_step, self.pawl_steps, self.burn_in_steps
+        names = self.integrator.name, self.sampler.name
+        return as_values(self.ratchet), *names, *steps, self.walkers_per_rung
+
+    @cached_property
+    def engine(self) -> _core.Engine:
+        return _core.Engine(*self.arguments)
+
+    @cached_property
+    def step_cost(self) -> float:
+        """About the seconds that one row takes for one step. It only shares out time."""
+        return self.sampler.step_cost(self.integrator, self.pawl_steps, self.engine.width)
+
+    def start(
+        self, seed: int, purpose: str, first: int, count: int, phase: list[float] | None = None
+    ) -> Rows:
+        """New rows. Each has a stream of its own, keyed by all of this and the ratchet's values."""
+        label = seed.to_bytes(16, "little") + struct.pack("<12d", *as_values(self.ratchet))
+        key = struct.unpack("<4Q", hashlib.sha256(label + purpose.encode()).digest())
+        return self.engine.start(key, first, count, phase)
+
+
+@dataclasses.dataclass
+class Ensemble:
+    """The rows of one ratchet, to be advanced until their clocks read `target`."""
+
+    plan: Plan
+    rows: Rows
+    target: int = 0
+
+    @property
+    def clocks(self) -> NDArray[np.int64]:
+        return self.rows[:, 0].view(np.int64)
+
+    @property
+    def finished(self) -> bool:
+        return bool(self.clocks.min() >= self.target)
+
+    def cost_until(self, clock: int) -> float:
+        return self.plan.step_cost * float(np.maximum(clock - self.clocks, 0.0).sum())
+
+    def totals(self) -> dict[str, Array]:
+        """Each row's sums since the burn-in, and their `duration`."""
+        names = self.plan.engine.tally_names
+        steps = np.maximum(self.clocks - self.plan.burn_in_steps, 0)
+        tallies = np.where(steps > 0, self.plan.engine.tallies(self.rows).T, 0.0)
+        return {"duration": steps * self.plan.vane_step, **dict(zip(names, tallies, strict=True))}
+
+
+def whole_steps(name: str, time: float, step: float) -> int:
+    """The steps that cover `time`."""
+    if not time / step <= MOST_STEPS:
+        raise ValueError(
+            f"{name} of {time:g} is {time / step:.3g} steps of {step:.3g}, over the limit of "
+            f"2**53; give a shorter {name}, in the ratchet's units"
+        )
+    return math.ceil(time / step * (1 - 1e-15))
+
+
+def choose_plans(ratchets: Ratchets, settings: Settings) -> list[Plan]:
+    listed = as_ratchets(ratchets)
+    ((commonest, times),) = Counter(listed).most_common(1)
+    if times > 1:
+        raise ValueError(
+            f"{describe(commonest)} is listed {times} times, and would get the same noise each "
+            "time; list it once and ask for more trajectories"
+        )
+    return [Plan.choose(ratchet, settings) for ratchet in listed]
+
+
+@dataclasses.dataclass(frozen=True)
+class Request:
+    """A checked call: what `function` is to run, and how many rows of each plan."""
+
+    function: str
+    settings: Settings
+    plans: list[Plan]
+    counts: list[int]
+
+    def __post_init__(self) -> None:
+        checks.count("ratchets times trajectories", sum(self.counts), MOST_TRAJECTORIES)
+        pairs = zip(self.plans, self.counts, strict=True)
+        size = sum(8 * plan.engine.width * count for plan, count in pairs)
+        if size > MOST_BYTES:
+            raise ValueError(
+                f"the state would take {size / 2**30:.1f} GiB, over the limit of "
+                f"{MOST_BYTES >> 30}; ask for fewer ratchets or trajectories"
+            )

@@ -1,0 +1,123 @@
+"""The settings of a run. Each is declared here once, with its default, its check and its help.
+
+Signatures take their defaults from this class. Flags and the keys of study files are its fields.
+"""
+
+import dataclasses
+import os
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple, Self
+
+from .._base import checks
+from .._base.files import PathLike
+from .._methods import INTEGRATORS, SAMPLERS
+from .._tables.columns import ESTIMATES
+
+TRAJECTORIES = 1024
+MOST_TRAJECTORIES = 5_000_000
+MOST_STEP_SCALE = 64
+MOST_THREADS = 1024
+
+
+class Written(NamedTuple):
+    """How a setting is written as a flag or in a study file."""
+
+    placeholder: str
+    help: str
+    numeric: bool = True
+
+
+def _setting(default: Any, check: Callable[[str, Any], Any], *written: Any) -> Any:
+    about = {"check": check, "written": Written(*written) if written else None}
+    return dataclasses.field(default=default, metadata=about)
+
+
+def _unchecked(_: str, value: object) -> object:
+    return value
+
+
+def _path(name: str, value: object) -> object:
+    if not isinstance(value, str | os.PathLike) or not value:
+        raise TypeError(f"{name} must be a path, not {value!r}")
+    return value
+
+
+def _targets(name: str, value: object) -> str:
+    listed = value.split(",") if isinstance(value, str) else value
+    if not isinstance(listed, Sequence) or not listed:
+        raise TypeError(f"{name} must be a column's name or a list of them, not {value!r}")
+    return ",".join(checks.choice(name, each, ESTIMATES) for each in listed)
+
+
+def _choice(default: str, names: Sequence[str]) -> Any:
+    return _setting(default, partial(checks.choice, known=names), "NAME", ", ".join(names), False)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Settings:
+    duration: float = _setting(1e4, checks.positive, "TIME", "time of each trajectory")
+    trajectories: int | None = _setting(
+        None,
+        partial(checks.count, most=MOST_TRAJECTORIES),
+        "N",
+        f"for each ratchet ({TRAJECTORIES}, or chosen for a precision)",
+    )
+    precision: float = _setting(
+        0.02, partial(checks.positive, most=1), "SHARE", "run until this relative error instead"
+    )
+    target: str = _setting("efficiency", _targets, "COLUMN", "what the precision applies to", False)
+    max_seconds: float = _setting(60.0, checks.positive, "SECONDS", "limit of a run to a precision")
+    method: str = _choice("direct", [*SAMPLERS])
+    seed: int | None = _setting(
+        None, lambda _, value: checks.seed(value), "N", "repeats a run (a fresh one)"
+    )
+    burn_in: float | None = _setting(
+        None, checks.not_negative, "TIME", "time discarded first (chosen for you)"
+    )
+    step_scale: float = _setting(
+        1.0, partial(checks.positive, most=MOST_STEP_SCALE), "FACTOR", "multiplies the chosen step"
+    )
+    integrator: str = _choice("exact", [*INTEGRATORS])
+    threads: int | None = _setting(
+        None, partial(checks.count, most=MOST_THREADS), "N", "(every core)"
+    )
+    checkpoint: PathLike | None = _setting(
+        None, _path, "DIR", "save here, and resume from here", False
+    )
+    checkpoint_every: float | None = _setting(
+        None, checks.positive, "SECONDS", "time between saves (a minute or more)"
+    )
+    out: PathLike | None = _setting(None, _path, "FILE", "the table, as .parquet or .csv", False)
+    plot: PathLike | None = _setting(
+        None, _path, "FILE", "a picture, as .png, .svg, .pdf or .html", False
+    )
+    progress: bool | None = _setting(None, _unchecked)
+    executor: Any = _setting(None, _unchecked)
+
+    def __post_init__(self) -> None:
+        for name in DECLARED:
+            object.__setattr__(self, name, check_setting(name, getattr(self, name)))
+
+    @classmethod
+    def of(cls, arguments: Mapping[str, Any]) -> Self:
+        """From those of a function's arguments that are settings."""
+        return cls(**{name: value for name, value in arguments.items() if name in DECLARED})
+
+    def replace(self, **changes: Any) -> Self:
+        return dataclasses.replace(self, **changes)
+
+    @property
+    def targets(self) -> list[str]:
+        return self.target.split(",")
+
+
+DECLARED = {field.name: field for field in dataclasses.fields(Settings)}
+WRITTEN: dict[str, Written] = {
+    name: field.metadata["written"] for name, field in DECLARED.items() if field.metadata["written"]
+}
+
+
+def check_setting(name: str, value: object) -> Any:
+    field = DECLARED[name]
+    return None if value is field.default is None else field.metadata["check"](name, value)

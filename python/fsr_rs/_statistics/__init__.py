@@ -1,0 +1,1 @@
+"""From the rows' totals to estimates with errors, and when to stop."""

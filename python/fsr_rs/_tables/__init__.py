@@ -1,0 +1,1 @@
+"""The columns of every table, and tables as files and as text."""

@@ -1,0 +1,56 @@
+"""The names and types of the columns of every table."""
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+FIELDS = (
+    "load",
+    "hot_temperature",
+    "cold_temperature",
+    "vane_mass",
+    "pawl_mass",
+    "vane_damping",
+    "pawl_damping",
+    "stiffness",
+    "height",
+    "spacing",
+    "angle_deg",
+    "vane_cold_damping",
+)
+ESTIMATES = (
+    "hop_rate",
+    "forward_rate",
+    "backward_rate",
+    "power",
+    "hot_heat_rate",
+    "cold_heat_rate",
+    "collision_rate",
+    "efficiency",
+    "entropy_rate",
+    "hop_heat_rate",
+    "collision_heat_rate",
+    "vane_cold_heat_rate",
+)
+VARIABLES = ("offset", "y", "v", "u")
+COUNTS = ("forward_hops", "backward_hops", "collisions")
+SUMMARY = (
+    *FIELDS,
+    *(name + suffix for name in ESTIMATES for suffix in ("", "_se")),
+    *("carnot_efficiency", "reduced_load", "trajectories", "simulated_time"),
+)
+_OTHER_REALS = (
+    *("duration", "time_step", "vane_time_step", "burn_in", "step_scale"),
+    *("precision", "max_seconds"),
+    *("hot_heat", "cold_heat", "work", "energy_change", "collision_energy", "vane_cold_heat"),
+    *("log_forward_rate", "log_backward_rate", "entropy_per_hop", "work_per_hop"),
+)
+TYPES: dict[str, type[pl.DataType]] = {
+    **dict.fromkeys((*SUMMARY, *_OTHER_REALS), pl.Float64),
+    **dict.fromkeys((*COUNTS, "trajectory", "trajectories"), pl.Int64),
+    **dict.fromkeys(("integrator", "method", "target", "version"), pl.String),
+    "seed": pl.UInt128,
+    "converged": pl.Boolean,
+}

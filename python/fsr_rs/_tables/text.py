@@ -1,0 +1,47 @@
+"""Measurements and tables as text."""
+
+import math
+
+import polars as pl
+
+from .columns import FIELDS
+
+PRINTED = (
+    "forward_rate",
+    "backward_rate",
+    "power",
+    "hot_heat_rate",
+    "cold_heat_rate",
+    "efficiency",
+    "entropy_rate",
+)
+
+
+def with_error(value: float | None, error: float | None) -> str:
+    """A measurement with its error in units of the last digit: 0.141(2), or 6.59(13)e-04."""
+    if value is None:
+        return "null"
+    if not error:
+        return f"{value:.6g}"
+    # An error that starts with a 1 keeps two digits, since one would be too coarse.
+    last = math.floor(math.log10(error / 1.95))
+    size = math.floor(math.log10(max(abs(value), error)))
+    exponent = size if size < -3 or last > 0 else 0
+    digits = f"{value / 10.0**exponent:z.{exponent - last}f}({round(error / 10.0**last)})"
+    return f"{digits}e{exponent:+03d}" if exponent else digits
+
+
+def varying_fields(table: pl.DataFrame) -> list[str]:
+    return [name for name in FIELDS if name in table.columns and table[name].n_unique() > 1]
+
+
+def text_table(rates: pl.DataFrame) -> str:
+    """The main columns of a summary, after the fields that tell its rows apart."""
+    columns = [
+        [name, *(f"{v:g}" for v in rates[name])] for name in varying_fields(rates) or ["load"]
+    ]
+    columns += [[name, *map(with_error, rates[name], rates[f"{name}_se"])] for name in PRINTED]
+    if "converged" in rates.columns:
+        columns.append(["converged", *("yes" if done else "no" for done in rates["converged"])])
+    widths = [max(map(len, column)) for column in columns]
+    return "\n".join("  ".join(map(str.rjust, row, widths)) for row in zip(*columns, strict=True))

@@ -1,0 +1,91 @@
+//! The kicks of the heat baths, and the heat that each carries.
+//!
+//! A kick is the Stratonovich midpoint rule for the bath force over a step δ:
+//!
+//! ```text
+//! m (v' - v) = -γ δ (v + v')/2 + sqrt(2 γ T δ) ξ
+//! ```
+//!
+//! It keeps Maxwell's distribution and the diffusion constant exact at any step.
+
+use pulp::Simd;
+
+use crate::model::ratchet::Ratchet;
+use crate::simd::lanes::Real;
+
+/// What one bath does in one step.
+#[derive(Clone, Copy, Debug)]
+pub struct Bath {
+    /// γ δ.
+    pub drag: f64,
+    /// sqrt(2 γ T δ), the spread of the random impulse.
+    pub spread: f64,
+}
+
+impl Bath {
+    pub fn new(damping: f64, temperature: f64, step: f64) -> Self {
+        let drag = damping * step;
+        Self { drag, spread: (2.0 * drag).sqrt() * temperature.sqrt() }
+    }
+
+    /// The heat drawn from the bath: the midpoint velocity times the bath's impulse.
+    #[inline(always)]
+    pub fn heat<S: Simd>(&self, before: Real<S>, after: Real<S>, normal: Real<S>) -> Real<S> {
+        let sum = before + after;
+        sum * sum.mul_add(-0.25 * self.drag, normal * (0.5 * self.spread))
+    }
+}
+
+/// v' = decay × v + mobility × (random impulse).
+fn response(mass: f64, drag: f64) -> (f64, f64) {
+    let mobility = 1.0 / (mass + 0.5 * drag);
+    ((mass - 0.5 * drag) * mobility, mobility)
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct PawlKick {
+    bath: Bath,
+    pub decay: f64,
+    pub spread: f64,
+}
+
+impl PawlKick {
+    pub fn new(ratchet: &Ratchet, step: f64) -> Self {
+        let bath = Bath::new(ratchet.pawl_damping, ratchet.cold_temperature, step);
+        let (decay, mobility) = response(ratchet.pawl_mass, bath.drag);
+        Self { bath, decay, spread: mobility * bath.spread }
+    }
+
+    /// The new velocity, and the heat given to the cold bath.
+    #[inline(always)]
+    pub fn apply<S: Simd>(&self, velocity: Real<S>, normal: Real<S>) -> (Real<S>, Real<S>) {
+        let kicked = velocity.mul_add(self.decay, normal * self.spread);
+        (kicked, -self.bath.heat(velocity, kicked, normal))
+    }
+}
+
+/// Both baths kick the vanes at once, so their heat current is exact too.
+#[derive(Clone, Copy, Debug)]
+pub struct VaneKick {
+    hot: Bath,
+    cold: Bath,
+    decay: f64,
+    mobility: f64,
+}
+
+impl VaneKick {
+    pub fn new(ratchet: &Ratchet, step: f64) -> Self {
+        let hot = Bath::new(ratchet.vane_damping, ratchet.hot_temperature, step);
+        let cold = Bath::new(ratchet.vane_cold_damping, ratchet.cold_temperature, step);
+        let (decay, mobility) = response(ratchet.vane_mass, hot.drag + cold.drag);
+        Self { hot, cold, decay, mobility }
+    }
+
+    /// The new velocity, the heat drawn from the hot bath and the heat given to the cold one.
+    #[inline(always)]
+    pub fn apply<S: Simd>(&self, velocity: Real<S>, [hot, cold]: [Real<S>; 2]) -> [Real<S>; 3] {
+        let impulse = hot.mul_add(self.hot.spread, cold * self.cold.spread);
+        let kicked = velocity.mul_add(self.decay, impulse * self.mobility);
+        [kicked, self.hot.heat(velocity, kicked, hot), -self.cold.heat(velocity, kicked, cold)]
+    }
+}

@@ -1,0 +1,9 @@
+//! What the paper says, written once for any number of lanes.
+
+pub mod bath;
+pub mod collision;
+pub mod free_pawl;
+pub mod ratchet;
+pub mod state;
+pub mod time_scales;
+pub mod walls;

@@ -1,0 +1,78 @@
+//! The times in which a ratchet moves and forgets. Steps and burn-ins are shares of these.
+
+use super::ratchet::Ratchet;
+
+/// The share of its meetings with the other body in which a body hands over its energy.
+const EXCHANGE_SHARE: f64 = 0.02;
+/// The shares of its partner's damping rate that reach a body through collisions, at most.
+const REACHES_VANES: f64 = 0.05;
+const REACHES_PAWL: f64 = 0.5;
+/// Overdamped vanes relax in these shares of the times to diffuse and to drift across a cell.
+const DIFFUSION_SHARE: f64 = 0.2;
+const DRIFT_SHARE: f64 = 0.5;
+/// Rare hops settle later than the vanes' velocity does.
+const HOP_DELAY: f64 = 1.5;
+
+impl Ratchet {
+    /// The energy that the vanes typically move with.
+    pub fn vane_energy_scale(&self) -> f64 {
+        let thermal = self.vane_temperature().max(self.cold_temperature);
+        if thermal > 0.0 { thermal } else { self.load.abs() * self.spacing }
+    }
+
+    /// The time in which the baths make the vanes forget their velocity.
+    pub fn vane_memory(&self) -> f64 {
+        self.vane_mass / self.total_vane_damping()
+    }
+
+    pub fn pawl_memory(&self) -> f64 {
+        self.pawl_mass / self.pawl_damping
+    }
+
+    /// The time in which the pawl's friction stops vanes that are on the ramp.
+    pub fn braking_time(&self) -> f64 {
+        self.vane_mass / (self.pawl_damping * self.slope * self.slope)
+    }
+
+    /// The time in which the spring turns the vanes round on the ramp.
+    pub fn swing_time(&self) -> f64 {
+        (self.vane_mass / self.stiffness).sqrt() / self.slope
+    }
+
+    /// The time in which the vanes cross a cell, at their thermal speed or falling with the load.
+    pub fn crossing_time(&self) -> f64 {
+        let thermal = self.spacing * (self.vane_mass / self.vane_energy_scale()).sqrt();
+        thermal.min((2.0 * self.spacing / self.pull().abs()).sqrt())
+    }
+
+    /// The shortest time in which anything but their baths turns the vanes round.
+    pub fn turning_time(&self) -> f64 {
+        self.swing_time().min(self.crossing_time()).min(self.braking_time())
+    }
+
+    /// The slowest time in which the ratchet forgets where it started; zero if it never does.
+    pub fn relaxation_time(&self) -> f64 {
+        let Self { vane_mass, pawl_mass, pawl_damping, stiffness, slope, spacing, .. } = *self;
+        let vane_damping = self.total_vane_damping();
+        let (vane_rate, pawl_rate) = (vane_damping / vane_mass, pawl_damping / pawl_mass);
+        if vane_rate + pawl_rate == 0.0 {
+            return 0.0;
+        }
+        // A weakly damped body relaxes through collisions with the other one instead.
+        let ramp_mass = pawl_mass * slope * slope;
+        let transfer = 4.0 * vane_mass * ramp_mass / (vane_mass + ramp_mass).powi(2);
+        let energy = self.vane_energy_scale();
+        let meetings = self.pawl_frequency().max((energy / vane_mass).sqrt() / spacing);
+        let exchange = EXCHANGE_SHARE * transfer * meetings;
+        let through = |partner: f64, share: f64| exchange.min(share * partner);
+        let share = REACHES_VANES * (ramp_mass / vane_mass).min(1.0);
+        let vanes = 1.0 / vane_rate.max(through(pawl_rate, share));
+        let pawl = 1.0 / pawl_rate.max(through(vane_rate, REACHES_PAWL));
+
+        // Overdamped bodies are slower still to forget their positions.
+        let diffusion = DIFFUSION_SHARE * spacing * spacing * vane_damping / energy;
+        let drift = DRIFT_SHARE * spacing * vane_damping / self.load.abs();
+        let creep = if energy > 0.0 { diffusion.min(drift) } else { 0.0 };
+        (HOP_DELAY * vanes).max(pawl).max(creep).max(pawl_damping / stiffness)
+    }
+}

@@ -1,0 +1,299 @@
+//! The binding. Python validates input and owns the rows, as arrays of 64-bit words.
+
+use std::time::{Duration, Instant};
+
+use numpy::prelude::*;
+use numpy::{PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2, PyReadwriteArray2};
+use pulp::Arch;
+use pyo3::exceptions::{PyRuntimeError, PyValueError};
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+
+use crate::integrators::block::{Block, Noise};
+use crate::integrators::steps::Steps;
+use crate::integrators::{Failure, Motion, Scheme, Traits};
+use crate::model::collision::RampCollision;
+use crate::model::ratchet::Ratchet;
+use crate::samplers::direct::{Direct, Trajectory};
+use crate::samplers::observers::{self, Histogram};
+use crate::samplers::pool::{self, Job};
+use crate::samplers::{KINDS, Plan, Sampler};
+use crate::simd::lanes::{self, scalar};
+use crate::simd::noise::Key;
+use crate::with_simd;
+
+type Array<'py> = Bound<'py, PyArray1<f64>>;
+type Table<'py> = Bound<'py, PyArray2<f64>>;
+
+impl From<Failure> for PyErr {
+    fn from(failure: Failure) -> Self {
+        PyValueError::new_err(failure.to_string())
+    }
+}
+
+/// The instruction set that `FSR_SIMD` names, or the widest.
+fn arch(py: Python) -> PyResult<Arch> {
+    let name: Option<String> = py.import("os")?.call_method1("getenv", ("FSR_SIMD",))?.extract()?;
+    lanes::instruction_set(name.as_deref().filter(|name| !name.is_empty()))
+        .map_err(PyValueError::new_err)
+}
+
+fn registered<T>(registry: &'static [(&str, T)], name: &str) -> PyResult<&'static T> {
+    let found = registry.iter().find(|(known, _)| *known == name);
+    found.map(|(_, entry)| entry).ok_or_else(|| PyValueError::new_err(format!("unknown {name}")))
+}
+
+fn table<'py, const WIDTH: usize>(
+    py: Python<'py>,
+    rows: Vec<[f64; WIDTH]>,
+) -> PyResult<Table<'py>> {
+    let shape = [rows.len(), WIDTH];
+    rows.into_flattened().into_pyarray(py).reshape(shape)
+}
+
+/// Advances the rows of one ratchet.
+#[pyclass(frozen)]
+struct Engine {
+    sampler: Box<dyn Sampler>,
+    plan: Plan,
+}
+
+impl Engine {
+    /// The observers work on plain trajectories.
+    fn direct(&self, shape: &[usize]) -> PyResult<Direct> {
+        let direct = Direct::new(self.plan);
+        let fits = shape[1] == direct.width();
+        fits.then_some(direct).ok_or_else(|| PyValueError::new_err("this needs a direct run"))
+    }
+
+    fn check_width(&self, shape: &[usize]) -> PyResult<()> {
+        if shape[1] == self.sampler.width() {
+            return Ok(());
+        }
+        Err(PyValueError::new_err("these rows belong to another engine"))
+    }
+}
+
+#[pymethods]
+impl Engine {
+    #[new]
+    fn new(
+        ratchet: [f64; 12],
+        integrator: &str,
+        sampler: &str,
+        vane_step: f64,
+        pawl_steps: u32,
+        burn_in_steps: u64,
+        walkers_per_rung: usize,
+    ) -> PyResult<Self> {
+        let motion = Motion {
+            ratchet: Ratchet::new(ratchet),
+            scheme: *registered(Scheme::ALL, integrator)?,
+            steps: Steps { vane_step, pawl_steps },
+        };
+        let plan = Plan { motion, burn_in_steps, walkers_per_rung };
+        Ok(Self { sampler: (registered(KINDS, sampler)?.build)(plan), plan })
+    }
+
+    #[getter]
+    fn width(&self) -> usize {
+        self.sampler.width()
+    }
+
+    #[getter]
+    fn tally_names(&self) -> Vec<&'static str> {
+        self.sampler.tally_names().to_vec()
+    }
+
+    #[pyo3(signature = (key, first, count, phase = None))]
+    fn start<'py>(
+        &self,
+        py: Python<'py>,
+        key: Key,
+        first: u64,
+        count: usize,
+        phase: Option<[f64; 4]>,
+    ) -> PyResult<Bound<'py, PyArray2<u64>>> {
+        let width = self.sampler.width();
+        let mut rows = vec![0; count * width];
+        for (row, index) in rows.chunks_mut(width).zip(first..) {
+            if phase.is_some() {
+                let ratchet = &self.direct(&[count, width])?.motion.ratchet;
+                bytemuck::cast_slice_mut(row)[0] = Trajectory::new(ratchet, key, index, phase);
+            } else {
+                self.sampler.start(key, index, row);
+            }
+        }
+        rows.into_pyarray(py).reshape([count, width])
+    }
+
+    fn tallies<'py>(&self, py: Python<'py>, rows: PyReadonlyArray2<u64>) -> PyResult<Table<'py>> {
+        self.check_width(rows.shape())?;
+        let mut sums = Vec::new();
+        for row in rows.as_slice()?.chunks(self.sampler.width()) {
+            self.sampler.tallies(row, &mut sums);
+        }
+        let shape = [rows.shape()[0], sums.len() / rows.shape()[0].max(1)];
+        sums.into_pyarray(py).reshape(shape)
+    }
+
+    fn snapshots<'py>(&self, py: Python<'py>, rows: PyReadonlyArray2<u64>) -> PyResult<Table<'py>> {
+        let direct = self.direct(rows.shape())?;
+        let rows: &[Trajectory] = bytemuck::cast_slice(rows.as_slice()?);
+        table(py, rows.iter().map(|row| observers::snapshot(&direct, row)).collect())
+    }
+
+    fn follow<'py>(
+        &self,
+        py: Python<'py>,
+        mut rows: PyReadwriteArray2<u64>,
+        target: u64,
+        stride: Option<u64>,
+        seconds: f64,
+    ) -> PyResult<(Table<'py>, Table<'py>)> {
+        let direct = self.direct(rows.shape())?;
+        let trajectory = &mut bytemuck::cast_slice_mut(rows.as_slice_mut()?)[0];
+        let deadline = Instant::now() + Duration::from_secs_f64(seconds);
+        let (arch, proceed) = (arch(py)?, || Instant::now() < deadline);
+        let record =
+            py.detach(|| observers::follow(arch, &direct, trajectory, target, stride, proceed))?;
+        Ok((table(py, record.snapshots)?, table(py, record.collisions)?))
+    }
+
+    fn histogram(
+        &self,
+        py: Python,
+        mut rows: PyReadwriteArray2<u64>,
+        steps: u64,
+        ranges: [[f64; 2]; 4],
+        mut counts: numpy::PyReadwriteArray3<u64>,
+    ) -> PyResult<()> {
+        let (direct, bins, arch) = (self.direct(rows.shape())?, counts.shape()[2], arch(py)?);
+        let mut histogram = Histogram { ranges, bins, counts: counts.as_slice_mut()? };
+        let rows = bytemuck::cast_slice_mut(rows.as_slice_mut()?);
+        Ok(py.detach(|| with_simd!(arch, |simd| histogram.gather(simd, &direct, rows, steps)))?)
+    }
+}
+
+/// Threads that live for one run. A global pool would not survive a fork.
+#[pyclass(frozen)]
+struct Pool {
+    pool: rayon::ThreadPool,
+    arch: Arch,
+}
+
+#[pymethods]
+impl Pool {
+    #[new]
+    fn new(py: Python, threads: usize) -> PyResult<Self> {
+        let pool =
+            rayon::ThreadPoolBuilder::new().num_threads(threads).build().map_err(|error| {
+                PyRuntimeError::new_err(format!(
+                    "cannot start {threads} threads ({error}); ask for fewer"
+                ))
+            })?;
+        Ok(Self { pool, arch: arch(py)? })
+    }
+
+    /// Returns the index of a job that failed, with the reason.
+    fn advance(
+        &self,
+        py: Python,
+        mut jobs: Vec<(Bound<Engine>, PyReadwriteArray2<u64>, u64)>,
+        seconds: f64,
+    ) -> PyResult<Option<(usize, String)>> {
+        let jobs = jobs.iter_mut().enumerate().map(|(label, (engine, rows, target))| {
+            engine.get().check_width(rows.shape())?;
+            Ok(Job {
+                sampler: &*engine.get().sampler,
+                rows: rows.as_slice_mut()?,
+                target: *target,
+                label,
+            })
+        });
+        let (jobs, slice) = (jobs.collect::<PyResult<_>>()?, Duration::from_secs_f64(seconds));
+        let outcome = py.detach(|| pool::advance(self.arch, &self.pool, jobs, slice));
+        Ok(outcome.err().map(|(label, failure)| (label, failure.to_string())))
+    }
+}
+
+/// The vanes' step, the pawl's steps in it, the burn-in, and the rungs of a splitting ladder.
+#[pyfunction]
+fn propose(
+    ratchet: [f64; 12],
+    integrator: &str,
+    sampler: &str,
+    scale: f64,
+) -> PyResult<(f64, u32, f64, usize)> {
+    let (ratchet, scheme) = (Ratchet::new(ratchet), *registered(Scheme::ALL, integrator)?);
+    let found = (registered(KINDS, sampler)?.propose)(&ratchet, scheme, scale);
+    Ok((found.steps.vane_step, found.steps.pawl_steps, found.burn_in, found.rungs))
+}
+
+/// The traits of each integrator, by name.
+#[pyfunction]
+fn integrators(py: Python<'_>) -> PyResult<Vec<Bound<'_, PyDict>>> {
+    let describe = |&(name, scheme): &(&str, Scheme)| {
+        let Traits { conserves_energy, single_rate, costs } = scheme.traits();
+        let traits = PyDict::new(py);
+        traits.set_item("name", name)?;
+        traits.set_item("conserves_energy", conserves_energy)?;
+        traits.set_item("single_rate", single_rate)?;
+        traits.set_item("costs", (costs[0], costs[1]))?;
+        Ok(traits)
+    };
+    Scheme::ALL.iter().map(describe).collect()
+}
+
+/// The pawl's steps in a step of the vanes that is shortened to `shorter`.
+#[pyfunction]
+fn shortened(vane_step: f64, pawl_steps: u32, shorter: f64) -> u32 {
+    Steps { vane_step, pawl_steps }.shortened(shorter).pawl_steps
+}
+
+#[pyfunction]
+fn collide<'py>(
+    py: Python<'py>,
+    ratchet: [f64; 12],
+    vane: PyReadonlyArray1<f64>,
+    pawl: PyReadonlyArray1<f64>,
+) -> (Array<'py>, Array<'py>) {
+    let collision = RampCollision::new(&Ratchet::new(ratchet));
+    let (vane, pawl): (Vec<_>, Vec<_>) = std::iter::zip(vane.as_array(), pawl.as_array())
+        .map(|(&vane, &pawl)| collision.apply(scalar(vane), scalar(pawl)))
+        .map(|(vane, pawl)| (vane.raw, pawl.raw))
+        .unzip();
+    (vane.into_pyarray(py), pawl.into_pyarray(py))
+}
+
+/// The instruction sets of this CPU, widest first.
+#[pyfunction]
+fn instruction_sets() -> Vec<&'static str> {
+    lanes::available_instruction_sets().into_iter().map(|(name, _)| name).collect()
+}
+
+/// Draws about `count` normals as the engine does, and nothing else: the benchmark's floor.
+#[pyfunction]
+fn draw_normals(py: Python, count: usize) -> PyResult<()> {
+    with_simd!(arch(py)?, |simd| {
+        let (mut block, mut noise) = (Block::new(simd), Noise::default());
+        block.resize(256);
+        for _ in 0..count / (4 * block.lanes()) {
+            std::hint::black_box(&mut noise).draw(&mut block);
+        }
+    });
+    Ok(())
+}
+
+#[pymodule]
+fn _core(module: &Bound<PyModule>) -> PyResult<()> {
+    module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    module.add_class::<Engine>()?;
+    module.add_class::<Pool>()?;
+    module.add_function(wrap_pyfunction!(propose, module)?)?;
+    module.add_function(wrap_pyfunction!(integrators, module)?)?;
+    module.add_function(wrap_pyfunction!(shortened, module)?)?;
+    module.add_function(wrap_pyfunction!(collide, module)?)?;
+    module.add_function(wrap_pyfunction!(instruction_sets, module)?)?;
+    module.add_function(wrap_pyfunction!(draw_normals, module)?)
+}

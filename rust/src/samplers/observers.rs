@@ -1,0 +1,110 @@
+//! Looking inside: traces, collision logs and histograms, from the same steps as any run.
+
+use pulp::{Arch, Simd};
+
+use super::Sampler;
+use super::direct::{Direct, Trajectory};
+use crate::integrators::block::{BLOCK_LANES, Block};
+use crate::integrators::{Failure, Motion};
+use crate::model::state::Pack;
+use crate::model::walls::Log;
+
+/// x, v, y, u, hot heat, cold heat and work.
+pub fn snapshot(direct: &Direct, trajectory: &Trajectory) -> [f64; 7] {
+    let [_, vane_velocity, lift, pawl_velocity, ..] = trajectory.fields;
+    let [hot_heat, cold_heat, work, ..] = trajectory.tallies(&direct.motion.ratchet);
+    let position =
+        Pack::single(&mut { trajectory.fields }).position(direct.motion.ratchet.spacing).raw;
+    [position, vane_velocity, lift, pawl_velocity, hot_heat, cold_heat, work]
+}
+
+/// What one trajectory did: a snapshot every so many steps, or every collision.
+#[derive(Default)]
+pub struct Record {
+    pub snapshots: Vec<[f64; 7]>,
+    pub collisions: Vec<[f64; 8]>,
+}
+
+/// Follows one trajectory to `target` or until `proceed` says no, with every collision.
+/// Takes a snapshot whenever the clock is a multiple of `stride`; logs collisions if there is none.
+pub fn follow(
+    arch: Arch,
+    direct: &Direct,
+    trajectory: &mut Trajectory,
+    target: u64,
+    stride: Option<u64>,
+    proceed: impl Fn() -> bool,
+) -> Result<Record, Failure> {
+    let Motion { ratchet, scheme, steps } = direct.motion;
+    let step_logged = scheme.logging_stepper(arch, &ratchet, steps);
+    let mut log = Log { rows: Vec::new(), spacing: direct.motion.ratchet.spacing, step_end: 0.0 };
+    let mut snapshots = Vec::new();
+    while trajectory.clock < target {
+        let start = trajectory.clock as f64 * steps.vane_step;
+        if let Some(outcome) =
+            step_logged(&mut Pack::single(&mut trajectory.fields), start, &mut log)
+        {
+            outcome?;
+            trajectory.clock += 1;
+        } else {
+            let next = trajectory.clock + 1;
+            direct.advance(
+                arch,
+                bytemuck::cast_slice_mut(std::slice::from_mut(trajectory)),
+                next,
+                &|| true,
+            )?;
+        }
+        trajectory.check(&direct.motion.ratchet)?;
+        if let Some(stride) = stride {
+            log.rows.clear();
+            if trajectory.clock.is_multiple_of(stride) {
+                snapshots.push(snapshot(direct, trajectory));
+            }
+        }
+        if !proceed() {
+            break;
+        }
+    }
+    Ok(Record { snapshots, collisions: log.rows })
+}
+
+/// Counts of s, v, y and u in equal bins, kept apart for groups of trajectories, whose scatter
+/// gives the errors. `counts` is indexed by group, variable and bin.
+pub struct Histogram<'a> {
+    pub ranges: [[f64; 2]; 4],
+    pub bins: usize,
+    pub counts: &'a mut [u64],
+}
+
+impl Histogram<'_> {
+    fn sample<S: Simd>(&mut self, block: &Block<S>) {
+        let groups = self.counts.len() / (4 * self.bins);
+        let scales = self.ranges.map(|[low, high]| self.bins as f64 / (high - low));
+        for lane in 0..block.lanes() {
+            let counts = &mut self.counts[lane % groups * 4 * self.bins..];
+            for (variable, value) in block.read(lane)[..4].iter().enumerate() {
+                let bin = (value - self.ranges[variable][0]) * scales[variable];
+                if (0.0..self.bins as f64).contains(&bin) {
+                    counts[variable * self.bins + bin as usize] += 1;
+                }
+            }
+        }
+    }
+
+    /// Advances `rows` by `steps`, and samples them after each.
+    pub fn gather<S: Simd>(
+        &mut self,
+        simd: S,
+        direct: &Direct,
+        rows: &mut [Trajectory],
+        steps: u64,
+    ) -> Result<(), Failure> {
+        rows.chunks_mut(BLOCK_LANES).try_for_each(|rows| {
+            direct.advance_block(simd, rows, rows[0].clock + steps, |block| {
+                self.sample(block);
+                true
+            })
+        })
+    }
+}

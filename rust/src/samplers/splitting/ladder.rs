@@ -1,0 +1,191 @@
+//! The bins of the weighted ensemble, chosen from the ratchet, and the resampling within them.
+
+use pulp::Scalar;
+
+use super::walker::{REMEMBERED_BOUNCES, Walker};
+use crate::integrators::Scheme;
+use crate::integrators::steps::Steps;
+use crate::model::ratchet::Ratchet;
+use crate::simd::noise::Stream;
+
+/// Rungs above a barrier's top, for the thermal spread of those that cross it.
+const SPARE_RUNGS: usize = 4;
+/// Below this many cold temperatures, the pawl's energy is ordinary and sorts nothing.
+const ORDINARY_PAWL: f64 = 4.0;
+/// Squares of weights are never taken, so only weights below this are in danger of underflow.
+const LEAST_WEIGHT: f64 = 1e-290;
+
+/// Two ladders of rungs one temperature apart: for the energy that carries the vanes over a tooth,
+/// and for the energy that the pawl gathers by itself. Both include kinetic energy.
+pub struct Ladder {
+    ratchet: Ratchet,
+    /// The pawl forgets its past while the vanes cross the gap between teeth.
+    pub pawl_is_fast: bool,
+    /// The time after which the free pawl's chance to be open no longer depends on its start.
+    pub pawl_memory: f64,
+    pawl_relaxation: f64,
+    least_energy: f64,
+    vane_spacing: f64,
+    pawl_spacing: f64,
+    pub vane_rungs: usize,
+    pawl_rungs: usize,
+}
+
+impl Ladder {
+    /// Both temperatures and both dampings must be positive.
+    pub fn new(ratchet: &Ratchet) -> Self {
+        let Ratchet { load, cold_temperature, pawl_damping, stiffness, slope, .. } = *ratchet;
+        let barrier = ratchet.barrier();
+        let temperature = ratchet.vane_temperature();
+        let pawl_relaxation =
+            (2.0 * ratchet.pawl_mass / pawl_damping).max(pawl_damping / stiffness);
+        let pawl_memory =
+            pawl_relaxation * (1.0 + 0.5 * libm::log(3.0 + barrier / cold_temperature));
+        let speed = (temperature / ratchet.vane_mass).sqrt();
+        let remembered = REMEMBERED_BOUNCES as f64 * 2.0 * speed / ratchet.pull().abs();
+        let pawl_is_fast = 2.0 * pawl_memory < (ratchet.ramp_start / speed).min(remembered);
+
+        // On the ramp, about a fifth of the time, the pawl's friction cools the vanes.
+        let friction = 0.2 * pawl_damping * slope * slope;
+        let cooling = friction / (friction + ratchet.total_vane_damping());
+        let vane_spacing = temperature + (cooling * (cold_temperature - temperature)).min(0.0);
+        let rest = (-load / (stiffness * slope)).clamp(0.0, ratchet.height);
+        let least_energy = if load < 0.0 {
+            load * (ratchet.ramp_start + rest / slope) + ratchet.pawl_energy(rest, 0.0)
+        } else {
+            0.0
+        };
+        let climb = (load * ratchet.spacing + barrier).max(0.0) - least_energy;
+        // A fast pawl needs its ladder only to keep the walkers that have just hopped forward.
+        let pawl_spacing =
+            if pawl_is_fast { cold_temperature.max(0.5 * barrier) } else { cold_temperature };
+        let rungs = |height: f64| (height.min(1e6) as usize) + 1 + SPARE_RUNGS;
+        Self {
+            ratchet: *ratchet,
+            pawl_is_fast,
+            pawl_memory,
+            pawl_relaxation,
+            least_energy,
+            vane_spacing,
+            pawl_spacing,
+            vane_rungs: rungs(climb / vane_spacing),
+            pawl_rungs: rungs(barrier / pawl_spacing),
+        }
+    }
+
+    pub fn rungs(&self) -> usize {
+        self.vane_rungs + self.pawl_rungs
+    }
+
+    /// The steps of a direct run, shortened until noise moves a walker only a rung or two in each.
+    pub fn steps(&self, scheme: Scheme, scale: f64) -> Steps {
+        let ratchet = &self.ratchet;
+        let friction =
+            ratchet.total_vane_damping() + 0.3 * ratchet.pawl_damping * ratchet.slope.powi(2);
+        let mut interval = 1.5 * ratchet.vane_mass / (friction * self.vane_rungs as f64);
+        if !self.pawl_is_fast {
+            let pawl = 1.5 * ratchet.pawl_mass / (ratchet.pawl_damping * self.pawl_rungs as f64);
+            interval = interval.min(pawl);
+        }
+        let steps = scheme.steps(ratchet, scale, true);
+        steps.shortened(steps.vane_step.min(scale * interval))
+    }
+
+    /// The top of a ladder settles later than its foot, by the logarithm of its height.
+    pub fn burn_in(&self) -> f64 {
+        self.ratchet.relaxation_time() * (4.0 + libm::log(self.rungs() as f64))
+    }
+
+    /// The work needed to raise a thermal pawl slowly with the ramp at this offset.
+    pub fn pawl_free_energy(&self, offset: f64) -> f64 {
+        let ratchet = &self.ratchet;
+        let spring = ratchet.pawl_energy(ratchet.tooth_height(offset), 0.0);
+        if spring == 0.0 {
+            return 0.0;
+        }
+        let reduced = spring / ratchet.cold_temperature;
+        if reduced < 600.0 {
+            -ratchet.cold_temperature * libm::log(libm::erfc(reduced.sqrt()))
+        } else {
+            spring + 0.5 * ratchet.cold_temperature * libm::log(std::f64::consts::PI * reduced)
+        }
+    }
+
+    fn rung(&self, walker: &Walker) -> usize {
+        let ratchet = &self.ratchet;
+        let vanes = ratchet.vane_energy(walker.vane_velocity) + ratchet.load * walker.offset
+            - self.least_energy;
+        let mut pawl = ratchet.pawl_energy(walker.lift, walker.pawl_velocity);
+        if walker.lag > self.pawl_memory {
+            pawl = 0.0;
+        } else if walker.lag > 0.0 {
+            pawl *= libm::exp(-2.0 * walker.lag / self.pawl_relaxation);
+        }
+        let own = pawl - walker.free_energy;
+        let vane_height = (vanes + walker.free_energy) / self.vane_spacing;
+        let ordinary = ratchet.cold_temperature * vane_height.max(ORDINARY_PAWL);
+        if own > ordinary.max(self.pawl_spacing) {
+            return self.vane_rungs + ((own / self.pawl_spacing) as usize).min(self.pawl_rungs - 1);
+        }
+        // A slow pawl keeps what the vanes hand to it, and can give it back.
+        let height =
+            if self.pawl_is_fast { vane_height } else { (vanes + pawl) / self.vane_spacing };
+        (height as usize).min(self.vane_rungs - 1)
+    }
+}
+
+/// Systematic resampling: keeps `count` items of equal weight and the same total, each expected in
+/// proportion to its weight. `keep` gets an item's index and the new weight.
+#[inline(always)]
+pub fn resample(
+    weights: impl Iterator<Item = f64> + Clone,
+    count: usize,
+    stream: &mut Stream<Scalar>,
+    mut keep: impl FnMut(usize, f64),
+) {
+    let total: f64 = weights.clone().sum();
+    if total < LEAST_WEIGHT {
+        return;
+    }
+    let (share, shift) = (total / count as f64, stream.uniform());
+    let (mut kept, mut reached) = (0, 0.0);
+    for (index, weight) in weights.enumerate() {
+        reached += weight;
+        while kept < count && ((kept as f64 + shift) * share).min(total) <= reached {
+            keep(index, share);
+            kept += 1;
+        }
+    }
+}
+
+/// Working space for sorting walkers onto rungs.
+#[derive(Default)]
+pub struct Sorter {
+    members: Vec<Vec<usize>>,
+    resampled: Vec<Walker>,
+}
+
+impl Sorter {
+    /// Leaves `count` walkers on each occupied rung, which keeps its weight.
+    pub fn rebalance(
+        &mut self,
+        ladder: &Ladder,
+        walkers: &mut Vec<Walker>,
+        count: usize,
+        stream: &mut Stream<Scalar>,
+    ) {
+        self.members.resize(ladder.rungs(), Vec::new());
+        for (index, walker) in walkers.iter().enumerate() {
+            self.members[ladder.rung(walker)].push(index);
+        }
+        self.resampled.clear();
+        for members in &mut self.members {
+            let weights = members.iter().map(|&index| walkers[index].weight);
+            resample(weights, count, stream, |member, weight| {
+                self.resampled.push(walkers[members[member]].with_weight(weight));
+            });
+            members.clear();
+        }
+        std::mem::swap(walkers, &mut self.resampled);
+    }
+}

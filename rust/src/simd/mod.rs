@@ -1,0 +1,4 @@
+//! What the machine needs, and no physics: numbers and noise in lanes.
+
+pub mod lanes;
+pub mod noise;
