@@ -13,7 +13,7 @@ from ._experiments.trace import collision_log, trace
 from ._model.collide import collide
 from ._model.ratchet import Ratchet, sweep
 from ._statistics.summarize import summarize
-from ._tables.results import load, save
+from ._tables.results import load, portable, save
 from ._tables.text import with_error
 from .study import Study, read_study
 
@@ -34,6 +34,7 @@ __all__ = [
     "measure",
     "paper",
     "plot",
+    "portable",
     "read_study",
     "save",
     "simulate",

@@ -4,6 +4,7 @@ import decimal
 import difflib
 import math
 import numbers
+import re
 import secrets
 from collections.abc import Collection, Iterable
 
@@ -11,7 +12,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 
+def _unboxed(value: object) -> object:
+    """The number in an array of no dimensions."""
+    return value.item() if isinstance(value, np.ndarray) and value.ndim == 0 else value
+
+
 def real(name: str, value: object) -> float:
+    value = _unboxed(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real | decimal.Decimal):
         raise TypeError(f"{name} must be a number, not {value!r}")
     try:
@@ -53,6 +60,7 @@ def seed(value: object) -> int:
     """The seed as an int, or a fresh one that is short enough to survive a spreadsheet."""
     if value is None:
         return secrets.randbits(48)
+    value = _unboxed(value)
     if isinstance(value, numbers.Integral) and not isinstance(value, bool):
         if not 0 <= int(value) < 2**128:
             raise ValueError(f"seed must lie between 0 and 2**128 - 1, not {value}")
@@ -69,9 +77,12 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> str:
 
 
 def choice(name: str, value: object, known: Collection[str]) -> str:
-    if not isinstance(value, str) or value not in known:
-        raise ValueError(unknown(name, value, known))
-    return value
+    """The known name that `value` is, in any case and spacing."""
+    if isinstance(value, str):
+        for form in (value, re.sub(r"[\s-]+", "_", value.strip().lower())):
+            if form in known:
+                return form
+    raise ValueError(unknown(name, value, known))
 
 
 def broadcast(**named: ArrayLike) -> list[NDArray[np.float64]]:

@@ -31,3 +31,11 @@ def warn(message: str, category: type[Warning] = StatisticsWarning) -> None:
     while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def warn_each(lines: list[str]) -> None:
+    """One warning for a whole sweep, from a line for each ratchet that needs one."""
+    if len(lines) > 5:
+        lines = [*lines[:4], f"and the like for {len(lines) - 4} more ratchets"]
+    if lines:
+        warn("\n".join(lines))

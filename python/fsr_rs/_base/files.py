@@ -3,6 +3,8 @@
 import contextlib
 import os
 import secrets
+import shutil
+import sys
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
@@ -44,16 +46,48 @@ def check_writable(path: Path) -> None:
         ) from None
 
 
+def _sync_folder(folder: Path) -> None:
+    """A new name outlives a power cut only once its folder is on disk. Not every system can."""
+    with contextlib.suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def has_locks(path: Path) -> bool:
+    """Whether the file system of `path` can lock it. Those of clusters often cannot."""
+    if sys.platform == "win32":
+        return True
+    import fcntl
+
+    with path.open("a") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            return isinstance(error, BlockingIOError)
+    return True
+
+
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Gives a path to write to, which then takes the place of `path` in one step."""
     path = path.resolve()
     temporary = _beside(path)
     try:
+        # Private until it takes the old file's mode, which may be private too.
+        if path.exists():
+            temporary.touch(0o600)
         yield temporary
         with temporary.open("rb+") as file:
             os.fsync(file.fileno())
+        if path.exists():
+            # Some file systems have no modes.
+            with contextlib.suppress(OSError):
+                shutil.copymode(path, temporary)
         temporary.replace(path)
+        _sync_folder(path.parent)
     finally:
         temporary.unlink(missing_ok=True)
 

@@ -43,7 +43,7 @@ def distributions(
     seed: int | None = None,
     ranges: Mapping[str, tuple[float, float]] | None = None,
     progress: bool | None = None,
-    step_scale: float = Settings.step_scale,
+    step_scale: float = 1.0,
     integrator: str = Settings.integrator,
     burn_in: float | None = None,
     threads: int | None = None,
@@ -60,7 +60,8 @@ def distributions(
     bins = checks.count("bins", bins, MOST_BINS)
     spans = _default_ranges(ratchet)
     for name, span in (ranges or {}).items():
-        label = f"the range of {checks.choice('variable', name, VARIABLES)}"
+        name = checks.choice("variable", name, VARIABLES)
+        label = f"the range of {name}"
         (ends,) = checks.broadcast(**{label: span})
         if ends.shape != (2,) or ends[0] >= ends[1]:
             raise ValueError(f"{label} must be (low, high) with low under high, not {span}")

@@ -1,27 +1,29 @@
 """Runs that last until a wanted precision."""
 
-import math
-import time
 from collections.abc import Sequence
 from typing import Any
 
 import polars as pl
 
 from .._base import checks
-from .._base.errors import CheckpointError, Interrupted
 from .._base.files import PathLike
+from .._methods import SAMPLERS, integrator_for
+from .._methods.choice import sampler_for
+from .._methods.direct import FEWEST_FITTED_ROWS
 from .._model.ratchet import Ratchets
-from .._running.plan import Request, choose_plans
-from .._running.run import Run
+from .._running.plan import Request, advise, distinct
 from .._running.settings import MOST_TRAJECTORIES, Settings
-from .._statistics.estimate import report_doubts
 from .._statistics.stopping import Measurement
-from .._tables import frames
-from .._tables.columns import SUMMARY
+from .._tables.columns import ESTIMATES, STEPS, SUMMARY, VERDICTS
+from .rounds import first_plan, pursue
 
-RECORDED = ("method", "precision", "target", "max_seconds", "integrator", "step_scale")
+RECORDED = ("method", "precision", "target", "max_seconds", "integrator", "step_scale", "seed")
+COLUMNS = (*SUMMARY, "converged", *RECORDED, "burn_in", "version", *STEPS, *VERDICTS)
 FEWEST_ROWS = 8
-FIRST_ROUND_SECONDS = 0.02
+# The control variates of this many rows take about 2 GiB. A larger call goes without.
+MOST_FITTED_ROWS = 500_000
+# A measurement seldom takes fewer burn-ins than this.
+USUAL_BURN_INS = 20
 
 
 def measure(
@@ -34,7 +36,7 @@ def measure(
     method: str = Settings.method,
     trajectories: int | None = None,
     burn_in: float | None = None,
-    step_scale: float = Settings.step_scale,
+    step_scale: float | None = None,
     threads: int | None = None,
     progress: bool | None = None,
     integrator: str = Settings.integrator,
@@ -44,79 +46,43 @@ def measure(
 ) -> pl.DataFrame:
     """The table of `summarize`, run until the relative error of `target` is under `precision`.
 
-    `target` is a column, or several. `max_seconds` bounds the whole call; a ratchet that it cuts
-    short has `converged` false. `method="splitting"` reaches hops that are too rare to wait for,
-    and `trajectories` then counts its independent replicas.
+    `target` is a column, or several. In a `converged` row, every error covers the steady state of
+    the continuous-time model: the step's bias is measured and removed, and a run goes on while it
+    drifts. A `step_scale` fixes the step instead, bias and all. `max_seconds` bounds the whole
+    call; a ratchet that it cuts short has `converged` false.
+
+    `method="auto"` takes "direct" runs, or "splitting" where hops are too rare to wait for. With
+    `trajectories` it is "direct"; for "splitting" they count the independent replicas.
     """
     return run_measurement(plan_measurement(ratchets, Settings.of(locals())))
 
 
 def plan_measurement(ratchets: Ratchets, settings: Settings) -> Request:
-    plans = choose_plans(ratchets, settings)
-    if settings.trajectories is not None:
-        checks.count("trajectories", settings.trajectories, MOST_TRAJECTORIES, FEWEST_ROWS)
-    counts = [
-        settings.trajectories
-        or plan.sampler.default_rows(plan.step_cost * max(plan.burn_in_steps, 1))
-        for plan in plans
-    ]
-    return Request("measure", settings, plans, counts)
+    listed, rows = distinct(ratchets), settings.trajectories
+    if rows is not None:
+        checks.count("trajectories", rows, MOST_TRAJECTORIES, FEWEST_ROWS)
+    for target in settings.targets:
+        checks.choice("target", target, ESTIMATES)
+    method = "direct" if rows and settings.method == "auto" else settings.method
+    usual = rows or SAMPLERS["controlled"].block_rows
+    fit = usual >= FEWEST_FITTED_ROWS and usual * len(listed) <= MOST_FITTED_ROWS
+    plans = []
+    for ratchet in listed:
+        integrator = integrator_for(settings.integrator, ratchet)
+        if "collision_rate" in settings.targets and not integrator.pawl_velocity:
+            raise ValueError("a pawl without mass has no collision_rate; choose another target")
+        sampler = sampler_for(
+            method, ratchet, integrator, settings.targets, settings.precision, fit
+        )
+        plans.append(first_plan(ratchet, settings, sampler))
+    counts = [rows or plan.default_rows for plan in plans]
+    request = Request("measure", settings, plans, counts)
+    advise(
+        plans,
+        [USUAL_BURN_INS * count * plan.burn_in for plan, count in zip(plans, counts, strict=True)],
+    )
+    return request
 
 
 def run_measurement(request: Request) -> pl.DataFrame:
-    started, counts = time.monotonic(), request.counts
-    settings = {name: getattr(request.settings, name) for name in RECORDED}
-    with Run(request) as run:
-        settings["seed"] = run.load()
-        if any(len(saved.rows) > count for saved, count in zip(run.state, counts, strict=True)):
-            raise CheckpointError(
-                f"checkpoint {request.settings.checkpoint} has more trajectories than this run; "
-                "ask for at least "
-                f"{max(len(saved.rows) for saved in run.state)}, or use another folder"
-            )
-        targets = tuple(settings["target"].split(","))
-        measurements = [
-            Measurement(ensemble, saved, targets, settings["precision"])
-            for ensemble, saved in zip(run.begin(), run.state, strict=True)
-        ]
-        try:
-            _take_rounds(run, measurements, started, settings["max_seconds"])
-        except KeyboardInterrupt:
-            raise Interrupted(_table(measurements, settings, "interrupted")) from None
-    return _table(measurements, settings, "max_seconds ran out")
-
-
-def _take_rounds(run: Run, measurements: list[Measurement], started: float, limit: float) -> None:
-    """Each round gives every ratchet about the same time, so that a hard one starves no other."""
-
-    def share() -> float:
-        by_clock = (time.monotonic() - started) / limit
-        if any(each.in_pilot for each in active):
-            return by_clock
-        left = sum(each.ensemble.cost_until(each.saved.goal) for each in active)
-        whole = sum(e.saved.goal * len(e.saved.rows) * e.saved.plan.step_cost for e in measurements)
-        return max(by_clock, 1 - left / whole)
-
-    active, seconds = measurements, FIRST_ROUND_SECONDS
-    while active and time.monotonic() < started + limit:
-        for each in active:
-            ensemble = each.ensemble
-            steps = math.ceil(seconds / (ensemble.plan.step_cost * len(ensemble.rows)))
-            ensemble.target = min(int(ensemble.clocks.min()) + steps, each.saved.goal)
-        run.advance([each.ensemble for each in active], share, started + limit)
-        for each in active:
-            if each.ensemble.clocks.min() >= each.saved.goal:
-                each.decide()
-        active = [each for each in active if each.result is None]
-        seconds = FIRST_ROUND_SECONDS + 0.25 * (time.monotonic() - started) / max(len(active), 1)
-
-
-def _table(measurements: list[Measurement], settings: dict[str, Any], why: str) -> pl.DataFrame:
-    estimates = [each.result or each.unfinished(why) for each in measurements]
-    plans = [each.ensemble.plan for each in measurements]
-    report_doubts([plan.ratchet for plan in plans], estimates)
-    rows = [
-        found.row | settings | {"burn_in": plan.burn_in}
-        for found, plan in zip(estimates, plans, strict=True)
-    ]
-    return frames.from_rows(rows, [*SUMMARY, "converged", *settings, "burn_in"])
+    return pursue(request, Measurement, COLUMNS)

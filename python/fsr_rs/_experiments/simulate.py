@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from .. import _core
 from .._base.errors import CheckpointError, Interrupted
 from .._base.files import PathLike
 from .._model.ratchet import Ratchets
-from .._running.plan import Ensemble, Plan, Request, choose_plans, whole_steps
+from .._running.plan import Ensemble, Plan, Request, advise, distinct, whole_steps
 from .._running.run import Run
 from .._running.settings import TRAJECTORIES, Settings
 from .._tables import frames
@@ -23,7 +24,7 @@ def simulate(
     trajectories: int = TRAJECTORIES,
     seed: int | None = None,
     burn_in: float | None = None,
-    step_scale: float = Settings.step_scale,
+    step_scale: float = 1.0,
     threads: int | None = None,
     progress: bool | None = None,
     integrator: str = Settings.integrator,
@@ -42,18 +43,20 @@ def simulate(
 
 
 def plan_simulation(ratchets: Ratchets, settings: Settings) -> Request:
-    plans = choose_plans(ratchets, settings)
+    settings = settings.replace(step_scale=settings.step_scale or 1.0, method="direct")
+    plans = [Plan.choose(ratchet, settings) for ratchet in distinct(ratchets)]
     for plan in plans:
         whole_steps("duration", settings.duration, plan.vane_step)
-    return Request(
-        "simulate", settings, plans, [settings.trajectories or TRAJECTORIES] * len(plans)
-    )
+    count = settings.trajectories or TRAJECTORIES
+    request = Request("simulate", settings, plans, [count] * len(plans))
+    advise(plans, [count * (plan.burn_in + settings.duration) for plan in plans])
+    return request
 
 
 def run_simulation(request: Request) -> pl.DataFrame:
     duration, trajectories = request.settings.duration, request.counts[0]
     with Run(request) as run:
-        settings = {"seed": run.load()}
+        settings: dict[str, Any] = {"seed": run.load()}
         settings |= {name: getattr(request.settings, name) for name in ("step_scale", "integrator")}
         cuts = [_cut(saved.plan, duration) for saved in run.state]
         for saved, (target, _) in zip(run.state, cuts, strict=True):
@@ -62,10 +65,12 @@ def run_simulation(request: Request) -> pl.DataFrame:
                     f"checkpoint {request.settings.checkpoint} is already past a duration of "
                     f"{duration:g}; ask for a longer duration, or use another folder"
                 )
-        ensembles = run.begin()
+        run.begin()
+        pairs = zip(run.state, cuts, strict=True)
+        ensembles = [
+            Ensemble(saved.plan, saved.rows[:trajectories], end) for saved, (end, _) in pairs
+        ]
         try:
-            for ensemble, (target, _) in zip(ensembles, cuts, strict=True):
-                ensemble.target = target
             cost = _cost_left(ensembles) or 1.0
             run.advance(ensembles, lambda: 1 - _cost_left(ensembles) / cost)
             # The last, shorter step is taken on a copy, so that a longer run can go on from here.
@@ -77,7 +82,7 @@ def run_simulation(request: Request) -> pl.DataFrame:
 
 
 def _cost_left(ensembles: list[Ensemble]) -> float:
-    return sum(ensemble.cost_until(ensemble.target) for ensemble in ensembles)
+    return sum(ensemble.cost_left for ensemble in ensembles)
 
 
 def _cut(plan: Plan, duration: float) -> tuple[int, float]:
@@ -101,7 +106,11 @@ def _table(
 ) -> pl.DataFrame:
     """The rows of `ends` that are past their burn-in, under the plans of `ensembles`."""
     parts = [end.totals() for end in ends]
-    totals = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    totals = {
+        name: np.concatenate([part[name] for part in parts])
+        for name in parts[0]
+        if name != "controls"
+    }
     begun, each = totals["duration"] > 0, len(ends[0].rows)
     plans = [ensemble.plan for ensemble in ensembles]
 
@@ -119,4 +128,7 @@ def _table(
         columns[name] = totals[name][begun].astype(np.int64 if name in COUNTS else float)
     columns["vane_time_step"] = per_row([plan.time_steps["vane_time_step"] for plan in plans])
     columns["burn_in"] = per_row([plan.burn_in for plan in plans])
-    return frames.from_arrays(columns | settings)
+    uncounted = per_row([not plan.integrator.pawl_velocity for plan in plans])
+    if uncounted.any():
+        columns["collisions"] = np.where(uncounted, np.nan, columns["collisions"])
+    return frames.from_arrays(columns | settings | {"version": _core.__version__})

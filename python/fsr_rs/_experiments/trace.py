@@ -28,8 +28,7 @@ WALLS = np.array(["ramp", "back", "floor"])
 def _placed(ratchet: Ratchet, start: Start) -> tuple[float, list[float]]:
     """The position of the starting cell, and the phase within it."""
     if isinstance(start, Mapping):
-        for name in start:
-            checks.choice("name in start", name, PHASE)
+        start = {checks.choice("name in start", n, PHASE): v for n, v in start.items()}
         start = [start.get(name, 0.0) for name in PHASE]
     values = list(start) if isinstance(start, Iterable) else []
     if len(values) != len(PHASE):
@@ -86,7 +85,7 @@ def trace(
     seed: int | None = None,
     start: Start | None = None,
     progress: bool | None = None,
-    step_scale: float = Settings.step_scale,
+    step_scale: float = 1.0,
     integrator: str = Settings.integrator,
 ) -> pl.DataFrame:
     """One trajectory's state, and its heats and work so far, at every multiple of `interval`.
@@ -127,7 +126,7 @@ def collision_log(
     start: Start | None = None,
     interval: float | None = None,
     progress: bool | None = None,
-    step_scale: float = Settings.step_scale,
+    step_scale: float = 1.0,
 ) -> pl.DataFrame:
     """Every collision of one trajectory, with the ramp, the back face or the floor.
 

@@ -1,8 +1,13 @@
 """The integrators that the core has registered."""
 
 import dataclasses
+import math
 
 from .. import _core
+from .._model.ratchet import Ratchet
+
+# The averaged model is within a few per cent while its small parameters are under this.
+FAST_PAWL = 0.25
 
 
 @dataclasses.dataclass(frozen=True)
@@ -12,10 +17,54 @@ class Integrator:
     name: str
     conserves_energy: bool
     single_rate: bool
+    pawl_position: bool
+    pawl_velocity: bool
+    smooth_scale: float
     costs: tuple[float, float]
 
     def step_cost(self, pawl_steps: int) -> float:
         return self.costs[0] + self.costs[1] * pawl_steps
 
+    def approximates(self, ratchet: Ratchet) -> bool:
+        """Whether it differs from this ratchet's own model, however small the step."""
+        return not self.pawl_position and bool(ratchet.pawl_mass or ratchet.pawl_damping)
+
+    def caution(self, ratchet: Ratchet) -> str | None:
+        """Why that approximation is poor here."""
+        if not self.approximates(ratchet):
+            return None
+        mass, damping, stiffness = ratchet.pawl_mass, ratchet.pawl_damping, ratchet.stiffness
+        # The vanes lift the ramp by the pawl's thermal width in the inverse of this time.
+        hottest = max(ratchet.hot_temperature, ratchet.cold_temperature)
+        heat = hottest / ratchet.cold_temperature if ratchet.cold_temperature else math.inf
+        pace = ratchet.slope * math.sqrt(heat * stiffness / ratchet.vane_mass)
+        small = {
+            "γ2/k, against the time in which the ramp rises,": pace * damping / stiffness,
+            "mp/γ2, against the time in which the ramp rises,": pace * mass / damping
+            if damping
+            else math.inf,
+            "mp k/γ2²": mass * stiffness / damping / damping if damping else math.inf,
+        }
+        name = max(small, key=lambda name: small[name] if small[name] > 0 else 0.0)
+        if not small[name] > FAST_PAWL:
+            return None
+        return (
+            f"integrator={self.name!r} is outside its range, since {name} is {small[name]:.2g} and "
+            f"should be under {FAST_PAWL}; use integrator='exact'"
+        )
+
 
 INTEGRATORS = {traits["name"]: Integrator(**traits) for traits in _core.integrators()}
+
+
+def integrator_for(name: str, ratchet: Ratchet) -> Integrator:
+    """The one called `name`, or for "exact" the one that is exact for a pawl without mass."""
+    massless = ratchet.pawl_mass == 0
+    if massless and name in ("exact", "overdamped"):
+        name = "overdamped" if ratchet.pawl_damping else "averaged"
+    integrator = INTEGRATORS[name]
+    if massless and integrator.pawl_velocity:
+        raise ValueError(f"integrator={name!r} needs pawl_mass above zero; use 'exact'")
+    if not massless and integrator.pawl_position and not integrator.pawl_velocity:
+        raise ValueError(f"integrator={name!r} needs pawl_mass=0; set that, or use 'averaged'")
+    return integrator

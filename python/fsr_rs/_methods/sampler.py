@@ -12,12 +12,14 @@ Totals = Mapping[str, Array]
 
 class Sampler(abc.ABC):
     name: str
+    method: str
+    """The name under which users ask for it."""
     block_rows: int
     """The most rows that are worth advancing together."""
-    watches_drift = False
 
-    def check(self, ratchet: Ratchet, integrator: Integrator, rungs: int) -> None:  # noqa: B027
-        """Refuse what this sampler cannot run."""
+    def refusal(self, ratchet: Ratchet, integrator: Integrator, rungs: int) -> str | None:
+        """Why this sampler cannot run the ratchet."""
+        return None
 
     def walkers_per_rung(self, rungs: int) -> int:
         return 0

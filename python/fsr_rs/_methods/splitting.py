@@ -19,23 +19,24 @@ DIRECTIONS = ("forward", "backward")
 
 
 class Splitting(Sampler):
-    name = "splitting"
+    name = method = "splitting"
     block_rows = 1
-    watches_drift = True
 
-    def check(self, ratchet: Ratchet, integrator: Integrator, rungs: int) -> None:
+    def refusal(self, ratchet: Ratchet, integrator: Integrator, rungs: int) -> str | None:
         if not integrator.conserves_energy:
-            raise ValueError(
+            return (
                 f"splitting needs integrator='exact'; use method='direct' with {integrator.name!r}"
             )
-        for name in ("hot_temperature", "cold_temperature", "vane_damping", "pawl_damping"):
+        needed = ["hot_temperature", "cold_temperature", "vane_damping"]
+        for name in needed + ["pawl_damping"] * integrator.pawl_position:
             if getattr(ratchet, name) == 0:
-                raise ValueError(f"splitting needs {name} above zero; use method='direct'")
+                return f"splitting needs {name} above zero; use method='direct'"
         if rungs > MOST_RUNGS:
-            raise ValueError(
+            return (
                 f"the barriers of {describe(ratchet)} add up to {rungs} temperatures, over "
                 f"splitting's limit of {MOST_RUNGS}; lower stiffness, height or load"
             )
+        return None
 
     def walkers_per_rung(self, rungs: int) -> int:
         return min(max(rungs, 24), 96)

@@ -6,14 +6,15 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any, Self
 
-import polars as pl
-
 from .._base import checks
+from .._tables import frames
 from .._tables.columns import FIELDS, TYPES
+from .labels import check_label
 
 MOST_RATCHETS = 100_000
 _CHECKS = {
     "load": checks.real,
+    "pawl_mass": checks.not_negative,
     **{name: checks.not_negative for name in FIELDS if name.endswith(("temperature", "damping"))},
 }
 
@@ -32,7 +33,8 @@ def check_field(name: str, value: object) -> float:
 class Ratchet:
     """The parameters of one ratchet, with Boltzmann's constant as one.
 
-    The defaults are those of the paper's Fig. 3 at a mass ratio of 1e-3.
+    The defaults are those of the paper's Fig. 3 at a mass ratio of 1e-3. A `pawl_mass` of zero is
+    the overdamped pawl, and with a `pawl_damping` of zero the ideal one.
     """
 
     # Pickles name the public path, which no change of layout moves.
@@ -98,7 +100,7 @@ class Ratchet:
         return Ratchet(**{**as_dict(self), **fields})
 
 
-Ratchets = Ratchet | Iterable[Ratchet] | pl.DataFrame
+Ratchets = Ratchet | Iterable[Ratchet] | frames.Table
 
 
 def as_dict(ratchet: Ratchet) -> dict[str, float]:
@@ -111,7 +113,7 @@ def as_values(ratchet: Ratchet) -> list[float]:
 
 def describe(ratchet: Ratchet) -> str:
     """The ratchet by the fields in which it differs from the default."""
-    changed = [f"{n}={v:g}" for n, v in as_dict(ratchet).items() if v != getattr(Ratchet, n)]
+    changed = [f"{n}={v:.10g}" for n, v in as_dict(ratchet).items() if v != getattr(Ratchet, n)]
     return f"Ratchet({', '.join(changed)})"
 
 
@@ -127,12 +129,15 @@ def as_ratchets(ratchets: Ratchets) -> list[Ratchet]:
     found: Iterable[object]
     if isinstance(ratchets, Ratchet):
         return [ratchets]
-    if isinstance(ratchets, pl.DataFrame):
-        checks.count("the number of ratchets", ratchets.height, MOST_RATCHETS, least=0)
-        # The columns of results are passed over, so that one table can feed the next call.
-        names = [name for name in ratchets.columns if name in FIELDS or name not in TYPES]
-        check_field_names(names)
-        rows = zip(*(ratchets.get_column(name).to_list() for name in names), strict=True)
+    if frames.is_table(ratchets):
+        table = frames.as_frame(ratchets, "fsr_rs")
+        checks.count("the number of ratchets", table.height, MOST_RATCHETS, least=0)
+        # Results and labels are passed over, so that one table can feed the next call.
+        for column in table:
+            if column.name not in TYPES:
+                check_label(column.name, has_text=not column.dtype.is_numeric())
+        names = [name for name in table.columns if name in FIELDS]
+        rows = zip(*(table.get_column(name).to_list() for name in names), strict=True)
         found = (Ratchet(**dict(zip(names, row, strict=True))) for row in rows)
     elif isinstance(ratchets, Iterable) and not isinstance(ratchets, str | Mapping):
         found = itertools.islice(ratchets, MOST_RATCHETS + 1)
@@ -142,7 +147,7 @@ def as_ratchets(ratchets: Ratchets) -> list[Ratchet]:
     for item in found:
         if not isinstance(item, Ratchet):
             raise TypeError(
-                "ratchets must be a Ratchet, a list of them or a polars DataFrame of their "
+                "ratchets must be a Ratchet, a list of them or a table of their "
                 f"fields; found {type(item).__name__}"
             )
         checked.append(item)
@@ -161,6 +166,8 @@ def sweep(ratchet: Ratchets | None = None, **fields: Any) -> list[Ratchet]:
     check_field_names(fields)
     axes = []
     for name, values in fields.items():
+        if getattr(values, "shape", None) == ():
+            values = values.item()
         several = isinstance(values, Iterable) and not isinstance(values, str | bytes)
         axes.append(list(itertools.islice(values, MOST_RATCHETS + 1)) if several else [values])
         if not axes[-1]:

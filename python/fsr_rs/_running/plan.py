@@ -5,15 +5,17 @@ import hashlib
 import math
 import struct
 from collections import Counter
+from collections.abc import Iterable, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
 from .._base import checks
-from .._base.errors import warn
-from .._methods import INTEGRATORS, SAMPLERS, Integrator, Sampler
+from .._base.errors import warn, warn_each
+from .._methods import SAMPLERS, Integrator, Sampler, integrator_for
 from .._model.ratchet import Ratchet, Ratchets, as_ratchets, as_values, describe
 from .._tables.columns import Array
 from .settings import MOST_TRAJECTORIES, Settings
@@ -23,6 +25,13 @@ Rows = NDArray[np.uint64]
 MOST_BYTES = 2**31
 MOST_STEPS = 2**53
 LONG_BURN_IN_STEPS = 1e8
+LIGHT_PAWL_STEPS = 1000
+SLOW_SECONDS = 30.0
+# The coarse level of an extrapolation has this many times the step, and this share of the rows.
+# Together they cost 1.4 times the fine level alone, for the same sampling error.
+COARSENESS = 3
+COARSE_ROWS = 0.25
+FEWEST_COARSE_ROWS = 4
 
 
 @dataclasses.dataclass(frozen=True)
@@ -34,14 +43,18 @@ class Plan:
     pawl_steps: int
     burn_in_steps: int
     walkers_per_rung: int = 0
+    step_scale: float = 1.0
 
     @classmethod
-    def choose(cls, ratchet: Ratchet, settings: Settings) -> "Plan":
-        integrator, sampler = INTEGRATORS[settings.integrator], SAMPLERS[settings.method]
+    def choose(
+        cls, ratchet: Ratchet, settings: Settings, sampler: Sampler = SAMPLERS["direct"]
+    ) -> "Plan":
+        integrator, scale = integrator_for(settings.integrator, ratchet), settings.step_scale or 1.0
         step, pawl_steps, relaxed, rungs = _core.propose(
-            as_values(ratchet), integrator.name, sampler.name, settings.step_scale
+            as_values(ratchet), integrator.name, sampler.name, scale
         )
-        sampler.check(ratchet, integrator, rungs)
+        if refusal := sampler.refusal(ratchet, integrator, rungs):
+            raise ValueError(refusal)
         if not (1e-140 < step / pawl_steps <= step < 1e140 and 1e-280 < ratchet.barrier < 1e280):
             raise ValueError(
                 f"the time scales or the barrier of {describe(ratchet)} are beyond floating point; "
@@ -55,7 +68,30 @@ class Plan:
                 f"{burn_in_steps:.3g} steps; pass burn_in to shorten it"
             )
         walkers = sampler.walkers_per_rung(rungs)
-        return cls(ratchet, integrator, sampler, step, pawl_steps, burn_in_steps, walkers)
+        return cls(ratchet, integrator, sampler, step, pawl_steps, burn_in_steps, walkers, scale)
+
+    def rescaled(self, factor: float) -> "Plan":
+        """With both steps, and so the bias, in exact proportion to this plan's."""
+        step = self.vane_step * factor
+        burn_in_steps = math.ceil(self.burn_in_steps / factor)
+        changes: dict[str, Any] = {"vane_step": step, "burn_in_steps": burn_in_steps}
+        return dataclasses.replace(self, **changes, step_scale=self.step_scale * factor)
+
+    def coarser(self) -> "Plan":
+        return self.rescaled(COARSENESS)
+
+    @property
+    def default_rows(self) -> int:
+        return self.sampler.default_rows(self.step_cost * max(self.burn_in_steps, 1))
+
+    @staticmethod
+    def coarse_rows(rows: int) -> int:
+        return max(math.ceil(COARSE_ROWS * rows), FEWEST_COARSE_ROWS)
+
+    def named(self, tallies: Array) -> dict[str, Array]:
+        """An ensemble's tallies by name. Any that are left over are its `controls`."""
+        names = ["duration", *self.engine.tally_names]
+        return dict(zip(names, tallies, strict=False)) | {"controls": tallies[len(names) :]}
 
     def shortened(self, vane_step: float) -> "Plan":
         pawl_steps = _core.shortened(self.vane_step, self.pawl_steps, vane_step)
@@ -113,15 +149,19 @@ class Ensemble:
     def finished(self) -> bool:
         return bool(self.clocks.min() >= self.target)
 
-    def cost_until(self, clock: int) -> float:
-        return self.plan.step_cost * float(np.maximum(clock - self.clocks, 0.0).sum())
+    @property
+    def cost_left(self) -> float:
+        return self.plan.step_cost * float(np.maximum(self.target - self.clocks, 0.0).sum())
+
+    def tallies(self) -> Array:
+        """Each row's duration and sums since the burn-in, by sum and row."""
+        steps = np.maximum(self.clocks - self.plan.burn_in_steps, 0)
+        tallies = np.vstack([steps * self.plan.vane_step, self.plan.engine.tallies(self.rows).T])
+        tallies[:, steps == 0] = 0.0
+        return tallies
 
     def totals(self) -> dict[str, Array]:
-        """Each row's sums since the burn-in, and their `duration`."""
-        names = self.plan.engine.tally_names
-        steps = np.maximum(self.clocks - self.plan.burn_in_steps, 0)
-        tallies = np.where(steps > 0, self.plan.engine.tallies(self.rows).T, 0.0)
-        return {"duration": steps * self.plan.vane_step, **dict(zip(names, tallies, strict=True))}
+        return self.plan.named(self.tallies())
 
 
 def whole_steps(name: str, time: float, step: float) -> int:
@@ -134,7 +174,7 @@ def whole_steps(name: str, time: float, step: float) -> int:
     return math.ceil(time / step * (1 - 1e-15))
 
 
-def choose_plans(ratchets: Ratchets, settings: Settings) -> list[Plan]:
+def distinct(ratchets: Ratchets) -> list[Ratchet]:
     listed = as_ratchets(ratchets)
     ((commonest, times),) = Counter(listed).most_common(1)
     if times > 1:
@@ -142,7 +182,29 @@ def choose_plans(ratchets: Ratchets, settings: Settings) -> list[Plan]:
             f"{describe(commonest)} is listed {times} times, and would get the same noise each "
             "time; list it once and ask for more trajectories"
         )
-    return [Plan.choose(ratchet, settings) for ratchet in listed]
+    return listed
+
+
+def advise(plans: Sequence[Plan], durations: Iterable[float]) -> None:
+    """Warn, before a run, of a poor approximation or of a far quicker way. `durations` are the
+    times to be simulated in all."""
+    lines = []
+    for plan, duration in zip(plans, durations, strict=True):
+        seconds = plan.step_cost * duration / plan.vane_step
+        if caution := plan.integrator.caution(plan.ratchet):
+            lines.append(f"{describe(plan.ratchet)}: {caution}")
+        elif (
+            plan.pawl_steps >= LIGHT_PAWL_STEPS
+            and seconds > SLOW_SECONDS
+            and not plan.integrator.single_rate
+        ):
+            faster = "pawl_mass=0 or " * plan.integrator.pawl_velocity
+            lines.append(
+                f"{describe(plan.ratchet)}: its pawl takes {plan.pawl_steps} steps for each of the "
+                f"vanes', so the run is slow; try {faster}integrator='averaged', whose cost does "
+                "not depend on the pawl's mass"
+            )
+    warn_each(lines)
 
 
 @dataclasses.dataclass(frozen=True)

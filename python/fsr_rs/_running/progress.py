@@ -1,5 +1,6 @@
 """The progress bar."""
 
+import contextlib
 import sys
 import time
 
@@ -16,14 +17,15 @@ def watched(progress: bool | None) -> bool:
 
 
 class Progress:
-    """Shows the share done and the time left."""
+    """Shows the share done and the time left. A stream that has died costs only the bar."""
 
     def __init__(self, show: bool | None, label: str) -> None:
         self.bar = None
         self.refreshed = time.monotonic()
         if watched(show):
             layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left"
-            self.bar = tqdm(total=1.0, desc=label, bar_format=layout, smoothing=0, leave=False)
+            with contextlib.suppress(OSError):
+                self.bar = tqdm(total=1.0, desc=label, bar_format=layout, smoothing=0, leave=False)
 
     @property
     def due(self) -> bool:
@@ -32,7 +34,8 @@ class Progress:
     def show(self, share: float) -> None:
         if self.bar is not None:
             self.bar.n = min(max(share, 0.0), 1.0)
-            self.bar.refresh()
+            with contextlib.suppress(OSError):
+                self.bar.refresh()
         self.refreshed = time.monotonic()
 
     def __enter__(self) -> "Progress":
@@ -40,4 +43,5 @@ class Progress:
 
     def __exit__(self, *_: object) -> None:
         if self.bar is not None:
-            self.bar.close()
+            with contextlib.suppress(OSError):
+                self.bar.close()

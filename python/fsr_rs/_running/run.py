@@ -2,56 +2,37 @@
 
 import contextlib
 import math
-import signal
-import threading
 import time
 from collections.abc import Callable, Iterator
-from typing import Any, NoReturn
-
-import numpy as np
+from typing import Any
 
 from .._base import checks
-from .checkpoint import Checkpoint, Saved, scheme_name
+from .._base.errors import CheckpointError
+from .checkpoint import Checkpoint, Saved
+from .cluster import Cluster
 from .plan import Ensemble, Request
 from .progress import Progress
-from .workers import Cluster, Threads
+from .signals import Stops
+from .workers import Threads
 
 # The settings that a checkpoint must share with the run that resumes it.
-IDENTITY = ("step_scale", "burn_in", "seed")
-
-
-def _terminate(number: int, _: object) -> NoReturn:
-    raise SystemExit(128 + number)
-
-
-@contextlib.contextmanager
-def _unwinding_on_sigterm() -> Iterator[None]:
-    """Turns SIGTERM into an exit that lets the run save, unless the program handles it itself."""
-    main = threading.current_thread() is threading.main_thread()
-    if not main or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
-        yield
-        return
-    signal.signal(signal.SIGTERM, _terminate)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+IDENTITY = ("integrator", "step_scale", "burn_in", "seed")
 
 
 class Run(contextlib.ExitStack):
-    """One call of `simulate` or `measure`. `state` is what its checkpoint holds."""
+    """One request at work. `state` is what its checkpoint holds."""
 
     def __init__(self, request: Request) -> None:
         super().__init__()
         self.request, settings = request, request.settings
-        threads, executor = settings.threads, settings.executor
-        checkpoint, checkpoint_every = settings.checkpoint, settings.checkpoint_every
-        if executor is not None and threads is not None:
+        folder, every, executor = settings.checkpoint, settings.checkpoint_every, settings.executor
+        if executor is not None and settings.threads is not None:
             raise ValueError("give threads or executor, not both: an executor has its own threads")
-        if checkpoint is None and checkpoint_every is not None:
+        if folder is None and every is not None:
             raise ValueError("checkpoint_every needs a checkpoint; give it a folder")
-        self.workers = Threads(threads) if executor is None else Cluster(executor)
-        self.checkpoint = None if checkpoint is None else Checkpoint(checkpoint, checkpoint_every)
+        self.workers = Threads(settings.threads) if executor is None else Cluster(executor)
+        self.checkpoint = None if folder is None else Checkpoint(folder, every)
+        self.stops = Stops(saving=folder is not None)
         self.study: dict[str, Any] = {}
         self.state: list[Saved] = []
         self.progress = Progress(False, "")
@@ -59,36 +40,49 @@ class Run(contextlib.ExitStack):
     def load(self) -> int:
         """Take up the checkpoint's state, or start with no rows. Returns the seed."""
         settings, plans = self.request.settings, self.request.plans
-        seed = settings.seed
-        study = {name: getattr(settings, name) for name in IDENTITY}
-        study |= {"function": self.request.function, "scheme": scheme_name(plans[0])}
+        study = {"function": self.request.function} | {n: getattr(settings, n) for n in IDENTITY}
         stored = None
         if self.checkpoint:
             self.enter_context(self.checkpoint)
-            stored = self.checkpoint.load(study, [plan.ratchet for plan in plans])
-        seed, self.state = stored or (
-            checks.seed(seed),
-            [Saved(plan, np.zeros((0, plan.engine.width), np.uint64)) for plan in plans],
-        )
+            stored = self.checkpoint.load(study, settings.method, [plan.ratchet for plan in plans])
+        seed, self.state = stored or (checks.seed(settings.seed), [Saved.empty(p) for p in plans])
         self.study = study | {"seed": seed}
         return seed
 
-    def begin(self) -> list[Ensemble]:
-        """The requested rows of each ratchet, which are started if they are new."""
-        purpose, seed = self.study["function"], self.study["seed"]
-        counts = self.request.counts
-        for saved, count in zip(self.state, counts, strict=True):
-            if (have := len(saved.rows)) < count:
-                new = saved.plan.start(seed, purpose, have, count - have)
-                saved.rows = np.concatenate([saved.rows, new]) if have else new
+    def begin(self, extrapolate: bool | None = None) -> None:
+        """Start the rows that are new. A run to a precision says whether it has a coarse level;
+        it needs all of a checkpoint's rows, and keeps their number unless told another."""
+        purpose, seed, settings = self.study["function"], self.study["seed"], self.request.settings
+        for saved, count in zip(self.state, self.request.counts, strict=True):
+            if extrapolate is not None and (have := len(saved.rows)):
+                count = settings.trajectories or have
+                if have > count:
+                    raise CheckpointError(
+                        f"checkpoint {settings.checkpoint} has more trajectories than this run; "
+                        f"ask for at least {have}, or use another folder"
+                    )
+            saved.fill(seed, purpose, count)
+            if extrapolate:
+                saved.coarse = saved.coarse or Saved.empty(saved.plan.coarser())
+                saved.coarse.fill(seed, f"{purpose}, coarse", saved.plan.coarse_rows(count))
+        self.enter_context(self.stops)
         if self.checkpoint:
-            self.enter_context(_unwinding_on_sigterm())
-            self.callback(self.checkpoint.save, self.study, self.state)
+            self.callback(self._save)
             if not self.checkpoint.path.exists():
+                self._save()
+        self.progress = self.enter_context(Progress(settings.progress, purpose))
+
+    def _save(self) -> None:
+        if self.checkpoint:
+            with self.stops.held():
                 self.checkpoint.save(self.study, self.state)
-        self.progress = self.enter_context(Progress(self.request.settings.progress, purpose))
-        pairs = zip(self.state, counts, strict=True)
-        return [Ensemble(saved.plan, saved.rows[:count]) for saved, count in pairs]
+
+    @contextlib.contextmanager
+    def undisturbed(self) -> Iterator[None]:
+        """For a change of the state that a checkpoint must hold whole or not at all."""
+        with self.stops.held():
+            yield
+        self.stops.check()
 
     def advance(
         self, ensembles: list[Ensemble], share: Callable[[], float], deadline: float = math.inf
@@ -99,6 +93,8 @@ class Run(contextlib.ExitStack):
                 if self.progress.due:
                     self.progress.show(share())
                 if self.checkpoint and time.monotonic() > self.checkpoint.due:
-                    self.checkpoint.save(self.study, self.state)
+                    self._save()
+                self.stops.check()
                 if time.monotonic() > deadline:
-                    return
+                    break
+        self.stops.check()

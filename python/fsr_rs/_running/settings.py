@@ -11,8 +11,8 @@ from typing import Any, NamedTuple, Self
 
 from .._base import checks
 from .._base.files import PathLike
-from .._methods import INTEGRATORS, SAMPLERS
-from .._tables.columns import ESTIMATES
+from .._methods import INTEGRATORS, METHODS
+from .._tables.columns import ESTIMATES, FLUCTUATIONS
 
 TRAJECTORIES = 1024
 MOST_TRAJECTORIES = 5_000_000
@@ -47,7 +47,7 @@ def _targets(name: str, value: object) -> str:
     listed = value.split(",") if isinstance(value, str) else value
     if not isinstance(listed, Sequence) or not listed:
         raise TypeError(f"{name} must be a column's name or a list of them, not {value!r}")
-    return ",".join(checks.choice(name, each, ESTIMATES) for each in listed)
+    return ",".join(checks.choice(name, each, ESTIMATES + FLUCTUATIONS) for each in listed)
 
 
 def _choice(default: str, names: Sequence[str]) -> Any:
@@ -68,15 +68,18 @@ class Settings:
     )
     target: str = _setting("efficiency", _targets, "COLUMN", "what the precision applies to", False)
     max_seconds: float = _setting(60.0, checks.positive, "SECONDS", "limit of a run to a precision")
-    method: str = _choice("direct", [*SAMPLERS])
+    method: str = _choice("auto", METHODS)
     seed: int | None = _setting(
         None, lambda _, value: checks.seed(value), "N", "repeats a run (a fresh one)"
     )
     burn_in: float | None = _setting(
         None, checks.not_negative, "TIME", "time discarded first (chosen for you)"
     )
-    step_scale: float = _setting(
-        1.0, partial(checks.positive, most=MOST_STEP_SCALE), "FACTOR", "multiplies the chosen step"
+    step_scale: float | None = _setting(
+        None,
+        partial(checks.positive, most=MOST_STEP_SCALE),
+        "FACTOR",
+        "fixes the step at this multiple of the usual one (1, or chosen for a precision)",
     )
     integrator: str = _choice("exact", [*INTEGRATORS])
     threads: int | None = _setting(

@@ -1,63 +1,117 @@
 """From a row per trajectory to a row per ratchet."""
 
+from collections import Counter
+from typing import Any
+
 import numpy as np
 import polars as pl
 
-from .._methods import INTEGRATORS
+from .._base import checks
+from .._methods import INTEGRATORS, integrator_for
 from .._model.ratchet import Ratchet, describe
 from .._tables import frames
-from .._tables.columns import COUNTS, FIELDS, SUMMARY, Array
-from .estimate import estimate, report_doubts
+from .._tables.columns import COUNTS, FIELDS, SUMMARY, VERDICTS, Array
+from .estimate import Estimate, estimate, report_doubts
+from .settling import unsettled
 
 TOTALS = ("duration", "hot_heat", "cold_heat", "work", *COUNTS)
-OPTIONAL_TOTALS = ("collision_energy", "vane_cold_heat")
-CONSERVING = {name for name, each in INTEGRATORS.items() if each.conserves_energy}
+OPTIONAL_TOTALS = ("collision_energy", "vane_cold_heat", "energy_change")
+# Rows that differ in these estimate different numbers. A table without them has the defaults.
+METHOD = {"step_scale": 1.0, "integrator": "exact"}
+FEWEST_TRAJECTORIES = 8
+# The bias of a heat at a step_scale of one, as a share of it, for the worse of ordinary ratchets.
+USUAL_BIAS = 0.005
 
 
-def summarize(runs: pl.DataFrame) -> pl.DataFrame:
+def summarize(runs: frames.Table) -> pl.DataFrame:
     """Steady-state rates with standard errors, a row for each ratchet in `runs`.
 
-    Runs may be concatenated if their seeds differ. An estimate that too few events support is
-    null, with a `StatisticsWarning`.
+    Runs may be concatenated if their seeds differ; those at another `step_scale` or `integrator`
+    get a row of their own. An estimate that too few events support is null. A `StatisticsWarning`
+    tells of that, and of errors that the step, the start or too few trajectories put in doubt.
     """
-    frames.require(runs, (*FIELDS, "trajectory", "seed", *TOTALS), "simulate")
+    runs = frames.require(runs, (*FIELDS, "trajectory", "seed", *TOTALS), "simulate")
     names = [*TOTALS, *(name for name in OPTIONAL_TOTALS if name in runs.columns)]
     totals = {name: _numbers(runs, name) for name in names}
     if (totals["duration"] <= 0).any():
         raise ValueError("every duration must be above zero; pass a table from simulate")
-    fields = np.column_stack([_numbers(runs, name) for name in FIELDS])
-    seeds, numbers = runs["seed"].to_list(), runs["trajectory"].to_list()
-    integrators = runs["integrator"].to_list() if "integrator" in runs.columns else None
+    seeds, numbers = runs["seed"].to_list(), _numbers(runs, "trajectory")
 
     ratchets, estimates = [], []
-    for rows in _alike(fields):
-        ratchet = Ratchet(**dict(zip(FIELDS, fields[rows[0]], strict=True)))
+    for rows in _alike(runs):
+        first: dict[str, Any] = METHOD | runs.row(rows[0], named=True)
+        ratchet = Ratchet(**{name: first[name] for name in FIELDS})
         if len({(seeds[row], numbers[row]) for row in rows}) < len(rows):
             raise ValueError(
                 f"the same trajectory of {describe(ratchet)} is in the table twice, which would "
                 "shrink its errors; pool runs with different seeds, or keep only the longer run"
             )
-        exact = integrators is None or {integrators[row] for row in rows} <= CONSERVING
         own = {name: values[rows] for name, values in totals.items()}
+        name = checks.choice("integrator", first["integrator"], INTEGRATORS)
+        integrator = integrator_for(name, ratchet)
+        if integrator.pawl_velocity and np.isnan(own["collisions"]).any():
+            raise ValueError("column 'collisions' must hold numbers; pass a table from simulate")
+        own["collisions"] = np.nan_to_num(own["collisions"])
+        found = estimate(ratchet, integrator, [own])
+        found.row |= {name: first[name] for name in METHOD}
+        found.doubts += _doubts(found, unsettled(ratchet, own, numbers[rows]))
         ratchets.append(ratchet)
-        estimates.append(estimate(ratchet, own, exact_flights=exact))
+        estimates.append(found)
+    times = Counter(ratchets)
+    for ratchet, found in zip(ratchets, estimates, strict=True):
+        if times.pop(ratchet, 1) > 1:
+            found.doubts.append(
+                "it was run with several values of step_scale or integrator, which give different "
+                "numbers, so each has its own row; filter the runs to keep one"
+            )
     report_doubts(ratchets, estimates)
-    return frames.from_rows([each.row for each in estimates], SUMMARY)
+    return frames.from_rows(
+        [each.row for each in estimates], [*SUMMARY, "version", *METHOD, *VERDICTS]
+    )
+
+
+def _doubts(found: Estimate, evidence: str | None) -> list[str]:
+    doubts, count, scale = [], found.row["trajectories"], found.row["step_scale"]
+    if 2 <= count < FEWEST_TRAJECTORIES:
+        doubts.append(
+            f"{count} trajectories are too few for a sure error bar, so the errors are widened; "
+            f"run at least {4 * FEWEST_TRAJECTORIES} trajectories"
+        )
+    if evidence:
+        doubts.append(f"the run had not settled, since {evidence}; raise burn_in, or use measure")
+    heat = found.results.get("hot_heat_rate")
+    bias = min(USUAL_BIAS * scale**2, 0.3)
+    if heat and 0 < heat.error < bias * abs(heat.best.value):
+        doubts.append(
+            f"the step's bias, which can reach {bias:.1%} at step_scale={scale:g}, may exceed the "
+            "errors; lower step_scale, or use measure, which removes it"
+        )
+    return doubts
 
 
 def _numbers(runs: pl.DataFrame, name: str) -> Array:
+    """A pawl without mass has no count of collisions, so only that column may hold NaN."""
     column = runs.get_column(name)
-    values = column.to_numpy().astype(float) if column.dtype.is_numeric() else np.array([np.nan])
-    if not np.isfinite(values).all():
+    numeric = column.dtype.is_numeric() or column.null_count() == len(column)
+    values = np.array(column.to_numpy(), float) if numeric else np.array([np.inf])
+    if not (np.isfinite(values) | (np.isnan(values) & (name == "collisions"))).all():
         raise ValueError(f"column {name!r} must hold finite numbers; pass a table from simulate")
     # Makes -0.0 and 0.0 the same ratchet.
     return np.asarray(values + 0.0, np.float64)
 
 
-def _alike(fields: Array) -> list[list[int]]:
-    """The row numbers of each ratchet, in the order of its first row."""
-    starts = [0, *(np.flatnonzero((fields[1:] != fields[:-1]).any(axis=1)) + 1).tolist()]
+def _alike(runs: pl.DataFrame) -> list[list[int]]:
+    """The row numbers of each ratchet and method, in the order of its first row."""
+    numeric = [*FIELDS, *["step_scale"] * ("step_scale" in runs.columns)]
+    columns = [_numbers(runs, name) for name in numeric]
+    if "integrator" in runs.columns:
+        codes: dict[Any, int] = {}
+        columns.append(
+            np.array([codes.setdefault(n, len(codes)) for n in runs["integrator"].to_list()], float)
+        )
+    keys = np.column_stack(columns)
+    starts = [0, *(np.flatnonzero((keys[1:] != keys[:-1]).any(axis=1)) + 1).tolist()]
     groups: dict[bytes, list[int]] = {}
-    for start, end in zip(starts, [*starts[1:], len(fields)], strict=True):
-        groups.setdefault(fields[start].tobytes(), []).extend(range(start, end))
+    for start, end in zip(starts, [*starts[1:], len(keys)], strict=True):
+        groups.setdefault(keys[start].tobytes(), []).extend(range(start, end))
     return list(groups.values())

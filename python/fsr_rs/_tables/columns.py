@@ -41,7 +41,20 @@ SUMMARY = (
     *(name + suffix for name in ESTIMATES for suffix in ("", "_se")),
     *("carnot_efficiency", "reduced_load", "trajectories", "simulated_time"),
 )
+VERDICTS = ("approximate", "regime", "coefficient_of_performance", "coefficient_of_performance_se")
+STEPS = ("time_step", "vane_time_step", "step_error")
+FLUCTUATIONS = (
+    "diffusion",
+    "power_variance",
+    "hot_heat_variance",
+    "cold_heat_variance",
+    "work_heat_covariance",
+    "uncertainty_product",
+)
 _OTHER_REALS = (
+    *(name + suffix for name in FLUCTUATIONS for suffix in ("", "_se")),
+    *("coefficient_of_performance", "coefficient_of_performance_se", "step_error", "load_se"),
+    *("objective", "objective_se"),
     *("duration", "time_step", "vane_time_step", "burn_in", "step_scale"),
     *("precision", "max_seconds"),
     *("hot_heat", "cold_heat", "work", "energy_change", "collision_energy", "vane_cold_heat"),
@@ -49,8 +62,10 @@ _OTHER_REALS = (
 )
 TYPES: dict[str, type[pl.DataType]] = {
     **dict.fromkeys((*SUMMARY, *_OTHER_REALS), pl.Float64),
-    **dict.fromkeys((*COUNTS, "trajectory", "trajectories"), pl.Int64),
-    **dict.fromkeys(("integrator", "method", "target", "version"), pl.String),
+    **dict.fromkeys((*COUNTS, "trajectory", "trajectories", "round"), pl.Int64),
+    **dict.fromkeys(
+        ("integrator", "method", "target", "version", "regime", "on_bounds"), pl.String
+    ),
     "seed": pl.UInt128,
-    "converged": pl.Boolean,
+    **dict.fromkeys(("converged", "approximate"), pl.Boolean),
 }

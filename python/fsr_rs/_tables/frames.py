@@ -5,18 +5,34 @@ and `simulate`, `summarize` and `measure` must.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import polars as pl
 
+from .. import _core
 from .columns import TYPES
+
+
+class _Frame(Protocol):
+    """A polars or a pandas DataFrame, or an Arrow table."""
+
+    @property
+    def columns(self) -> Any: ...
+
+
+Table = _Frame | Mapping[str, Any]
 
 
 def from_rows(rows: Sequence[Mapping[str, Any]], names: Iterable[str]) -> pl.DataFrame:
     """A table in which a value that a row lacks is null."""
+    rows = [{**row, "version": _core.__version__} for row in rows]
     columns = [pl.Series(name, [row.get(name) for row in rows], TYPES[name]) for name in names]
     return pl.DataFrame(columns)
+
+
+def _typed(column: pl.Series) -> pl.Series:
+    return column.cast(TYPES.get(column.name, column.dtype))
 
 
 def from_arrays(columns: Mapping[str, Any]) -> pl.DataFrame:
@@ -24,7 +40,7 @@ def from_arrays(columns: Mapping[str, Any]) -> pl.DataFrame:
     height = max(len(values) for values in columns.values() if isinstance(values, np.ndarray))
     return pl.DataFrame(
         [
-            pl.Series(name, values, TYPES.get(name), nan_to_null=True)
+            _typed(pl.Series(name, values, nan_to_null=True))
             if isinstance(values, np.ndarray)
             else pl.Series(name, [values], TYPES.get(name)).new_from_index(0, height)
             for name, values in columns.items()
@@ -32,12 +48,67 @@ def from_arrays(columns: Mapping[str, Any]) -> pl.DataFrame:
     )
 
 
-def require(table: object, names: Iterable[str], source: str) -> None:
-    """Refuse anything but a table with these columns, as `source` makes them."""
-    if not isinstance(table, pl.DataFrame):
-        raise TypeError(f"expected a polars DataFrame from {source}, not {type(table).__name__}")
-    missing = [name for name in names if name not in table.columns]
+def is_table(table: object) -> bool:
+    """Whether it is a polars or pandas frame, an Arrow table, or a mapping of columns."""
+    if isinstance(table, Mapping):
+        return bool(table) and all(np.ndim(column) == 1 for column in table.values())
+    return (
+        isinstance(table, pl.DataFrame) or hasattr(table, "iloc") or hasattr(table, "column_names")
+    )
+
+
+def _column(name: str, values: Any) -> pl.Series:
+    """Through plain values, since polars needs pyarrow for most of pandas' types."""
+    if isinstance(values, pl.Series):
+        return values.alias(name)
+    if hasattr(values, "iloc"):
+        plain = isinstance(values.dtype, np.dtype) and values.dtype.kind in "fiub"
+        values = (
+            values.to_numpy()
+            if plain
+            else values.astype(object).where(values.notna(), None).tolist()
+        )
+    if name == "seed" and not isinstance(values, np.ndarray):
+        values = [None if seed is None else str(seed) for seed in values]
+    return pl.Series(name, values, nan_to_null=True, strict=False)
+
+
+def whole_seeds(seeds: pl.Series) -> pl.Series:
+    if seeds.dtype != pl.String:
+        return seeds.cast(pl.UInt128)
+    texts = seeds.to_list()
+    numbers = {text: text and int(text, 16 if text.startswith("0x") else 10) for text in set(texts)}
+    return pl.Series(seeds.name, [numbers[text] for text in texts], pl.UInt128)
+
+
+def as_frame(table: Any, source: str) -> pl.DataFrame:
+    """Any kind of table as a polars one. `source` says where such a table comes from."""
+    if isinstance(table, pl.DataFrame):
+        return table
+    if not is_table(table) or getattr(table, "ndim", 2) != 2:
+        raise TypeError(
+            f"expected a table from {source}, as a polars or pandas DataFrame or a dict of "
+            f"columns, not {type(table).__name__}"
+        )
+    columns = table.to_pydict() if hasattr(table, "column_names") else table
+    try:
+        found = [_column(str(name), values) for name, values in columns.items()]
+        # A column of nothing but nulls has lost its type on the way.
+        found = [c.cast(TYPES[c.name]) if c.name in TYPES and not c.count() else c for c in found]
+        return pl.DataFrame([whole_seeds(c) if c.name == "seed" else c for c in found])
+    except (pl.exceptions.PolarsError, TypeError, ValueError) as error:
+        cause = str(error).splitlines()[0]
+        raise ValueError(
+            f"the columns do not make a table ({cause}); give each one length and type"
+        ) from None
+
+
+def require(table: Table, names: Iterable[str], source: str) -> pl.DataFrame:
+    """The table, if it has these columns, as `source` makes them."""
+    frame = as_frame(table, source)
+    missing = [name for name in names if name not in frame.columns]
     if missing:
         raise ValueError(f"the table has no column {missing[0]!r}; pass a table from {source}")
-    if table.height == 0:
+    if frame.height == 0:
         raise ValueError(f"the table has no rows; pass a table from {source}")
+    return frame

@@ -1,14 +1,18 @@
-"""Tables on disk, as Parquet or plain CSV."""
+"""Tables on disk, as Parquet or plain CSV, and tables for other tools."""
 
+import re
 from pathlib import Path
 
 import polars as pl
 
 from .. import _core
 from .._base import files
+from . import frames
 from .columns import TYPES
 
 SUFFIXES = (".parquet", ".csv")
+CELL = re.compile(r'("(?:[^"]|"")*"|[^,\n]*)(?:,|\r?\n|$)')
+TRUTHS = {"true": True, "false": False}
 
 
 def check_path(path: files.PathLike) -> Path:
@@ -18,35 +22,45 @@ def check_path(path: files.PathLike) -> Path:
     return checked
 
 
-def save(table: pl.DataFrame, path: files.PathLike) -> None:
+def portable(table: frames.Table) -> pl.DataFrame:
+    """The table without 128-bit integers, so that `to_pandas`, `to_arrow` and `to_numpy` work.
+
+    `seed` becomes a 64-bit integer if every seed fits, and text otherwise. Every function of this
+    package takes such a table back.
+    """
+    frame = frames.as_frame(table, "fsr_rs")
+    if frame.schema.get("seed") != pl.UInt128:
+        return frame
+    seeds = frame.get_column("seed").to_list()
+    if all(seed is None or seed < 2**63 for seed in seeds):
+        return frame.with_columns(pl.Series("seed", seeds, pl.Int64))
+    # polars' CSV reader fails on decimals from 2**127.
+    texts = {seed: hex(seed) if seed >= 2**127 else str(seed) for seed in set(seeds) - {None}}
+    return frame.with_columns(pl.Series("seed", [texts.get(seed) for seed in seeds], pl.String))
+
+
+def save(table: frames.Table, path: files.PathLike) -> None:
     """Write a table as `.parquet` or `.csv`, whole or not at all, with a `version` column."""
-    if not isinstance(table, pl.DataFrame):
-        raise TypeError(f"save takes a polars DataFrame and a path, not {type(table).__name__}")
-    path = check_path(path)
-    if "version" not in table.columns:
-        table = table.with_columns(version=pl.lit(_core.__version__))
-    if table.schema.get("seed") == pl.UInt128:
-        table = table.with_columns(_portable_seeds(table["seed"]))
+    frame, path = portable(table), check_path(path)
+    if "version" not in frame.columns:
+        frame = frame.with_columns(version=pl.lit(_core.__version__))
     try:
         with files.replacing(path) as temporary:
-            (table.write_csv if path.suffix.lower() == ".csv" else table.write_parquet)(temporary)
+            if path.suffix.lower() == ".csv":
+                _write_csv(frame, temporary)
+            else:
+                frame.write_parquet(temporary)
     except (OSError, pl.exceptions.PolarsError) as error:
         raise OSError(f"cannot write {path}: {error}; choose another path") from None
 
 
-def _portable_seeds(seeds: pl.Series) -> pl.Series:
-    """Only polars reads 128-bit integers, and its CSV reader fails on decimals from 2**127."""
-    if (seeds < 2**63).all():
-        return seeds.cast(pl.Int64)
-    widest = {str(seed): hex(seed) for seed in seeds.unique().drop_nulls() if seed >= 2**127}
-    return seeds.cast(pl.String).replace(widest)
-
-
-def _whole_seeds(seeds: pl.Series) -> pl.Series:
-    if seeds.dtype == pl.String:
-        widest = seeds.filter(seeds.str.contains("^0x[0-9a-f]{32}$")).unique()
-        seeds = seeds.replace({text: str(int(text, 16)) for text in widest})
-    return seeds.cast(pl.UInt128)
+def _write_csv(frame: pl.DataFrame, path: Path) -> None:
+    """Text is always in quotes, which is how `load` tells "007" from 7."""
+    text = pl.col(pl.String, pl.Categorical, pl.Enum).exclude("seed").cast(pl.String)
+    quoted = frame.with_columns(('"' + text.str.replace_all('"', '""') + '"').name.keep())
+    with path.open("wb") as file:
+        frame.head(0).write_csv(file)
+        quoted.write_csv(file, include_header=False, quote_style="never")
 
 
 def load(path: files.PathLike) -> pl.DataFrame:
@@ -55,14 +69,10 @@ def load(path: files.PathLike) -> pl.DataFrame:
     suffix = files.check_suffix(path, SUFFIXES)
     try:
         with path.open("rb") as file:
-            if suffix == ".csv":
-                table = pl.read_csv(file, infer_schema=False)
-                table = table.with_columns(_typed(column) for column in table)
-            else:
-                table = pl.read_parquet(file)
-                if "seed" in table.columns:
-                    table = table.with_columns(_whole_seeds(table["seed"]))
-    except pl.exceptions.PolarsError as error:
+            table = _read_csv(file.read()) if suffix == ".csv" else pl.read_parquet(file)
+        if "seed" in table.columns:
+            table = table.with_columns(frames.whole_seeds(table["seed"]))
+    except (pl.exceptions.PolarsError, ValueError) as error:
         cause = str(error).splitlines()[0]
         raise ValueError(f"{path} is damaged, or was not written by fsr_rs: {cause}") from None
     if "version" not in table.columns:
@@ -73,20 +83,31 @@ def load(path: files.PathLike) -> pl.DataFrame:
     return table
 
 
+def _read_csv(data: bytes) -> pl.DataFrame:
+    table = pl.read_csv(data, infer_schema=False)
+    # The first cell that is not empty shows whether a column of one's own is text.
+    firsts = {
+        (1 + (column.is_not_null().arg_max() or 0)) * table.width + place: column.name
+        for place, column in enumerate(table)
+        if column.name not in TYPES
+    }
+    cells = zip(range(max(firsts, default=0) + 1), CELL.finditer(data.decode()), strict=False)
+    text = {firsts[index] for index, cell in cells if index in firsts and cell[1].startswith('"')}
+    return table.with_columns(_typed(c) for c in table if c.name not in {*text, "seed"})
+
+
 def _typed(column: pl.Series) -> pl.Series:
     """A column of text as the type that its name stands for, or else as what it looks like."""
-    if column.name == "seed":
-        return _whole_seeds(column)
-    kind = TYPES.get(column.name)
-    if kind is pl.Boolean:
-        truths = {"true": True, "false": False}
-        return column.str.to_lowercase().replace_strict(truths, return_dtype=pl.Boolean)
-    if kind:
-        return column.cast(kind)
-    if not column.count():
-        return column.cast(pl.Float64)
+    kind, known = TYPES.get(column.name), column.drop_nulls()
+    if kind is pl.Boolean or (not kind and len(known) and known.is_in(list(TRUTHS)).all()):
+        return column.str.to_lowercase().replace_strict(TRUTHS, return_dtype=pl.Boolean)
+    if kind or not len(known):
+        return column.cast(kind or pl.Float64)
     for guess in (pl.Int64, pl.Float64):
-        cast = column.cast(guess, strict=False)
-        if cast.null_count() == column.null_count():
+        if (cast := column.cast(guess, strict=False)).null_count() == column.null_count():
             return cast
+    if known.str.contains(r"^\d{4}-\d\d-\d\d$").all():
+        return column.str.to_date()
+    if known.str.contains(r"^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{6}$").all():
+        return column.str.to_datetime(time_unit="us")
     return column

@@ -38,7 +38,7 @@ def varying_fields(table: pl.DataFrame) -> list[str]:
 def text_table(rates: pl.DataFrame) -> str:
     """The main columns of a summary, after the fields that tell its rows apart."""
     columns = [
-        [name, *(f"{v:g}" for v in rates[name])] for name in varying_fields(rates) or ["load"]
+        [name, *(f"{v:.10g}" for v in rates[name])] for name in varying_fields(rates) or ["load"]
     ]
     columns += [[name, *map(with_error, rates[name], rates[f"{name}_se"])] for name in PRINTED]
     if "converged" in rates.columns:

@@ -11,7 +11,7 @@ from .. import theory
 from .._model.collide import collide
 from .._model.paper import PAPERS_EXPONENT
 from .._model.ratchet import sweep
-from .._statistics.estimate import ratio
+from .._statistics.noisy import ratio
 from .._tables.columns import Array
 from .._tables.derived import MASS_RATIO
 from ._experiments import ENGINE, LIGHT_PAWLS, Experiments
@@ -211,8 +211,8 @@ def _collision_claims(runs: Experiments, seed: int) -> Iterator[Claim]:
     handed = pair.vane_mass * (vane**2 - collide(pair, vane, pawl)[0] ** 2) / 2
     closing = np.maximum(pair.slope * vane - pawl, 0)
     stated = theory.mean_energy_per_collision(pair)
-    plain = Measured(*ratio(handed, np.ones_like(handed))).over(stated)
-    weighted = Measured(*ratio(handed * closing, closing)).over(stated)
+    means = (ratio(handed * weights, weights) for weights in (np.ones_like(handed), closing))
+    plain, weighted = (Measured(mean.value, mean.error).over(stated) for mean in means)
     yield Claim(
         "Supplement",
         "A collision hands over 2 (mp/m)(T1 − T2)/(1 + mp/m)² on average.",

@@ -8,12 +8,12 @@ from .._model.ratchet import Ratchet
 from .._tables import frames
 
 
-def hop_clips(trace: pl.DataFrame, *, ratchet: Ratchet, reach: float = 3.0) -> pl.DataFrame:
+def hop_clips(trace: frames.Table, *, ratchet: Ratchet, reach: float = 3.0) -> pl.DataFrame:
     """The rows within `reach` of a forward hop, a backward hop and a bounce off the back face.
 
     In each clip, named by `event`, time and x count from the event and its tooth.
     """
-    frames.require(trace, ("time", "x", "y"), "trace")
+    trace = frames.require(trace, ("time", "x", "y"), "trace")
     time, x = trace["time"].to_numpy(), trace["x"].to_numpy()
     half = int(np.searchsorted(time, time[0] + checks.positive("reach", reach)))
     cell = np.floor(x / ratchet.spacing)

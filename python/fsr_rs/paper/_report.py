@@ -16,6 +16,7 @@ import vl_convert
 from .. import _core
 from .._base import files
 from .._tables import results
+from ..plot._style import InScript
 from ._verdicts import AGREES, DIFFERS, ERRORS, UNRESOLVED, Claim
 
 MARK = '<meta name="generator" content="fsr_rs">'
@@ -118,7 +119,7 @@ def _chapter(chapter: Chapter) -> str:
 
 def _page(chapters: list[Chapter], command: str, settings: list[tuple[str, str]]) -> str:
     charts = {figure.name: figure.spec for chapter in chapters for figure in chapter.figures}
-    specs = json.dumps(charts).replace("</", "<\\/")
+    specs = json.dumps(charts, cls=InScript)
     library = vl_convert.javascript_bundle().replace("</script", "<\\/script")  # type: ignore[call-arg]
     sections = "\n".join(map(_chapter, chapters))
     return f"""<!DOCTYPE html>

@@ -11,17 +11,17 @@ from ._style import Panel, labelled, scaled, side_by_side
 THEORY = "Theory, at its best load"
 
 
-def _by_pawl(rates: pl.DataFrame, *needed: str) -> tuple[pl.DataFrame, list[str]]:
+def _by_pawl(rates: frames.Table, *needed: str) -> tuple[pl.DataFrame, list[str]]:
     """Series follow the `pawl` column of labels, if there is one."""
-    frames.require(rates, (*FIELDS, *needed), "measure")
+    rates = frames.require(rates, (*FIELDS, *needed), "measure")
     rates = rates.with_columns(reduced_barrier=REDUCED_BARRIER)
     if "pawl" not in rates.columns:
         rates = rates.with_columns(pawl=pl.lit("Measured"))
     return labelled(scaled(rates, "carnot_share", "efficiency", CARNOT), ["pawl"])
 
 
-def _at_best_load(special_loads: pl.DataFrame) -> pl.DataFrame:
-    frames.require(special_loads, (*FIELDS, "point"), "theory.special_loads")
+def _at_best_load(special_loads: frames.Table) -> pl.DataFrame:
+    special_loads = frames.require(special_loads, (*FIELDS, "point"), "theory.special_loads")
     return special_loads.filter(point="max_efficiency").with_columns(
         reduced_barrier=REDUCED_BARRIER,
         carnot_share=pl.col("efficiency") / CARNOT,
@@ -29,7 +29,7 @@ def _at_best_load(special_loads: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def barrier_theory(special_loads: pl.DataFrame) -> alt.ConcatChart:
+def barrier_theory(special_loads: frames.Table) -> alt.ConcatChart:
     """The theory at its best load: efficiency nears Carnot's while entropy per hop grows."""
     best, series = _at_best_load(special_loads), ["Exact optimum", "High-barrier expansion"]
     panels = []
@@ -41,7 +41,7 @@ def barrier_theory(special_loads: pl.DataFrame) -> alt.ConcatChart:
     return side_by_side(panels)
 
 
-def barrier_scan(rates: pl.DataFrame, *, special_loads: pl.DataFrame) -> alt.ConcatChart:
+def barrier_scan(rates: frames.Table, *, special_loads: frames.Table) -> alt.ConcatChart:
     """Measured efficiency and entropy per forward hop against the barrier, beside the theory."""
     rates, series = _by_pawl(rates, "efficiency", "entropy_rate", "forward_rate")
     entropy, hops = pl.col("entropy_rate"), pl.col("forward_rate")
@@ -60,10 +60,10 @@ def barrier_scan(rates: pl.DataFrame, *, special_loads: pl.DataFrame) -> alt.Con
     return side_by_side([panel.curve(best).points(rates, joined=True) for panel in panels])
 
 
-def arrhenius(rates: pl.DataFrame, *, theory: pl.DataFrame) -> alt.ConcatChart:
+def arrhenius(rates: frames.Table, *, theory: frames.Table) -> alt.ConcatChart:
     """Each one-way rate against its barrier, beside the paper's law."""
     rates, series = _by_pawl(rates, "forward_rate", "backward_rate", "efficiency")
-    frames.require(theory, (*FIELDS, "forward_rate", "backward_rate"), "theory.rates")
+    theory = frames.require(theory, (*FIELDS, "forward_rate", "backward_rate"), "theory.rates")
     theory = theory.with_columns(reduced_barrier=REDUCED_BARRIER, series=pl.lit("Theory"))
     series = [*series, "Theory"]
     panels = [
@@ -75,10 +75,10 @@ def arrhenius(rates: pl.DataFrame, *, theory: pl.DataFrame) -> alt.ConcatChart:
     return side_by_side(panels)
 
 
-def required_pawl(table: pl.DataFrame) -> alt.LayerChart:
+def required_pawl(table: frames.Table) -> alt.LayerChart:
     """The mass ratio that a barrier needs, from `required_mass_ratio` and `papers_criterion`."""
     name, series = "required_mass_ratio", ["From the measured heats", "The paper's criterion"]
-    frames.require(table, (*FIELDS, name, "papers_criterion"), "the high-barrier report")
+    table = frames.require(table, (*FIELDS, name, "papers_criterion"), "the high-barrier report")
     table = table.with_columns(reduced_barrier=REDUCED_BARRIER)
     panel = Panel("reduced_barrier", name, series, log_y=True, y_title="Required mass ratio mp/m")
     panel.curve(table.with_columns(series=pl.lit(series[1])), "papers_criterion", dashed=True)
@@ -86,7 +86,7 @@ def required_pawl(table: pl.DataFrame) -> alt.LayerChart:
     return panel.drawn().properties(width=380, height=270)
 
 
-def tradeoff(rates: pl.DataFrame) -> alt.LayerChart:
+def tradeoff(rates: frames.Table) -> alt.LayerChart:
     """Power as a share of its bound against efficiency, from a table of `theory.power_bound`."""
     rates, series = _by_pawl(rates, "efficiency", "bound_share")
     limit = pl.DataFrame({"carnot_share": [0.0, 1.0], "bound_share": 1.0, "series": "The bound"})

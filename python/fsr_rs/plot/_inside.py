@@ -17,14 +17,14 @@ SERIES = ["Measured", "Equilibrium, bodies apart", "Equilibrium, pawl outside th
 
 
 def distributions(
-    table: pl.DataFrame, *, variables: Sequence[str] = ("offset", "y"), log: bool = True
+    table: frames.Table, *, variables: Sequence[str] = ("offset", "y"), log: bool = True
 ) -> alt.ConcatChart:
     """Fig. 4a to d: measured densities over the equilibrium ones, with a column for each `load`."""
-    frames.require(table, ("variable", "low", "high", "density"), "distributions")
+    table = frames.require(table, ("variable", "low", "high", "density"), "distributions")
     groups = table.partition_by("load") if "load" in table.columns else [table]
     panels: list[Panel] = []
     for variable in variables:
-        checks.choice("variable", variable, VARIABLES)
+        variable = checks.choice("variable", variable, VARIABLES)
         for group in groups:
             own = group.filter(variable=variable)
             own = own.with_columns(((pl.col("low") + pl.col("high")) / 2).alias(variable))
@@ -86,12 +86,12 @@ def _scene(clip: pl.DataFrame, ratchet: Ratchet, top: float, now: alt.Parameter)
     return alt.vconcat(scene, history.properties(width=WIDTH, height=80))
 
 
-def mechanism(trace: pl.DataFrame, *, ratchet: Ratchet) -> alt.HConcatChart:
+def mechanism(trace: frames.Table, *, ratchet: Ratchet) -> alt.HConcatChart:
     """The pawl over the teeth, as the vanes see it, with a slider for time.
 
     A trace with an `event` column gets a scene for each event, on the same slider.
     """
-    frames.require(trace, ("time", "x", "y"), "trace")
+    trace = frames.require(trace, ("time", "x", "y"), "trace")
     ratchet = one_ratchet(ratchet)
     clips = trace.partition_by("event") if "event" in trace.columns else [trace]
     start, end, highest = trace.select(

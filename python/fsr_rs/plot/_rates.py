@@ -23,11 +23,11 @@ def _efficiency_floor(table: pl.DataFrame, name: str) -> float | None:
 
 
 def rates(
-    rates: pl.DataFrame,
+    rates: frames.Table,
     *,
     x: str | None = None,
     quantities: str | Sequence[str] = ("efficiency", "power", "entropy_rate"),
-    theory: pl.DataFrame | None = None,
+    theory: frames.Table | None = None,
     log: bool = False,
     log_x: bool | None = None,
 ) -> alt.ConcatChart:
@@ -37,11 +37,11 @@ def rates(
     cannot show are counted above the panel.
     """
     quantities = [quantities] if isinstance(quantities, str) else list(quantities)
-    frames.require(rates, (*FIELDS, "power"), "summarize")
+    rates = frames.require(rates, (*FIELDS, "power"), "summarize")
     swept = varying_fields(rates)
-    x = x or max(swept, key=lambda name: rates[name].n_unique(), default="load")
-    for name in (x, *quantities):
-        checks.choice("column", name, rates.columns)
+    counts = {name: rates[name].n_unique() for name in swept}
+    x = x or max(counts, key=counts.__getitem__, default="load")
+    x, *quantities = (checks.choice("column", name, rates.columns) for name in (x, *quantities))
     if log_x is None:
         least, most = rates.select(a=pl.col(x).min(), b=pl.col(x).max()).row(0)
         log_x = least is not None and 0 < 100 * least <= most
@@ -54,7 +54,7 @@ def rates(
         floor = _efficiency_floor(rates, name) if name == "efficiency" else None
         panel = Panel(x, name, series, legend, log_x, log, y_floor=floor)
         if theory is not None:
-            frames.require(theory, (*FIELDS, x, name), "theory.rates")
+            theory = frames.require(theory, (*FIELDS, x, name), "theory.rates")
             panel.curve(
                 labelled(theory, others if set(others) & set(varying_fields(theory)) else [])[0]
             )
@@ -64,16 +64,16 @@ def rates(
 
 
 def engine_curves(
-    rates: pl.DataFrame,
+    rates: frames.Table,
     *,
-    theory: pl.DataFrame,
-    special_loads: pl.DataFrame,
+    theory: frames.Table,
+    special_loads: frames.Table,
     closed_attempt_rate: float = CLOSED_ATTEMPT_RATE,
 ) -> alt.ConcatChart:
     """Fig. 3a to c: efficiency, entropy production and power in the paper's units, against z."""
-    frames.require(rates, (*FIELDS, "reduced_load"), "summarize")
-    frames.require(theory, (*FIELDS, "reduced_load"), "theory.rates")
-    frames.require(special_loads, ("point", "reduced_load"), "theory.special_loads")
+    rates = frames.require(rates, (*FIELDS, "reduced_load"), "summarize")
+    theory = frames.require(theory, (*FIELDS, "reduced_load"), "theory.rates")
+    special_loads = frames.require(special_loads, ("point", "reduced_load"), "theory.special_loads")
     attempts = closed_attempt_rate * (-BARRIER / pl.col("hot_temperature")).exp()
     unit = attempts * CARNOT * BARRIER / pl.col("cold_temperature")
     rates, series = labelled(rates.with_columns(mass_ratio=MASS_RATIO), ["mass_ratio"])
@@ -94,10 +94,10 @@ def engine_curves(
     return side_by_side(panels)
 
 
-def collision_heat(rates: pl.DataFrame, *, exponent: float = PAPERS_EXPONENT) -> alt.LayerChart:
+def collision_heat(rates: frames.Table, *, exponent: float = PAPERS_EXPONENT) -> alt.LayerChart:
     """Fig. 4e: collision heat against the mass ratio, with a power law through the heavy end."""
     name = "collision_heat_rate"
-    frames.require(rates, (*FIELDS, name), "summarize")
+    rates = frames.require(rates, (*FIELDS, name), "summarize")
     rates = rates.with_columns(mass_ratio=MASS_RATIO)
     series = ["Measured", f"Slope {exponent:g}"]
     ratio = pl.col("mass_ratio")
@@ -108,9 +108,9 @@ def collision_heat(rates: pl.DataFrame, *, exponent: float = PAPERS_EXPONENT) ->
     return panel.drawn().properties(width=380, height=270)
 
 
-def two_baths(rates: pl.DataFrame) -> alt.ConcatChart:
+def two_baths(rates: frames.Table) -> alt.ConcatChart:
     """Efficiency and hot heat against the load, for each damping of the vanes by the cold bath."""
-    frames.require(rates, (*FIELDS, "efficiency", "power", "hot_heat_rate"), "summarize")
+    rates = frames.require(rates, (*FIELDS, "efficiency", "power", "hot_heat_rate"), "summarize")
     rates, series = labelled(rates, ["vane_cold_damping"])
     legend = "Cold damping of the vanes"
     panels = [

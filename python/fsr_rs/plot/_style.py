@@ -1,6 +1,7 @@
 """The one look of every chart, and the panel of points and curves that most are made of."""
 
 import dataclasses
+import json
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,7 +14,11 @@ from .._base import files
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
 SHAPES = ["circle", "square", "triangle-down", "diamond", "triangle-up", "cross", "triangle-left"]
 DASH = "M-1,-0.2H1V0.2H-1Z"
-POWERS_OF_TEN = "format(datum.value, abs(log(datum.value)) > 9 ? '~e' : '~f')"
+POWERS_OF_TEN = "format(datum.value, abs(log(datum.value)) > 9 ? '.11~e' : '.12~g')"
+# Enough digits to tell any two ticks apart, and an exponent only for the very small or large.
+PLAIN_NUMBERS = (
+    "datum.value && abs(log(abs(datum.value))) > 12 ? format(datum.value, '.11~e') : datum.label"
+)
 INK, FAINT = "#333333", "#999999"
 WIDTH, HEIGHT = 270, 230
 ALTAIRS_MOST_ROWS = 5000
@@ -54,12 +59,21 @@ def chart(table: pl.DataFrame) -> alt.Chart:
     return alt.Chart(table if table.height <= ALTAIRS_MOST_ROWS else {"values": table.to_dicts()})
 
 
+class InScript(json.JSONEncoder):
+    """JSON that stays text inside a script element, whatever its strings hold."""
+
+    def encode(self, o: Any) -> str:
+        return super().encode(o).replace("<", "\\u003c")
+
+
 def save(figure: alt.TopLevelMixin, path: files.PathLike) -> None:
     """Write a chart atomically: a PNG at print resolution, an HTML page that needs no network."""
     path = files.as_path("the path", path)
     kind = files.check_suffix(path, files.PICTURES)[1:]
     files.check_writable(path)
     options: dict[str, Any] = {"format": kind, "inline": kind == "html"}
+    if kind == "html":
+        options["json_kwds"] = {"cls": InScript}
     with files.replacing(path) as temporary:
         figure.save(temporary, **options, scale_factor=2 if kind == "png" else 1)
 
@@ -92,8 +106,9 @@ class Panel:
 
     def _channel(self, axis: Any, name: str, label: str, log: bool, zero: bool = False) -> Any:
         scale = alt.Scale(type="log", nice=False, padding=10) if log else alt.Scale(zero=zero)
-        look = alt.Axis(format=".3~g", tickCount=5, grid=False, titleFontWeight="normal")
+        look = alt.Axis(format=".12~g", tickCount=5, grid=False, titleFontWeight="normal")
         look.titleFontSize, look.labelFontSize = 12, 11
+        look.labelExpr = PLAIN_NUMBERS
         if log:
             look.labelExpr = f"datum.label && {POWERS_OF_TEN}"
         return axis(f"{name}:Q", title=label, scale=scale, axis=look)
@@ -184,7 +199,7 @@ def labelled(table: pl.DataFrame, names: Sequence[str]) -> tuple[pl.DataFrame, l
     if not names:
         return table.drop("series", strict=False), []
     labels = [
-        ", ".join(value if isinstance(value, str) else f"{value:.6g}" for value in row)
+        ", ".join(value if isinstance(value, str) else f"{value:.12g}" for value in row)
         for row in table.select(names).iter_rows()
     ]
     return table.with_columns(series=pl.Series(labels)), list(dict.fromkeys(labels))

@@ -7,13 +7,16 @@ import re
 from collections.abc import Iterator
 
 from .._base import checks
+from .._model.labels import check_label
 from .._model.ratchet import MOST_RATCHETS, Ratchet
-from .._tables.columns import FIELDS
+from .._running.settings import WRITTEN
+from .._tables.columns import FIELDS, TYPES
 from ._text import NUMBER, LineError, parse_number, recognized, spellings, tidy_number
 
 Row = tuple[int, list[str]]
 
 KNOWN = spellings(FIELDS)
+TAKEN = spellings([*TYPES, *WRITTEN])
 # The first wins a tie, so that a lone column may have decimal commas.
 DELIMITERS = "\t;,|"
 MOST_TITLE_ROWS = 50
@@ -27,13 +30,13 @@ def _is_comment(cells: list[str]) -> bool:
     return cells[0].startswith("#") and not (too_narrow or SPREADSHEET_ERROR.fullmatch(cells[0]))
 
 
-def _rows(text: str, delimiter: str) -> Iterator[Row]:
-    """The rows that hold anything but a comment, with their line numbers."""
+def _rows(text: str, delimiter: str, comments: bool = False) -> Iterator[Row]:
+    """The rows that hold anything but a comment, or only those, with their line numbers."""
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
         for row in reader:
             cells = [tidy_number(cell) for cell in row]
-            if any(cells) and not _is_comment(cells):
+            if any(cells) and _is_comment(cells) == comments:
                 yield reader.line_num, cells
     except csv.Error as error:
         raise LineError(reader.line_num, f"{error}; is a quote left open?") from None
@@ -71,15 +74,34 @@ def _find_header(text: str) -> tuple[str, Row]:
     return delimiter, titles[-1]
 
 
-def _field_names(header: Row) -> list[str | None]:
+def _column_names(header: Row, rows: list[Row]) -> list[str | None]:
+    """Each column's field, or its own name if it holds labels."""
     line, cells = header
-    names = [recognized(cell, KNOWN) for cell in cells]
-    for cell, name in zip(cells, names, strict=True):
-        if cell and name is None:
-            raise LineError(line, checks.unknown("field", cell, FIELDS))
+    names = [recognized(cell, KNOWN) or cell or None for cell in cells]
+    for place, name in enumerate(names):
         if name and names.count(name) > 1:
             raise LineError(line, f"{name} is named twice; keep one column")
+        if name and name not in FIELDS:
+            if taken := recognized(name, TAKEN):
+                remedy = "give it as a flag" if taken in WRITTEN else "rename the column"
+                raise LineError(line, f"{name!r} is a setting or a result, not a field; {remedy}")
+            values = [row[place] for _, row in rows if place < len(row) and row[place]]
+            try:
+                check_label(name, has_text=not values or not all(map(NUMBER.fullmatch, values)))
+            except TypeError as error:
+                raise LineError(line, error) from None
+    if not set(names) & set(FIELDS):
+        raise LineError(line, checks.unknown("field", cells[0], FIELDS))
     return names
+
+
+def _check_comments(text: str, delimiter: str, header: Row) -> None:
+    """Where labels come first, a row such as `#1,0.5` is a ratchet as likely as a comment."""
+    for line, cells in _rows(text, delimiter, comments=True):
+        if line > header[0] and len(cells) == len(header[1]) and _has_number((line, cells)):
+            raise LineError(
+                line, f"{cells[0]!r} could be a label or a comment; remove the # or the row"
+            )
 
 
 def _check_decimal_marks(rows: list[Row], delimiter: str) -> None:
@@ -100,21 +122,29 @@ def _check_decimal_marks(rows: list[Row], delimiter: str) -> None:
             )
 
 
-def read_ratchets(text: str) -> list[Ratchet]:
+def read_ratchets(text: str) -> dict[Ratchet, dict[str, str | None]]:
+    """The ratchets, each with its labels."""
     delimiter, header = _find_header(text)
-    names = _field_names(header)
     rows = list(itertools.islice(_rows(text, delimiter), MOST_RATCHETS + MOST_TITLE_ROWS + 1))
     for row in rows:
         if row[0] < header[0] and _has_number(row):
             raise LineError(row[0], "values above the header; move them below, or put # first")
     rows = [row for row in rows if row[0] > header[0]]
+    names = _column_names(header, rows)
+    if names[0] and names[0] not in FIELDS:
+        _check_comments(text, delimiter, header)
     if not rows:
         raise LineError(header[0], "there are no ratchets under the header; add a row")
     if len(rows) > MOST_RATCHETS:
         raise LineError(None, f"it is over the limit of {MOST_RATCHETS:,} rows; split the study")
-    _check_decimal_marks(rows, delimiter)
+    numbers = [
+        (line, [cell for name, cell in zip(names, cells, strict=False) if name in FIELDS])
+        for line, cells in rows
+    ]
+    _check_decimal_marks(numbers, delimiter)
 
     lines: dict[Ratchet, int] = {}
+    labels = {}
     for line, cells in rows:
         try:
             ratchet = _ratchet(names, cells)
@@ -122,20 +152,24 @@ def read_ratchets(text: str) -> list[Ratchet]:
             raise LineError(line, error) from None
         if lines.setdefault(ratchet, line) != line:
             raise LineError(line, f"the same ratchet as on line {lines[ratchet]}; remove one")
-    return list(lines)
+        pairs = itertools.zip_longest(names, cells)
+        labels[ratchet] = {
+            name: cell or None for name, cell in pairs if name and name not in FIELDS
+        }
+    return labels
 
 
 def _ratchet(names: list[str | None], cells: list[str]) -> Ratchet:
     fields = {}
     for name, cell in itertools.zip_longest(names, cells):
-        if name and not cell:
+        if name in FIELDS and not cell:
             raise ValueError(f"{name} has no value; fill it in, or remove the column")
         if cell and not name:
             raise ValueError(
                 f"{cell!r} is in a column with no name; name it, or, for decimal commas, "
                 "separate columns by semicolons"
             )
-        if name:
+        if name in FIELDS:
             fields[name] = parse_number(
                 name, cell.replace(",", ".") if NUMBER.fullmatch(cell) else cell
             )

@@ -10,21 +10,24 @@ from .._base import checks, files
 from .._base.errors import Interrupted
 from .._experiments.measure import plan_measurement, run_measurement
 from .._experiments.simulate import plan_simulation, run_simulation
-from .._model.ratchet import Ratchet, sweep
+from .._model.ratchet import Ratchet, as_ratchets, sweep
 from .._running.forecast import seconds_for
 from .._running.plan import Request
-from .._running.settings import DECLARED, WRITTEN, Settings
+from .._running.settings import DECLARED, WRITTEN, Settings, check_setting
 from .._statistics.summarize import summarize
 from .._tables import results
-from .._tables.columns import FIELDS
+from .._tables.columns import FIELDS, SUMMARY, VERDICTS
 from . import _csv, _toml
 from ._text import read_text
 
+RECORDED = ("seed", "duration", "burn_in", "step_scale", "integrator")
 PRECISION_SETTINGS = ("precision", "target", "max_seconds")
 
 
 def _wants_precision(settings: dict[str, Any]) -> bool:
-    return settings.get("method") == "splitting" or any(n in settings for n in PRECISION_SETTINGS)
+    return settings.get("method") in ("splitting", "auto") or any(
+        n in settings for n in PRECISION_SETTINGS
+    )
 
 
 @dataclasses.dataclass(frozen=True)
@@ -33,10 +36,18 @@ class Study:
 
     ratchets: list[Ratchet]
     settings: dict[str, Any] = dataclasses.field(default_factory=dict)
+    labels: dict[Ratchet, dict[str, str | None]] | None = None
+    """A user's own columns, which are carried to the results."""
+    source: Path | None = dataclasses.field(default=None, compare=False)
+    """The file that it was read from, which no result may replace."""
 
     def __post_init__(self) -> None:
         for name in self.settings.keys() - DECLARED.keys():
             raise TypeError(checks.unknown("setting", name, [*WRITTEN, *FIELDS]))
+        if isinstance(method := self.settings.get("method"), str):
+            object.__setattr__(
+                self, "settings", self.settings | {"method": check_setting("method", method)}
+            )
         if "duration" in self.settings and self.to_precision:
             raise ValueError(
                 "duration fixes a run's length, while precision, target, max_seconds and splitting "
@@ -47,18 +58,19 @@ class Study:
         """A study with other fields or settings. A field's values replace those that it had."""
         fields = {name: changes.pop(name) for name in list(changes) if name in FIELDS}
         # Ratchets that differed only in a replaced field are now one.
-        ratchets = self.ratchets
+        ratchets, labels = self.ratchets, self.labels
         if fields:
             others = [name for name in FIELDS if name not in fields]
             distinct = {tuple(getattr(each, name) for name in others): each for each in ratchets}
             ratchets = sweep(distinct.values(), **fields)
+            labels = labels and _inherited(labels, ratchets, others)
         outdated = {"duration"} if _wants_precision(changes) else set()
         if "duration" in changes:
             outdated = {*PRECISION_SETTINGS, "method"}
         if "executor" in changes:
             outdated.add("threads")
         kept = {name: value for name, value in self.settings.items() if name not in outdated}
-        return Study(ratchets, kept | changes)
+        return Study(ratchets, kept | changes, labels, self.source)
 
     def run(self, **changes: Any) -> pl.DataFrame:
         """The summary, with the settings that repeat it. It is also written to `out` and `plot`."""
@@ -71,18 +83,48 @@ class Study:
         """The summary alone. The paths that it is meant for are tried first."""
         # Trying a path makes its folder, which a request that is refused should not leave behind.
         request = self._request()
-        if "out" in self.settings:
-            results.check_path(self.settings["out"])
-        if "plot" in self.settings:
-            files.check_suffix(self._picture, files.PICTURES)
-            files.check_writable(self._picture)
-        if self.to_precision:
-            return run_measurement(request)
+        self.check_paths()
+        run = run_measurement if self.to_precision else run_simulation
         try:
-            return _summary(run_simulation(request))
+            return self._summary(run(request))
         except Interrupted as interrupted:
             partial = interrupted.partial
-            raise Interrupted(_summary(partial) if partial.height else partial) from None
+            raise Interrupted(self._summary(partial) if partial.height else partial) from None
+
+    def check_paths(self) -> None:
+        """Refuse an `out` or a `plot` that cannot be written, or that would replace the study."""
+        paths = {
+            n: files.as_path(n, self.settings[n]) for n in ("out", "plot") if n in self.settings
+        }
+        for name, path in paths.items():
+            for each in (path, partial_path(path)):
+                if (
+                    self.source
+                    and each.exists()
+                    and self.source.exists()
+                    and each.samefile(self.source)
+                ):
+                    raise ValueError(
+                        f"{name} would overwrite the study {self.source}; choose another name"
+                    )
+        for name, path in paths.items():
+            files.check_suffix(path, results.SUFFIXES if name == "out" else files.PICTURES)
+            files.check_writable(path)
+
+    def _summary(self, table: pl.DataFrame) -> pl.DataFrame:
+        if not self.to_precision:
+            firsts = table.unique(FIELDS, keep="first", maintain_order=True)
+            table = summarize(table).with_columns(firsts.select(RECORDED))
+            table = table.select(*SUMMARY, *RECORDED, "version", *VERDICTS)
+        return self.labelled(table, as_ratchets(table))
+
+    def labelled(self, table: pl.DataFrame, ratchets: list[Ratchet]) -> pl.DataFrame:
+        """The table, whose rows are those of `ratchets`, with their labels as its last columns."""
+        labels = self.labels or {}
+        return table.with_columns(
+            pl.Series(name, [labels.get(each, {}).get(name) for each in ratchets], pl.String)
+            for name in next(iter(labels.values()), {})
+        )
 
     def write(self, rates: pl.DataFrame) -> None:
         if "out" in self.settings:
@@ -90,16 +132,12 @@ class Study:
         if "plot" in self.settings:
             from .. import plot
 
-            plot.save(plot.rates(rates), self._picture)
+            plot.save(plot.rates(rates), self.settings["plot"])
 
     @property
     def to_precision(self) -> bool:
         """Whether the run is `measure`'s kind, or else of a fixed length."""
         return _wants_precision(self.settings)
-
-    @property
-    def _picture(self) -> Path:
-        return files.as_path("plot", self.settings["plot"])
 
     def _request(self) -> Request:
         plan = plan_measurement if self.to_precision else plan_simulation
@@ -114,10 +152,22 @@ class Study:
         return request.settings.max_seconds if self.to_precision else seconds_for(request)
 
 
-def _summary(runs: pl.DataFrame) -> pl.DataFrame:
-    settings = ["seed", "duration", "burn_in", "step_scale", "integrator"]
-    firsts = runs.unique(FIELDS, keep="first", maintain_order=True)
-    return summarize(runs).with_columns(firsts.select(settings))
+def partial_path(out: Path) -> Path:
+    """Where the work so far goes, if a run is interrupted."""
+    return out.with_name(f"{out.stem}.partial{out.suffix}")
+
+
+def _inherited(
+    labels: dict[Ratchet, dict[str, str | None]], ratchets: list[Ratchet], kept: list[str]
+) -> dict[Ratchet, dict[str, str | None]]:
+    """Each new ratchet has the labels on which all agree that had its values of `kept`."""
+    agreed: dict[tuple[float, ...], dict[str, str | None]] = {}
+    for ratchet, own in labels.items():
+        key = tuple(getattr(ratchet, name) for name in kept)
+        agreed[key] = {
+            n: text if agreed.get(key, own)[n] == text else None for n, text in own.items()
+        }
+    return {each: agreed[tuple(getattr(each, name) for name in kept)] for each in ratchets}
 
 
 def read_study(path: files.PathLike) -> Study:
@@ -126,8 +176,9 @@ def read_study(path: files.PathLike) -> Study:
     suffix = files.check_suffix(path, (".toml", ".csv", ".tsv", ".txt"))
     try:
         text = read_text(path)
-        return (
-            Study(*_toml.read_study(text)) if suffix == ".toml" else Study(_csv.read_ratchets(text))
-        )
+        if suffix == ".toml":
+            return Study(*_toml.read_study(text), source=path.resolve())
+        labels = _csv.read_ratchets(text)
+        return Study(list(labels), {}, labels if any(labels.values()) else None, path.resolve())
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None

@@ -91,16 +91,23 @@ def parse_number(name: str, text: str) -> float | int:
 
 
 def parse_values(name: str, text: str) -> list[float]:
-    """The values of `1.5`, `1,2,3` or `0:3.5:8` (from, to, count)."""
+    """The values of `1.5`, `1,2,3`, `0:3.5:8` (from, to, count) or `1e-3:1:4:log`."""
     if ":" not in text:
         return [parse_number(name, part) for part in text.split(",")]
-    parts = [parse_number(name, part) for part in text.split(":")]
-    if len(parts) != 3:
-        raise ValueError(f"a range of {name} is from:to:count, such as 0:3.5:8, not {text!r}")
-    count = checks.count(f"the count of {name}", parts[2], MOST_RATCHETS)
-    ends = (checks.real(name, end) for end in parts[:2])
+    texts = text.split(":")
+    in_ratios = texts[-1].strip().lower() == "log"
+    if len(texts) - in_ratios != 3:
+        raise ValueError(
+            f"a range of {name} is from:to:count, such as 0:3.5:8, or 1e-3:1:4:log for equal "
+            f"ratios, not {text!r}"
+        )
+    first, last, count = (checks.real(name, parse_number(name, part)) for part in texts[:3])
+    if in_ratios and np.sign(first) * np.sign(last) <= 0:
+        raise ValueError(f"the log range of {name} needs two ends of one sign, and neither zero")
+    spaced = np.geomspace if in_ratios else np.linspace
+    values = spaced(first, last, checks.count(f"the count of {name}", count, MOST_RATCHETS))
     # Rounded, so that 0:1:11 holds the same 0.3, and so the same noise, as a typed one.
-    return [float(f"{value:.15g}") for value in np.linspace(next(ends), next(ends), count)]
+    return [float(f"{value:.{14 if in_ratios else 15}g}") for value in values]
 
 
 def parse_setting(name: str, value: object) -> Any:

@@ -6,7 +6,7 @@ from .._tables import frames
 from .._tables.columns import FIELDS
 
 
-def power_bound(rates: pl.DataFrame) -> pl.DataFrame:
+def power_bound(rates: frames.Table) -> pl.DataFrame:
     """The summary with `power_bound` = Θ η (ηC - η)/T2 and `bound_share`, its power over that.
 
     Θ = Σ γi Ti <vi²>, and each mean square follows from that bath's heat, since
@@ -14,7 +14,7 @@ def power_bound(rates: pl.DataFrame) -> pl.DataFrame:
     add those of power and efficiency as if the two were at their most correlated.
     """
     needed = ("power", "efficiency", "hot_heat_rate", "cold_heat_rate", "carnot_efficiency")
-    frames.require(rates, (*FIELDS, *needed, "power_se", "efficiency_se"), "summarize")
+    rates = frames.require(rates, (*FIELDS, *needed, "power_se", "efficiency_se"), "summarize")
     field = {name: pl.col(name) for name in FIELDS}
     hot, cold = field["hot_temperature"], field["cold_temperature"]
     vanes = hot * field["vane_damping"] / field["vane_mass"] - pl.col("hot_heat_rate")

@@ -20,7 +20,7 @@ def equilibrium_density(
 ) -> Any:
     """The density of `offset`, `y`, `v` or `u` for a body alone with its bath, as in Fig. 4."""
     given, (where,) = Parameters.of(ratchets, **changes).warm(), checks.broadcast(at=at)
-    if checks.choice("variable", variable, VARIABLES) == "offset":
+    if (variable := checks.choice("variable", variable, VARIABLES)) == "offset":
         steepness = np.abs(given.load) / given.hot_temperature
         uphill = np.abs(np.where(given.load >= 0, where, given.spacing - where))
         norm = given.spacing * special.exprel(-steepness * given.spacing)

@@ -10,7 +10,7 @@ from ._hops import log_rates
 from ._parameters import Parameters
 
 
-def fit_attempt_rates(rates: pl.DataFrame, *, using: str = "net") -> pl.DataFrame:
+def fit_attempt_rates(rates: frames.Table, *, using: str = "net") -> pl.DataFrame:
     """One row: `closed_attempt_rate` and `open_attempt_rate` with errors, by least squares.
 
     `using="net"` fits the net rate, and needs two loads or more. `"one_way"` fits each direction
@@ -19,7 +19,7 @@ def fit_attempt_rates(rates: pl.DataFrame, *, using: str = "net") -> pl.DataFram
     """
     net = checks.choice("using", using, ("net", "one_way")) == "net"
     names = ["hop_rate"] if net else ["forward_rate", "backward_rate"]
-    frames.require(rates, [*FIELDS, *names, *(f"{n}_se" for n in names)], "summarize")
+    rates = frames.require(rates, [*FIELDS, *names, *(f"{n}_se" for n in names)], "summarize")
     unit = Parameters.of(rates[list(FIELDS)], closed_attempt_rate=1, open_attempt_rate=1)
     forward, backward = np.exp(log_rates(unit))
     model = (

@@ -6,8 +6,8 @@ use std::slice::from_mut;
 use bytemuck::{Zeroable, cast_slice, cast_slice_mut};
 use pulp::Simd;
 
-use crate::model::state::{FIELDS, Pack};
-use crate::simd::lanes::{Aligned, aligned};
+use crate::model::state::{COLD_NOISE, FIELDS, PAWL_FIELDS, Pack};
+use crate::simd::lanes::{Aligned, Real, aligned};
 use crate::simd::noise::{Draw, Normals};
 use crate::vectorized;
 
@@ -58,6 +58,17 @@ impl<S: Simd> Block<S> {
         }
     }
 
+    /// Makes `numbers` hold `value` for each lane, and zero past the last.
+    #[inline(always)]
+    pub fn fill_live(&self, numbers: &mut Aligned<Real<S>>, value: f64) {
+        numbers.clear();
+        numbers.resize(self.pack_count(), Real::splat(self.simd, value));
+        let live = self.len - (self.pack_count() - 1) * S::F64_LANES;
+        if let Some(last) = numbers.last_mut() {
+            last.lanes_mut()[live..].fill(0.0);
+        }
+    }
+
     #[inline(always)]
     pub fn read(&self, lane: usize) -> [f64; FIELDS] {
         let numbers = &cast_slice(&self.packs)[position(S::F64_LANES, lane)..];
@@ -65,7 +76,7 @@ impl<S: Simd> Block<S> {
     }
 
     #[inline(always)]
-    pub fn write(&mut self, lane: usize, fields: &[f64; FIELDS]) {
+    pub fn write(&mut self, lane: usize, fields: &[f64]) {
         let numbers = &mut cast_slice_mut(&mut self.packs)[position(S::F64_LANES, lane)..];
         for (field, &value) in fields.iter().enumerate() {
             numbers[field * S::F64_LANES] = value;
@@ -195,6 +206,23 @@ impl<S: Simd> Queue<S> {
     #[inline(always)]
     pub fn gather(&mut self, fields: Range<usize>, source: &mut Block<S>) {
         self.pair_up(fields, source, |here, there| *here = *there);
+    }
+
+    /// Copies in all that the pawl's steps change.
+    #[inline(always)]
+    pub fn gather_pawl(&mut self, source: &mut Block<S>, keep_noise: bool) {
+        self.gather(0..PAWL_FIELDS, source);
+        if keep_noise {
+            self.gather(COLD_NOISE..FIELDS, source);
+        }
+    }
+
+    #[inline(always)]
+    pub fn scatter_pawl(&mut self, target: &mut Block<S>, keep_noise: bool) {
+        self.scatter(0..PAWL_FIELDS, target);
+        if keep_noise {
+            self.scatter(COLD_NOISE..FIELDS, target);
+        }
     }
 
     /// Copies them back to where they came from.

@@ -1,13 +1,16 @@
 //! How one trajectory moves: each integrator advances a block of them by one step of the vanes.
 
 pub mod block;
+mod kick;
 pub mod steps;
 
 pub mod exact;
+pub mod massless;
 pub mod vec;
 
 use pulp::{Arch, Scalar, Simd};
 
+use crate::model::free_pawl::Gaussian;
 use crate::model::ratchet::Ratchet;
 use crate::model::state::Pack;
 use crate::model::walls::Log;
@@ -42,17 +45,49 @@ pub struct Traits {
     pub conserves_energy: bool,
     /// The vanes take every one of the pawl's steps too.
     pub single_rate: bool,
+    /// The pawl's height is part of the state. If not, the vanes hold its free energy.
+    pub pawl_position: bool,
+    /// The pawl's velocity is part of the state. If not, its mass plays no part.
+    pub pawl_velocity: bool,
+    /// The largest scale from which, with three times it, the bias can be extrapolated away.
+    pub smooth_scale: f64,
     /// About the seconds for one step of the vanes, and for each of the pawl's in it.
     pub costs: [f64; 2],
 }
 
-/// An integrator at work on blocks of one width, with its working space.
-pub trait Stepper<S: Simd> {
-    fn step(&mut self, block: &mut Block<S>) -> Result<(), Failure>;
+impl Traits {
+    const KICKS_AND_FLIGHTS: Self = Self {
+        conserves_energy: true,
+        single_rate: false,
+        pawl_position: true,
+        pawl_velocity: true,
+        smooth_scale: 1.0,
+        costs: [0.0; 2],
+    };
+}
 
-    /// The step without the vanes' kick, for an integrator that conserves energy.
-    fn coast(&mut self, _: &mut Block<S>) -> Result<(), Failure> {
-        unreachable!("splitting asks for the integrator's traits first")
+/// An integrator at work on blocks of one width, with its working space. A sampler may look at the
+/// block between the parts of a step, or give the kick itself.
+pub trait Stepper<S: Simd> {
+    /// Draws the noise that the other two parts begin with.
+    fn draw(&mut self, _: &mut Block<S>) {}
+
+    /// The baths' kick of the vanes.
+    fn kick(&mut self, _: &mut Block<S>) {}
+
+    /// The rest of the step.
+    fn coast(&mut self, block: &mut Block<S>) -> Result<(), Failure>;
+
+    fn step(&mut self, block: &mut Block<S>) -> Result<(), Failure> {
+        self.draw(block);
+        self.kick(block);
+        self.coast(block)
+    }
+
+    /// The exact law, in this scheme, of the height of a pawl that began the step at (y, u) and
+    /// has met no tooth in `time`.
+    fn free_lift(&mut self, _pawl: [f64; 2], _time: f64) -> Option<Gaussian> {
+        None
     }
 }
 
@@ -65,7 +100,8 @@ pub trait Integrator: Sized {
 
     fn new(ratchet: &Ratchet, steps: Steps) -> Self;
 
-    fn stepper<S: Simd>(self, simd: S) -> impl Stepper<S> + 'static;
+    /// `keep_noise` asks that each step leave its noise in the fields for it.
+    fn stepper<S: Simd>(self, simd: S, keep_noise: bool) -> impl Stepper<S> + 'static;
 
     /// One step of one trajectory, from the time `start`, with each collision logged. None if the
     /// integrator cannot show them.
@@ -103,9 +139,9 @@ macro_rules! register {
                 }
             }
 
-            pub fn stepper<S: Simd>(self, simd: S, ratchet: &Ratchet, steps: Steps) -> Box<dyn Stepper<S>> {
+            fn stepper<S: Simd>(self, simd: S, ratchet: &Ratchet, steps: Steps, keep_noise: bool) -> Box<dyn Stepper<S>> {
                 match self {
-                    $(Self::$kind => Box::new($module::$kind::new(ratchet, steps).stepper(simd)),)*
+                    $(Self::$kind => Box::new($module::$kind::new(ratchet, steps).stepper(simd, keep_noise)),)*
                 }
             }
 
@@ -128,6 +164,8 @@ pub type LoggingStepper = dyn Fn(&mut Pack<Scalar>, f64, &mut Log) -> Option<Res
 
 register! {
     "exact" => exact::Exact,
+    "overdamped" => massless::Overdamped,
+    "averaged" => massless::Averaged,
     "vec" => vec::VandenEijndenCiccotti,
 }
 
@@ -139,8 +177,25 @@ pub struct Motion {
     pub steps: Steps,
 }
 
+impl Scheme {
+    /// The ratchet as this integrator sees it.
+    pub fn seen(self, ratchet: Ratchet) -> Ratchet {
+        if self.traits().pawl_velocity { ratchet } else { Ratchet { pawl_mass: 0.0, ..ratchet } }
+    }
+}
+
 impl Motion {
-    pub fn stepper<S: Simd>(&self, simd: S) -> Box<dyn Stepper<S>> {
-        self.scheme.stepper(simd, &self.ratchet, self.steps)
+    pub fn stepper<S: Simd>(&self, simd: S, keep_noise: bool) -> Box<dyn Stepper<S>> {
+        self.scheme.stepper(simd, &self.ratchet, self.steps, keep_noise)
+    }
+
+    /// The energy of both bodies, without the load's.
+    pub fn energy(&self, [offset, vane_velocity, lift, pawl_velocity]: [f64; 4]) -> f64 {
+        let pawl = if self.scheme.traits().pawl_position {
+            self.ratchet.pawl_energy(lift, pawl_velocity)
+        } else {
+            self.ratchet.pawl_free_energy(offset)
+        };
+        self.ratchet.vane_energy(vane_velocity) + pawl
     }
 }

@@ -75,8 +75,12 @@ pub struct VandenEijndenCiccotti {
 }
 
 impl Integrator for VandenEijndenCiccotti {
-    const TRAITS: Traits =
-        Traits { conserves_energy: false, single_rate: true, costs: [0.0, 1e-8] };
+    const TRAITS: Traits = Traits {
+        conserves_energy: false,
+        single_rate: true,
+        costs: [0.0, 1e-8],
+        ..Traits::KICKS_AND_FLIGHTS
+    };
 
     fn steps(ratchet: &Ratchet, scale: f64, _: bool) -> Steps {
         let radian = 1.0 / ratchet.pawl_frequency();
@@ -85,7 +89,7 @@ impl Integrator for VandenEijndenCiccotti {
         Steps::around(ratchet, step, LONGEST_ARC * radian, scale)
     }
 
-    fn stepper<S: Simd>(self, _: S) -> impl Stepper<S> + 'static {
+    fn stepper<S: Simd>(self, _: S, _: bool) -> impl Stepper<S> + 'static {
         self
     }
 
@@ -111,7 +115,7 @@ impl Integrator for VandenEijndenCiccotti {
 
 impl<S: Simd> Stepper<S> for VandenEijndenCiccotti {
     /// Both bodies take every short step; `vane_step` only groups them.
-    fn step(&mut self, block: &mut Block<S>) -> Result<(), Failure> {
+    fn coast(&mut self, block: &mut Block<S>) -> Result<(), Failure> {
         vectorized!(block.simd, {
             for _ in 0..self.steps.pawl_steps {
                 for mut pack in block.packs() {

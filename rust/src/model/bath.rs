@@ -81,6 +81,12 @@ impl VaneKick {
         Self { hot, cold, decay, mobility }
     }
 
+    /// The random impulses of the two baths.
+    #[inline(always)]
+    pub fn impulses<S: Simd>(&self, [hot, cold]: [Real<S>; 2]) -> [Real<S>; 2] {
+        [hot * self.hot.spread, cold * self.cold.spread]
+    }
+
     /// The new velocity, the heat drawn from the hot bath and the heat given to the cold one.
     #[inline(always)]
     pub fn apply<S: Simd>(&self, velocity: Real<S>, [hot, cold]: [Real<S>; 2]) -> [Real<S>; 3] {

@@ -5,6 +5,7 @@ use pulp::Simd;
 use crate::model::bath::PawlKick;
 use crate::model::ratchet::Ratchet;
 use crate::simd::lanes::Real;
+use crate::simd::normal::tail;
 
 /// Acts on (y, u).
 pub type Matrix = [[f64; 2]; 2];
@@ -21,6 +22,29 @@ pub fn transpose(a: Matrix) -> Matrix {
 fn add_transported(base: Matrix, weight: f64, a: Matrix, covariance: Matrix) -> Matrix {
     let moved = product(product(a, covariance), transpose(a));
     [0, 1].map(|row| [0, 1].map(|column| base[row][column] + weight * moved[row][column]))
+}
+
+/// The law of the pawl's height, with the floor unfolded.
+#[derive(Clone, Copy, Debug)]
+pub struct Gaussian {
+    pub mean: f64,
+    pub variance: f64,
+}
+
+impl Gaussian {
+    /// The distances to `height` and to its mirror image, in standard deviations.
+    #[inline(always)]
+    pub fn edges(&self, height: f64) -> [f64; 2] {
+        [height - self.mean, height + self.mean].map(|distance| distance / self.variance.sqrt())
+    }
+
+    /// The chances to lie beyond each.
+    #[inline(always)]
+    pub fn tails(&self, height: f64) -> [f64; 2] {
+        let [near, far] = self.edges(height);
+        let chance = tail(near);
+        [chance, if far == near { chance } else { tail(far) }]
+    }
 }
 
 /// The law of the pawl's next (y, u), with the floor unfolded: `mean` times the last, plus noise.
@@ -60,12 +84,29 @@ impl Transition {
         })
     }
 
+    /// The law of `weights` · (y, u) after this transition from `start`.
+    pub fn law(&self, start: [f64; 2], [first, second]: [f64; 2]) -> Gaussian {
+        let [lift, velocity] = self.mean.map(|row| row[0] * start[0] + row[1] * start[1]);
+        let [own, shared, rest] = self.factor;
+        Gaussian {
+            mean: first * lift + second * velocity,
+            variance: (first * own + second * shared).powi(2) + (second * rest).powi(2),
+        }
+    }
+
     pub fn repeated(self, count: u32) -> Self {
         self.powers().nth(count as usize).expect("powers never end")
     }
 
     /// The exact solution of the Langevin equation over `time`.
     pub fn continuous(ratchet: &Ratchet, time: f64) -> Self {
+        if ratchet.pawl_mass == 0.0 {
+            // With no damping either, any time at all is enough to forget.
+            let age =
+                if time > 0.0 { ratchet.stiffness / ratchet.pawl_damping * time } else { 0.0 };
+            let variance = -libm::expm1(-2.0 * age) * ratchet.cold_temperature / ratchet.stiffness;
+            return Self::new([[libm::exp(-age), 0.0], [0.0; 2]], [[variance, 0.0], [0.0; 2]]);
+        }
         let rate = 0.5 * ratchet.pawl_damping / ratchet.pawl_mass;
         let frequency_squared = ratchet.stiffness / ratchet.pawl_mass;
         let excess = rate * rate - frequency_squared;
@@ -85,6 +126,21 @@ impl Transition {
         let gibbs =
             [[temperature / ratchet.stiffness, 0.0], [0.0, temperature / ratchet.pawl_mass]];
         Self::new(mean, add_transported(gibbs, -1.0, mean, gibbs))
+    }
+
+    /// The part of the pawl's gain of energy that is linear in the noise of a draw that gave `end`.
+    #[inline(always)]
+    pub fn energy_noise<S: Simd>(
+        &self,
+        ratchet: &Ratchet,
+        start: [Real<S>; 2],
+        end: [Real<S>; 2],
+    ) -> Real<S> {
+        let [to_lift, to_velocity] = self.mean;
+        let lift = start[0].mul_add(to_lift[0], start[1] * to_lift[1]);
+        let velocity = start[0].mul_add(to_velocity[0], start[1] * to_velocity[1]);
+        (lift * (end[0] - lift))
+            .mul_add(ratchet.stiffness, velocity * (end[1] - velocity) * ratchet.pawl_mass)
     }
 
     #[inline(always)]

@@ -2,6 +2,7 @@
 
 pub mod bath;
 pub mod collision;
+pub mod fast_pawl;
 pub mod free_pawl;
 pub mod ratchet;
 pub mod state;

@@ -28,7 +28,13 @@ pub const STREAM: usize = 9;
 pub const PAWL_FIELDS: usize = 13;
 pub const HOT_HEAT: usize = 13;
 pub const VANE_COLD_HEAT: usize = 14;
-pub const FIELDS: usize = 15;
+pub const STORED_FIELDS: usize = 15;
+/// The random impulses that the hot and the cold bath gave the vanes in this step, and the random
+/// part of the pawl's gain of energy. Each has mean zero. They are kept only for control variates.
+pub const HOT_NOISE: usize = 15;
+pub const COLD_NOISE: usize = 16;
+pub const PAWL_ENERGY_NOISE: usize = 17;
+pub const FIELDS: usize = 18;
 
 /// A point of phase space: s, v, y and u.
 #[derive(Clone, Copy, Debug)]
@@ -169,6 +175,32 @@ impl<S: Simd> Pack<'_, S> {
     #[inline(always)]
     pub fn stream(&mut self) -> Stream<S> {
         Stream { simd: self.simd, words: *self.stream_words() }
+    }
+
+    /// Keeps what `stream` has become in `lanes` alone, so that no lane's noise depends on what
+    /// its neighbours needed.
+    #[inline(always)]
+    fn set_stream_where(&mut self, lanes: Mask<S>, stream: Stream<S>) {
+        for word in 0..4 {
+            let moved = Real { simd: self.simd, raw: bytemuck::cast(stream.words[word]) };
+            self.set(STREAM + word, lanes.select(moved, self.get(STREAM + word)));
+        }
+    }
+
+    #[inline(always)]
+    pub fn normals_where(&mut self, lanes: Mask<S>) -> [Real<S>; 4] {
+        let mut stream = self.stream();
+        let normals = stream.normals();
+        self.set_stream_where(lanes, stream);
+        normals
+    }
+
+    #[inline(always)]
+    pub fn uniforms_where(&mut self, lanes: Mask<S>) -> Real<S> {
+        let mut stream = self.stream();
+        let uniforms = stream.uniforms();
+        self.set_stream_where(lanes, stream);
+        uniforms
     }
 
     /// The next four normals of each lane's own stream.

@@ -2,6 +2,8 @@
 
 use super::ratchet::Ratchet;
 
+/// The vanes seldom bring more than this many temperatures to the ramp.
+const USUAL_ENERGY: f64 = 5.0;
 /// The share of its meetings with the other body in which a body hands over its energy.
 const EXCHANGE_SHARE: f64 = 0.02;
 /// The shares of its partner's damping rate that reach a body through collisions, at most.
@@ -18,6 +20,24 @@ impl Ratchet {
     pub fn vane_energy_scale(&self) -> f64 {
         let thermal = self.vane_temperature().max(self.cold_temperature);
         if thermal > 0.0 { thermal } else { self.load.abs() * self.spacing }
+    }
+
+    /// How high the vanes lift the pawl: to the top if `rare_hops` count, and else as they usually do.
+    pub fn reach(&self, rare_hops: bool) -> f64 {
+        let pushed = USUAL_ENERGY * self.vane_energy_scale() + (-self.load * self.spacing).max(0.0);
+        if rare_hops {
+            self.height
+        } else {
+            self.height.min((2.0 * pushed / self.stiffness).sqrt())
+        }
+    }
+
+    /// The speed at which a load that pulls forward would make free vanes run, if their energy at
+    /// that speed is more than a temperature: they may then go on running once they have begun.
+    pub fn running_speed(&self) -> Option<f64> {
+        let speed = -self.load / self.total_vane_damping();
+        let fast = self.vane_energy(speed) > self.vane_temperature();
+        (speed > 0.0 && speed.is_finite() && fast).then_some(speed)
     }
 
     /// The time in which the baths make the vanes forget their velocity.
@@ -50,25 +70,36 @@ impl Ratchet {
         self.swing_time().min(self.crossing_time()).min(self.braking_time())
     }
 
-    /// The slowest time in which the ratchet forgets where it started; zero if it never does.
-    pub fn relaxation_time(&self) -> f64 {
-        let Self { vane_mass, pawl_mass, pawl_damping, stiffness, slope, spacing, .. } = *self;
-        let vane_damping = self.total_vane_damping();
-        let (vane_rate, pawl_rate) = (vane_damping / vane_mass, pawl_damping / pawl_mass);
-        if vane_rate + pawl_rate == 0.0 {
-            return 0.0;
+    /// The times in which the vanes and the pawl forget their energies. A weakly damped body does so
+    /// through collisions with the other one.
+    fn cooling_times(&self) -> [f64; 2] {
+        let Self { vane_mass, pawl_mass, pawl_damping, slope, spacing, .. } = *self;
+        let (vane_rate, pawl_rate) =
+            (self.total_vane_damping() / vane_mass, pawl_damping / pawl_mass);
+        if pawl_mass == 0.0 {
+            return [1.0 / vane_rate.max(REACHES_VANES / self.braking_time()), 0.0];
         }
-        // A weakly damped body relaxes through collisions with the other one instead.
         let ramp_mass = pawl_mass * slope * slope;
         let transfer = 4.0 * vane_mass * ramp_mass / (vane_mass + ramp_mass).powi(2);
-        let energy = self.vane_energy_scale();
-        let meetings = self.pawl_frequency().max((energy / vane_mass).sqrt() / spacing);
+        let meetings =
+            self.pawl_frequency().max((self.vane_energy_scale() / vane_mass).sqrt() / spacing);
         let exchange = EXCHANGE_SHARE * transfer * meetings;
         let through = |partner: f64, share: f64| exchange.min(share * partner);
         let share = REACHES_VANES * (ramp_mass / vane_mass).min(1.0);
-        let vanes = 1.0 / vane_rate.max(through(pawl_rate, share));
-        let pawl = 1.0 / pawl_rate.max(through(vane_rate, REACHES_PAWL));
+        [
+            1.0 / vane_rate.max(through(pawl_rate, share)),
+            1.0 / pawl_rate.max(through(vane_rate, REACHES_PAWL)),
+        ]
+    }
 
+    /// The slowest time in which the ratchet forgets where it started; zero if it never does.
+    pub fn relaxation_time(&self) -> f64 {
+        let Self { pawl_damping, stiffness, spacing, .. } = *self;
+        let (vane_damping, energy) = (self.total_vane_damping(), self.vane_energy_scale());
+        if vane_damping + pawl_damping == 0.0 {
+            return 0.0;
+        }
+        let [vanes, pawl] = self.cooling_times();
         // Overdamped bodies are slower still to forget their positions.
         let diffusion = DIFFUSION_SHARE * spacing * spacing * vane_damping / energy;
         let drift = DRIFT_SHARE * spacing * vane_damping / self.load.abs();

@@ -7,20 +7,20 @@ use numpy::{PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2, PyReadwriteA
 use pulp::Arch;
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
-use pyo3::types::PyDict;
 
 use crate::integrators::block::{Block, Noise};
 use crate::integrators::steps::Steps;
 use crate::integrators::{Failure, Motion, Scheme, Traits};
 use crate::model::collision::RampCollision;
 use crate::model::ratchet::Ratchet;
+use crate::samplers::controls::regression;
 use crate::samplers::direct::{Direct, Trajectory};
 use crate::samplers::observers::{self, Histogram};
 use crate::samplers::pool::{self, Job};
 use crate::samplers::{KINDS, Plan, Sampler};
 use crate::simd::lanes::{self, scalar};
 use crate::simd::noise::Key;
-use crate::with_simd;
+use crate::{vectorized, with_simd};
 
 type Array<'py> = Bound<'py, PyArray1<f64>>;
 type Table<'py> = Bound<'py, PyArray2<f64>>;
@@ -86,11 +86,10 @@ impl Engine {
         burn_in_steps: u64,
         walkers_per_rung: usize,
     ) -> PyResult<Self> {
-        let motion = Motion {
-            ratchet: Ratchet::new(ratchet),
-            scheme: *registered(Scheme::ALL, integrator)?,
-            steps: Steps { vane_step, pawl_steps },
-        };
+        let scheme = *registered(Scheme::ALL, integrator)?;
+        let (ratchet, steps) =
+            (scheme.seen(Ratchet::new(ratchet)), Steps { vane_step, pawl_steps });
+        let motion = Motion { ratchet, scheme, steps };
         let plan = Plan { motion, burn_in_steps, walkers_per_rung };
         Ok(Self { sampler: (registered(KINDS, sampler)?.build)(plan), plan })
     }
@@ -118,8 +117,8 @@ impl Engine {
         let mut rows = vec![0; count * width];
         for (row, index) in rows.chunks_mut(width).zip(first..) {
             if phase.is_some() {
-                let ratchet = &self.direct(&[count, width])?.motion.ratchet;
-                bytemuck::cast_slice_mut(row)[0] = Trajectory::new(ratchet, key, index, phase);
+                let motion = &self.direct(&[count, width])?.motion;
+                bytemuck::cast_slice_mut(row)[0] = Trajectory::new(motion, key, index, phase);
             } else {
                 self.sampler.start(key, index, row);
             }
@@ -226,21 +225,42 @@ fn propose(
     scale: f64,
 ) -> PyResult<(f64, u32, f64, usize)> {
     let (ratchet, scheme) = (Ratchet::new(ratchet), *registered(Scheme::ALL, integrator)?);
-    let found = (registered(KINDS, sampler)?.propose)(&ratchet, scheme, scale);
+    let found = (registered(KINDS, sampler)?.propose)(&scheme.seen(ratchet), scheme, scale);
     Ok((found.steps.vane_step, found.steps.pawl_steps, found.burn_in, found.rungs))
 }
 
-/// The traits of each integrator, by name.
+/// An integrator's [`Traits`], as a dict.
+#[derive(IntoPyObject)]
+struct Described {
+    name: &'static str,
+    conserves_energy: bool,
+    single_rate: bool,
+    pawl_position: bool,
+    pawl_velocity: bool,
+    smooth_scale: f64,
+    costs: (f64, f64),
+}
+
 #[pyfunction]
-fn integrators(py: Python<'_>) -> PyResult<Vec<Bound<'_, PyDict>>> {
-    let describe = |&(name, scheme): &(&str, Scheme)| {
-        let Traits { conserves_energy, single_rate, costs } = scheme.traits();
-        let traits = PyDict::new(py);
-        traits.set_item("name", name)?;
-        traits.set_item("conserves_energy", conserves_energy)?;
-        traits.set_item("single_rate", single_rate)?;
-        traits.set_item("costs", (costs[0], costs[1]))?;
-        Ok(traits)
+fn integrators() -> Vec<Described> {
+    let describe = |&(name, scheme): &(&'static str, Scheme)| {
+        let Traits {
+            conserves_energy,
+            single_rate,
+            pawl_position,
+            pawl_velocity,
+            smooth_scale,
+            costs,
+        } = scheme.traits();
+        Described {
+            name,
+            conserves_energy,
+            single_rate,
+            pawl_position,
+            pawl_velocity,
+            smooth_scale,
+            costs: costs.into(),
+        }
     };
     Scheme::ALL.iter().map(describe).collect()
 }
@@ -264,6 +284,33 @@ fn collide<'py>(
         .map(|(vane, pawl)| (vane.raw, pawl.raw))
         .unzip();
     (vane.into_pyarray(py), pawl.into_pyarray(py))
+}
+
+/// See [`regression::leave_one_out`]. Both arrays have a row for each column of the fit.
+#[pyfunction]
+fn leave_one_out(
+    py: Python,
+    controls: PyReadonlyArray2<f64>,
+    mut totals: PyReadwriteArray2<f64>,
+) -> PyResult<()> {
+    let (rows, arch) = (totals.shape()[1], arch(py)?);
+    if rows == 0 || controls.shape()[1] != rows {
+        return Err(PyValueError::new_err("the controls and the totals differ in length"));
+    }
+    let (controls, totals) = (controls.as_slice()?, totals.as_slice_mut()?);
+    py.detach(|| {
+        with_simd!(arch, |simd| vectorized!(
+            simd,
+            regression::leave_one_out(controls, totals, rows)
+        ))
+    });
+    Ok(())
+}
+
+#[pyfunction]
+fn pawl_free_energy(ratchet: [f64; 12], offsets: Vec<f64>) -> Vec<f64> {
+    let ratchet = Ratchet::new(ratchet);
+    offsets.into_iter().map(|offset| ratchet.pawl_free_energy(offset)).collect()
 }
 
 /// The instruction sets of this CPU, widest first.
@@ -293,6 +340,8 @@ fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(propose, module)?)?;
     module.add_function(wrap_pyfunction!(integrators, module)?)?;
     module.add_function(wrap_pyfunction!(shortened, module)?)?;
+    module.add_function(wrap_pyfunction!(leave_one_out, module)?)?;
+    module.add_function(wrap_pyfunction!(pawl_free_energy, module)?)?;
     module.add_function(wrap_pyfunction!(collide, module)?)?;
     module.add_function(wrap_pyfunction!(instruction_sets, module)?)?;
     module.add_function(wrap_pyfunction!(draw_normals, module)?)

@@ -32,7 +32,7 @@ pub struct Trajectory {
     /// The offset and the energy at the end of the burn-in.
     start_offset: f64,
     start_energy: f64,
-    pub fields: [f64; FIELDS],
+    pub fields: [f64; STORED_FIELDS],
 }
 
 /// The columns of [`Trajectory::tallies`].
@@ -63,47 +63,64 @@ pub fn thermal_start(ratchet: &Ratchet, stream: &mut Stream<pulp::Scalar>) -> [f
         ratchet.ramp_start * if ratchet.load >= 0.0 { uphill } else { 1.0 - uphill },
         vane * (temperature / ratchet.vane_mass).sqrt(),
         lift.abs() * (ratchet.cold_temperature / ratchet.stiffness).sqrt(),
-        pawl * (ratchet.cold_temperature / ratchet.pawl_mass).sqrt(),
+        if ratchet.pawl_mass > 0.0 {
+            pawl * (ratchet.cold_temperature / ratchet.pawl_mass).sqrt()
+        } else {
+            0.0
+        },
     ]
 }
 
 impl Trajectory {
     /// Trajectory number `index`, at `start` or at a thermal point.
-    pub fn new(ratchet: &Ratchet, key: Key, index: u64, start: Option<[f64; 4]>) -> Self {
+    pub fn new(motion: &Motion, key: Key, index: u64, start: Option<[f64; 4]>) -> Self {
         let mut stream = Stream::new(key, index);
-        let start = start.unwrap_or_else(|| thermal_start(ratchet, &mut stream));
+        let start = start.unwrap_or_else(|| thermal_start(&motion.ratchet, &mut stream));
         let mut trajectory = Self::zeroed();
-        let mut pack = Pack::single(&mut trajectory.fields);
-        pack.set_phase(Phase::new(start));
-        pack.set_stream(stream);
-        trajectory.restart_tallies(ratchet);
+        trajectory.with_pack(|pack| {
+            pack.set_phase(Phase::new(start));
+            pack.set_stream(stream);
+        });
+        trajectory.restart_tallies(motion);
         trajectory
     }
 
-    fn energy(&self, ratchet: &Ratchet) -> f64 {
-        let fields = &self.fields;
-        ratchet.vane_energy(fields[VANE_VELOCITY])
-            + ratchet.pawl_energy(fields[LIFT], fields[PAWL_VELOCITY])
+    /// Lets `change` work on the trajectory as a pack of one lane.
+    #[inline(always)]
+    pub fn with_pack<T>(&mut self, change: impl FnOnce(&mut Pack<pulp::Scalar>) -> T) -> T {
+        let mut fields = [0.0; FIELDS];
+        fields[..STORED_FIELDS].copy_from_slice(&self.fields);
+        let outcome = change(&mut Pack::single(&mut fields));
+        self.store(fields);
+        outcome
     }
 
-    fn restart_tallies(&mut self, ratchet: &Ratchet) {
+    fn store(&mut self, fields: [f64; FIELDS]) {
+        self.fields.copy_from_slice(&fields[..STORED_FIELDS]);
+    }
+
+    pub fn phase(&self) -> [f64; 4] {
+        std::array::from_fn(|field| self.fields[field])
+    }
+
+    fn restart_tallies(&mut self, motion: &Motion) {
         self.fields[COLLISION_ENERGY..STREAM].fill(0.0);
         self.fields[HOT_HEAT..].fill(0.0);
         self.start_offset = self.fields[OFFSET];
-        self.start_energy = self.energy(ratchet);
+        self.start_energy = motion.energy(self.phase());
     }
 
     /// Heats come from the kicks, work from the distance and energy from the state: none from
     /// the first law.
-    pub fn tallies(&self, ratchet: &Ratchet) -> [f64; TALLIES.len()] {
-        let fields = &self.fields;
+    pub fn tallies(&self, motion: &Motion) -> [f64; TALLIES.len()] {
+        let (fields, ratchet) = (&self.fields, &motion.ratchet);
         let cells = fields[FORWARD_HOPS] - fields[BACKWARD_HOPS];
         let distance = cells * ratchet.spacing + (fields[OFFSET] - self.start_offset);
         [
             fields[HOT_HEAT],
             fields[PAWL_HEAT] + fields[VANE_COLD_HEAT],
             ratchet.load * distance + 0.0,
-            self.energy(ratchet) - self.start_energy,
+            motion.energy(self.phase()) - self.start_energy,
             fields[FORWARD_HOPS],
             fields[BACKWARD_HOPS],
             fields[COLLISIONS],
@@ -112,8 +129,8 @@ impl Trajectory {
         ]
     }
 
-    pub fn check(&self, ratchet: &Ratchet) -> Result<(), Failure> {
-        let finite = self.tallies(ratchet).iter().all(|tally| tally.is_finite());
+    pub fn check(&self, motion: &Motion) -> Result<(), Failure> {
+        let finite = self.tallies(motion).iter().all(|tally| tally.is_finite());
         if finite { Ok(()) } else { Err(Failure::Overflow) }
     }
 }
@@ -121,7 +138,7 @@ impl Trajectory {
 /// Advances the trajectories of one ratchet.
 pub struct Direct {
     pub motion: Motion,
-    burn_in_steps: u64,
+    pub burn_in_steps: u64,
 }
 
 impl Sampler for Direct {
@@ -133,8 +150,15 @@ impl Sampler for Direct {
         BLOCK_LANES
     }
 
+    /// Where the vanes might run as well as stick, every other trajectory starts running. Two
+    /// states that outlast the run then show as a difference between the two halves.
     fn start(&self, key: Key, index: u64, row: &mut [u64]) {
-        bytemuck::cast_slice_mut(row)[0] = Trajectory::new(&self.motion.ratchet, key, index, None);
+        let mut trajectory = Trajectory::new(&self.motion, key, index, None);
+        if let Some(speed) = self.motion.ratchet.running_speed().filter(|_| index % 2 == 1) {
+            trajectory.fields[VANE_VELOCITY] += speed;
+            trajectory.restart_tallies(&self.motion);
+        }
+        bytemuck::cast_slice_mut(row)[0] = trajectory;
     }
 
     fn advance(
@@ -153,7 +177,7 @@ impl Sampler for Direct {
     }
 
     fn tallies(&self, row: &[u64], sums: &mut Vec<f64>) {
-        sums.extend(bytemuck::cast_slice::<_, Trajectory>(row)[0].tallies(&self.motion.ratchet));
+        sums.extend(bytemuck::cast_slice::<_, Trajectory>(row)[0].tallies(&self.motion));
     }
 }
 
@@ -171,7 +195,19 @@ impl Direct {
         target: u64,
         mut proceed: impl FnMut(&Block<S>) -> bool,
     ) -> Result<(), Failure> {
-        let (mut block, mut stepper) = (Block::new(simd), self.motion.stepper(simd));
+        let mut stepper = self.motion.stepper(simd, false);
+        self.advance_by(simd, rows, target, |block| stepper.step(block).map(|()| proceed(block)))
+    }
+
+    /// The same by any `step`, which says whether to go on.
+    pub fn advance_by<S: Simd>(
+        &self,
+        simd: S,
+        rows: &mut [Trajectory],
+        target: u64,
+        mut step: impl FnMut(&mut Block<S>) -> Result<bool, Failure>,
+    ) -> Result<(), Failure> {
+        let mut block = Block::new(simd);
         block.resize(rows.len());
         let (mut clock, mut going) = (rows[0].clock, true);
         while going && clock < target {
@@ -181,15 +217,15 @@ impl Direct {
                 block.write(lane, &row.fields);
             }
             while going && clock < pause {
-                stepper.step(&mut block)?;
+                going = step(&mut block)?;
                 clock += 1;
-                going = proceed(&block);
             }
             for (lane, row) in rows.iter_mut().enumerate() {
-                let mut advanced = Trajectory { clock, fields: block.read(lane), ..*row };
-                advanced.check(&self.motion.ratchet)?;
+                let mut advanced = Trajectory { clock, ..*row };
+                advanced.store(block.read(lane));
+                advanced.check(&self.motion)?;
                 if clock == self.burn_in_steps {
-                    advanced.restart_tallies(&self.motion.ratchet);
+                    advanced.restart_tallies(&self.motion);
                 }
                 *row = advanced;
             }

@@ -1,5 +1,7 @@
 //! How trajectories become estimates. A sampler owns the meaning of a row of state.
 
+pub mod controlled;
+pub mod controls;
 pub mod direct;
 pub mod observers;
 pub mod pool;
@@ -58,4 +60,5 @@ pub struct Kind {
     pub build: fn(Plan) -> Box<dyn Sampler>,
 }
 
-pub const KINDS: &[(&str, Kind)] = &[("direct", direct::KIND), ("splitting", splitting::KIND)];
+pub const KINDS: &[(&str, Kind)] =
+    &[("direct", direct::KIND), ("controlled", controlled::KIND), ("splitting", splitting::KIND)];

@@ -6,15 +6,14 @@ use super::Sampler;
 use super::direct::{Direct, Trajectory};
 use crate::integrators::block::{BLOCK_LANES, Block};
 use crate::integrators::{Failure, Motion};
-use crate::model::state::Pack;
 use crate::model::walls::Log;
 
 /// x, v, y, u, hot heat, cold heat and work.
 pub fn snapshot(direct: &Direct, trajectory: &Trajectory) -> [f64; 7] {
     let [_, vane_velocity, lift, pawl_velocity, ..] = trajectory.fields;
-    let [hot_heat, cold_heat, work, ..] = trajectory.tallies(&direct.motion.ratchet);
+    let [hot_heat, cold_heat, work, ..] = trajectory.tallies(&direct.motion);
     let position =
-        Pack::single(&mut { trajectory.fields }).position(direct.motion.ratchet.spacing).raw;
+        { *trajectory }.with_pack(|pack| pack.position(direct.motion.ratchet.spacing).raw);
     [position, vane_velocity, lift, pawl_velocity, hot_heat, cold_heat, work]
 }
 
@@ -41,9 +40,7 @@ pub fn follow(
     let mut snapshots = Vec::new();
     while trajectory.clock < target {
         let start = trajectory.clock as f64 * steps.vane_step;
-        if let Some(outcome) =
-            step_logged(&mut Pack::single(&mut trajectory.fields), start, &mut log)
-        {
+        if let Some(outcome) = trajectory.with_pack(|pack| step_logged(pack, start, &mut log)) {
             outcome?;
             trajectory.clock += 1;
         } else {
@@ -55,7 +52,7 @@ pub fn follow(
                 &|| true,
             )?;
         }
-        trajectory.check(&direct.motion.ratchet)?;
+        trajectory.check(&direct.motion)?;
         if let Some(stride) = stride {
             log.rows.clear();
             if trajectory.clock.is_multiple_of(stride) {

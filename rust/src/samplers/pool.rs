@@ -14,6 +14,10 @@ use crate::integrators::Failure;
 
 /// A block of fewer trajectories than this leaves lanes empty, and is not worth splitting.
 const LEAST_LANES: usize = 8;
+/// While there are fewer than this many blocks for each thread, one is halved if it has more than
+/// `UNEVEN` times a thread's share of the steps.
+const SPARE_BLOCKS: usize = 2;
+const UNEVEN: f64 = 1.2;
 /// A slice that is cut short lasts at least this long, so that starting one costs little.
 const SHORTEST_SLICE: Duration = Duration::from_millis(20);
 
@@ -28,6 +32,10 @@ pub struct Job<'a> {
 impl<'a> Job<'a> {
     fn row_count(&self) -> usize {
         self.rows.len() / self.sampler.width()
+    }
+
+    fn steps_left(&self) -> f64 {
+        self.row_count() as f64 * (self.target - self.rows[0]) as f64
     }
 
     fn split_at(self, row: usize) -> (Self, Self) {
@@ -66,12 +74,20 @@ pub fn advance(
         job.into_blocks(&mut blocks);
     }
     let divisible = |block: &Job| block.row_count() >= 2 * LEAST_LANES;
-    while blocks.len() < pool.current_num_threads() {
-        let largest = (0..blocks.len()).max_by_key(|&index| blocks[index].row_count());
-        let Some(index) = largest.filter(|&index| divisible(&blocks[index])) else { break };
-        let block = blocks.swap_remove(index);
+    let (threads, whole) =
+        (pool.current_num_threads(), blocks.iter().map(Job::steps_left).sum::<f64>());
+    while blocks.len() < SPARE_BLOCKS * threads {
+        let steps = |index: usize| blocks[index].steps_left();
+        let largest = (0..blocks.len()).max_by(|&a, &b| steps(a).total_cmp(&steps(b)));
+        let too_long =
+            |index| blocks.len() < threads || steps(index) > UNEVEN * whole / threads as f64;
+        let Some(index) = largest.filter(|&index| divisible(&blocks[index]) && too_long(index))
+        else {
+            break;
+        };
+        let block = blocks.remove(index);
         let half = block.row_count() / 2;
-        blocks.extend(<[Job; 2]>::from(block.split_at(half)));
+        blocks.splice(index..index, <[Job; 2]>::from(block.split_at(half)));
     }
 
     // Once a thread runs out of blocks, those that could be shared with it end the slice.

@@ -121,6 +121,19 @@ impl<S: Simd> Real<S> {
         odd.mul_add(self, even)
     }
 
+    /// 1 - exp(-self), for numbers from zero up, to 1e-11. A series at a 64th is doubled six times.
+    #[inline(always)]
+    pub fn one_minus_decay(self) -> Self {
+        const SERIES: [[f64; 2]; 3] =
+            [[1.0, -0.5], [1.0 / 6.0, -1.0 / 24.0], [1.0 / 120.0, -1.0 / 720.0]];
+        let small = self.min(40.0) * (1.0 / 64.0);
+        let mut lost = small.polynomial(&SERIES) * small;
+        for _ in 0..6 {
+            lost = lost * (-lost + 2.0);
+        }
+        lost
+    }
+
     #[inline(always)]
     pub fn sqrt(self) -> Self {
         self.with(self.simd.sqrt_f64s(self.raw))

@@ -2,3 +2,4 @@
 
 pub mod lanes;
 pub mod noise;
+pub mod normal;

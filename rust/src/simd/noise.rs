@@ -195,6 +195,13 @@ impl<S: Simd> Stream<S> {
         Draw { radius: self.next(), angle: self.next() }
     }
 
+    /// Uniform strictly between 0 and 1.
+    #[inline(always)]
+    pub fn uniforms(&mut self) -> Real<S> {
+        let raw = cast(each!(self.next(), |word: u64| word >> 12 | 1f64.to_bits()));
+        Real { simd: self.simd, raw } - (1.0 - 0.5 * f64::EPSILON)
+    }
+
     #[inline(always)]
     pub fn normals(&mut self) -> [Real<S>; 4] {
         self.draw().squared(self.simd).rotated(self.simd).all(self.simd)
@@ -228,10 +235,9 @@ impl Stream<Scalar> {
         Self::resume(std::array::from_fn(|_| scramble(self.next())))
     }
 
-    /// Uniform strictly between 0 and 1.
     #[inline(always)]
     pub fn uniform(&mut self) -> f64 {
-        ((self.next() >> 12) as f64 + 0.5) * f64::EPSILON
+        self.uniforms().raw
     }
 
     #[inline(always)]

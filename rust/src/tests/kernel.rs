@@ -10,7 +10,7 @@ use crate::samplers::direct::{Direct, Trajectory};
 use crate::samplers::pool::{self, Job};
 use crate::simd::lanes::available_instruction_sets;
 
-fn plain(fields: &[f64; FIELDS]) -> Plain {
+fn plain(fields: &[f64; STORED_FIELDS]) -> Plain {
     let [s, v, y, u, ..] = *fields;
     let (hot_heat, pawl_heat) = (fields[HOT_HEAT], fields[PAWL_HEAT]);
     let hops = fields[FORWARD_HOPS] - fields[BACKWARD_HOPS];
@@ -29,8 +29,7 @@ fn compare(values: [f64; 12], vane_step: f64, pawl_steps: u32) {
     let direct = Direct::new(Plan { motion, burn_in_steps: 0, walkers_per_rung: 0 });
     let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
     for (name, arch) in available_instruction_sets() {
-        let mut rows: Vec<_> =
-            (0..37).map(|n| Trajectory::new(&ratchet, [7; 4], n, None)).collect();
+        let mut rows: Vec<_> = (0..37).map(|n| Trajectory::new(&motion, [7; 4], n, None)).collect();
         for target in 1..=200 {
             let before = rows.clone();
             let job = Job {
@@ -42,7 +41,7 @@ fn compare(values: [f64; 12], vane_step: f64, pawl_steps: u32) {
             pool::advance(arch, &pool, vec![job], std::time::Duration::MAX).unwrap();
             for (mut start, end) in before.into_iter().zip(&rows) {
                 let mut expected = plain(&start.fields);
-                expected.step(&ratchet, steps, &mut Pack::single(&mut start.fields).stream());
+                expected.step(&ratchet, steps, &mut start.with_pack(|pack| pack.stream()));
                 let found = plain(&end.fields);
                 for (expected_number, number) in numbers(expected).into_iter().zip(numbers(found)) {
                     let close = (expected_number - number).abs() < 1e-6;

@@ -12,25 +12,19 @@ mod steps;
 
 use pulp::{Scalar, Simd};
 
+use super::kick::Kick;
 use super::steps::{BRANCHES, LONGEST_RUN, Steps};
 use super::{Failure, Integrator, Stepper, Traits};
 use crate::integrators::block::{Block, Noise, Queue};
-use crate::model::bath::{PawlKick, VaneKick};
-use crate::model::free_pawl::Transition;
+use crate::model::bath::PawlKick;
+use crate::model::free_pawl::{Gaussian, Transition};
 use crate::model::ratchet::Ratchet;
-use crate::model::state::{
-    FLIGHT_FIELDS, HOT_HEAT, LIFT, PAWL_FIELDS, PAWL_HEAT, PAWL_VELOCITY, Pack, Phase,
-    REBOUND_FIELDS, VANE_COLD_HEAT, VANE_VELOCITY,
-};
+use crate::model::state::*;
 use crate::model::walls::{Log, Observer};
 use crate::simd::lanes::{Aligned, Real, aligned};
 use crate::vectorized;
 use back_face::{BackFaceLeap, bounces_once};
 use flight::{Flight, MOST_LEGS};
-
-/// Motion below this share of the tooth's size has died out. Left alone at zero temperature, it
-/// would decay into subnormal numbers, which are a hundred times slower.
-const STILL: f64 = 1e-60;
 
 #[derive(Clone, Copy)]
 struct Leap {
@@ -53,16 +47,16 @@ struct Scratch<S: Simd> {
 }
 
 impl<S: Simd> Queues<S> {
-    fn new(simd: S) -> Self {
+    fn new(simd: S, leaps: usize) -> Self {
         let [bouncing, contacts, unusual] = std::array::from_fn(|_| Queue::new(simd));
         let (noise, times) = (Noise::default(), aligned());
         let scratch = Scratch { noise, times, bouncing, contacts, unusual };
-        Self { leaps: Vec::new(), scratch }
+        Self { leaps: (0..leaps).map(|_| Queue::new(simd)).collect(), scratch }
     }
 }
 
 pub struct Exact {
-    vane_kick: VaneKick,
+    vane_kick: Kick,
     pawl_kick: PawlKick,
     flight: Flight,
     /// From the whole step of the vanes down to the shortest.
@@ -72,29 +66,48 @@ pub struct Exact {
     /// Stands in for the shortest leap.
     back_face: Option<BackFaceLeap>,
     steps: Steps,
+    keep_noise: bool,
+    /// With `keep_noise`, the free pawl over every number of its steps in one of the vanes'.
+    transitions: Vec<Transition>,
 }
 
 impl<S: Simd> Stepper<S> for (Exact, Queues<S>) {
-    fn step(&mut self, block: &mut Block<S>) -> Result<(), Failure> {
-        self.0.step(block, &mut self.1)
+    fn draw(&mut self, block: &mut Block<S>) {
+        self.1.scratch.noise.draw(block);
+    }
+
+    fn kick(&mut self, block: &mut Block<S>) {
+        self.0.vane_kick.apply_all(block, &self.1.scratch.noise, self.0.keep_noise);
     }
 
     fn coast(&mut self, block: &mut Block<S>) -> Result<(), Failure> {
-        self.1.scratch.noise.draw(block);
-        self.0.leap_from_top(block, &mut self.1)
+        self.0.leap(0, block, &mut self.1.leaps, &mut self.1.scratch)
+    }
+
+    /// The end of the pawl's step that holds `time`, flown backwards.
+    fn free_lift(&mut self, pawl: [f64; 2], time: f64) -> Option<Gaussian> {
+        let (Exact { flight, transitions, steps, .. }, _) = self;
+        let taken = ((time / flight.step) as u32 + 1).min(steps.pawl_steps);
+        let frequency = flight.frequency_squared.sqrt();
+        let (sine, cosine) = libm::sincos(frequency * (f64::from(taken) * flight.step - time));
+        Some(transitions.get(taken as usize)?.law(pawl, [cosine, -sine / frequency]))
     }
 }
 
 impl Integrator for Exact {
-    const TRAITS: Traits =
-        Traits { conserves_energy: true, single_rate: false, costs: [2e-8, 2e-9] };
+    const TRAITS: Traits = Traits { costs: [2e-8, 2e-9], ..Traits::KICKS_AND_FLIGHTS };
 
     fn steps(ratchet: &Ratchet, scale: f64, rare_hops: bool) -> Steps {
         steps::choose(ratchet, scale, rare_hops)
     }
 
-    fn stepper<S: Simd>(self, simd: S) -> impl Stepper<S> + 'static {
-        (self, Queues::new(simd))
+    fn stepper<S: Simd>(mut self, simd: S, keep_noise: bool) -> impl Stepper<S> + 'static {
+        if keep_noise {
+            let powers = Transition::step(&self.pawl_kick, self.flight.arc).powers();
+            self.transitions = powers.take(self.steps.pawl_steps as usize + 1).collect();
+        }
+        let queues = Queues::new(simd, self.leaps.len());
+        (Self { keep_noise, ..self }, queues)
     }
 
     #[inline(always)]
@@ -105,7 +118,7 @@ impl Integrator for Exact {
         log: &mut Log,
     ) -> Option<Result<(), Failure>> {
         let [hot, cold, ..] = pack.normals();
-        self.kick_vanes(pack, [hot, cold]);
+        self.vane_kick.apply(pack, [hot, cold]);
         Some(self.coast_one(pack, log, |log, step| {
             log.step_end = start + f64::from(step + 1) * self.steps.pawl_step();
         }))
@@ -129,31 +142,26 @@ impl Integrator for Exact {
             pawl = pawl.repeated(BRANCHES);
             length *= BRANCHES;
         }
-        let vane_kick = VaneKick::new(ratchet, steps.vane_step);
-        Self { vane_kick, pawl_kick, flight, leaps, run, back_face, steps }
+        let vane_kick = Kick::new(ratchet, steps.vane_step);
+        Self {
+            vane_kick,
+            pawl_kick,
+            flight,
+            leaps,
+            run,
+            back_face,
+            steps,
+            keep_noise: false,
+            transitions: Vec::new(),
+        }
     }
 }
 
 impl Exact {
-    fn ratchet(&self) -> &Ratchet {
-        &self.flight.walls.ratchet
-    }
-
-    fn step<S: Simd>(&self, block: &mut Block<S>, queues: &mut Queues<S>) -> Result<(), Failure> {
-        let (simd, noise) = (block.simd, &mut queues.scratch.noise);
-        noise.draw(block);
-        vectorized!(simd, {
-            for (mut pack, normals) in block.packs().zip(noise.normals.iter()) {
-                self.kick_vanes(&mut pack, [normals.get(simd, 2), normals.get(simd, 3)]);
-            }
-        });
-        self.leap_from_top(block, queues)
-    }
-
     /// The step without the vanes' kick for a single trajectory, with every collision shown.
     /// `starting` hears the number of each of the pawl's steps before it is taken.
     #[inline(always)]
-    pub fn coast_one<O: Observer<Scalar>>(
+    fn coast_one<O: Observer<Scalar>>(
         &self,
         pack: &mut Pack<Scalar>,
         observer: &mut O,
@@ -183,32 +191,6 @@ impl Exact {
         if self.flight.fly_one(pack, observer) { Ok(()) } else { Err(Failure::Chatter) }
     }
 
-    #[inline(always)]
-    fn kick_vanes<S: Simd>(&self, pack: &mut Pack<S>, normals: [Real<S>; 2]) {
-        let [velocity, hot, cold] = self.vane_kick.apply(pack.get(VANE_VELOCITY), normals);
-        pack.set(VANE_VELOCITY, velocity);
-        pack.add(HOT_HEAT, hot);
-        pack.add(VANE_COLD_HEAT, cold);
-
-        let length = STILL * self.ratchet().height;
-        let speed = length / self.steps.vane_step;
-        for (field, least) in [(VANE_VELOCITY, speed), (LIFT, length), (PAWL_VELOCITY, speed)] {
-            let value = pack.get(field);
-            pack.set(field, value.abs().below(least).select(0.0, value));
-        }
-    }
-
-    fn leap_from_top<S: Simd>(
-        &self,
-        block: &mut Block<S>,
-        queues: &mut Queues<S>,
-    ) -> Result<(), Failure> {
-        while queues.leaps.len() < self.leaps.len() {
-            queues.leaps.push(Queue::new(block.simd));
-        }
-        self.leap(0, block, &mut queues.leaps, &mut queues.scratch)
-    }
-
     /// Uses the first two of the normals that were drawn for `block`.
     fn leap<S: Simd>(
         &self,
@@ -221,7 +203,7 @@ impl Exact {
         let back_face = self.back_face.as_ref().filter(|_| level + 1 == self.leaps.len());
         let impacts = back_face.map_or([0.0; 2], |leap| leap.impacts);
         let (any_queued, any_bouncing) = vectorized!(block.simd, {
-            let Leap { flight, pawl } = self.leaps[level];
+            let (Leap { flight, pawl }, keep_noise) = (self.leaps[level], self.keep_noise);
             let (simd, ratchet) = (block.simd, &flight.walls.ratchet);
             let lanes = block.packs().zip(scratch.noise.normals.iter());
             let choices = queue.chosen.iter_mut().zip(&mut *scratch.bouncing.chosen);
@@ -238,6 +220,14 @@ impl Exact {
                 // Only the kicks change a free pawl's energy, so their heats sum to that change.
                 let heat = start.pawl_energy(ratchet) - end.pawl_energy(ratchet);
                 pack.add_where(free, PAWL_HEAT, heat);
+                if keep_noise {
+                    let noise = pawl.energy_noise(
+                        ratchet,
+                        [start.lift, start.pawl_velocity],
+                        [lift, pawl_velocity],
+                    );
+                    pack.add_where(free, PAWL_ENERGY_NOISE, noise);
+                }
                 pack.set_phase(end.or(free, start));
                 (*queued, *bouncing) = ((!(free | bounces)).bits(), bounces.bits());
             }
@@ -249,7 +239,7 @@ impl Exact {
         if !any_queued {
             return Ok(());
         }
-        queue.gather(0..PAWL_FIELDS, block);
+        queue.gather_pawl(block, self.keep_noise);
         if level + 1 < self.leaps.len() {
             for _ in 0..BRANCHES {
                 scratch.noise.draw(&mut queue.block);
@@ -263,7 +253,7 @@ impl Exact {
                 self.single_step(&mut queue.block, step % 4, scratch)?;
             }
         }
-        queue.scatter(0..PAWL_FIELDS, block);
+        queue.scatter_pawl(block, self.keep_noise);
         Ok(())
     }
 
@@ -309,9 +299,17 @@ impl Exact {
         let Scratch { noise, times, contacts, unusual, .. } = scratch;
         let any_contact = vectorized!(block.simd, {
             let (simd, kick, flight) = (block.simd, self.pawl_kick, self.flight);
+            let (ratchet, keep_noise) = (&flight.walls.ratchet, self.keep_noise);
             let (turn, lanes) = ({ turn }, block.packs().zip(noise.normals.iter()));
             for ((mut pack, normals), chosen) in lanes.zip(&mut *contacts.chosen) {
-                let start = kick_pawl(&kick, &mut pack, normals.get(simd, turn));
+                let normal = normals.get(simd, turn);
+                if keep_noise {
+                    let impulse = normal * (kick.spread * ratchet.pawl_mass);
+                    let on_ramp = pack.get(OFFSET).above(ratchet.ramp_start);
+                    pack.add_where(on_ramp, COLD_NOISE, impulse * ratchet.slope);
+                    pack.add(PAWL_ENERGY_NOISE, impulse * pack.get(PAWL_VELOCITY));
+                }
+                let start = kick_pawl(&kick, &mut pack, normal);
                 let (end, clear) = flight.free(start);
                 pack.set_phase(end.or(clear, start));
                 *chosen = (!clear).bits();
@@ -366,12 +364,7 @@ impl Exact {
         time_left: &mut Aligned<Real<S>>,
     ) -> Result<(), Failure> {
         vectorized!(block.simd, {
-            time_left.clear();
-            time_left.resize(block.pack_count(), Real::splat(block.simd, self.flight.step));
-            let live = block.lanes() - (block.pack_count() - 1) * S::F64_LANES;
-            if let Some(last) = time_left.last_mut() {
-                last.lanes_mut()[live..].fill(0.0);
-            }
+            block.fill_live(time_left, self.flight.step);
             // One leg of every pack in turn, so that their long chains of arithmetic overlap.
             for _ in 0..MOST_LEGS {
                 let mut flew = false;

@@ -8,17 +8,13 @@ const MEMORY_SHARE: f64 = 0.63;
 /// Where the pawl brakes the vanes more than their own bath does, its error sets the hop rate. The
 /// share then falls as the root of that ratio, between these two. The first clears rounding.
 const BRAKING: [f64; 2] = [1.001, 4.0];
-/// The vanes seldom bring more than this many temperatures to the ramp.
-const USUAL_ENERGY: f64 = 5.0;
 /// The pawl turns by at most this angle in a step, which keeps most bounces single,
 const USUAL_ARC: f64 = 0.5;
 /// and at any `scale` by under half a turn, as the test for a free flight needs.
 const LONGEST_ARC: f64 = 3.0;
 
 pub fn choose(ratchet: &Ratchet, scale: f64, rare_hops: bool) -> Steps {
-    let Ratchet { pawl_mass, stiffness, height, load, spacing, .. } = *ratchet;
-    let pushed = USUAL_ENERGY * ratchet.vane_energy_scale() + (-load * spacing).max(0.0);
-    let reach = if rare_hops { height } else { height.min((2.0 * pushed / stiffness).sqrt()) };
+    let (Ratchet { pawl_mass, stiffness, .. }, reach) = (*ratchet, ratchet.reach(rare_hops));
     let bounce = (pawl_mass * ratchet.cold_temperature).sqrt() / (stiffness * reach);
     let braking = ratchet.vane_memory() / ratchet.braking_time();
     let share =

@@ -19,6 +19,9 @@ const LEAST_WEIGHT: f64 = 1e-290;
 /// and for the energy that the pawl gathers by itself. Both include kinetic energy.
 pub struct Ladder {
     ratchet: Ratchet,
+    /// The ratchet whose free pawl is the one that the integrator has.
+    pub free_pawl: Ratchet,
+    has_pawl: bool,
     /// The pawl forgets its past while the vanes cross the gap between teeth.
     pub pawl_is_fast: bool,
     /// The time after which the free pawl's chance to be open no longer depends on its start.
@@ -32,18 +35,23 @@ pub struct Ladder {
 }
 
 impl Ladder {
-    /// Both temperatures and both dampings must be positive.
-    pub fn new(ratchet: &Ratchet) -> Self {
+    /// Both temperatures must be positive, and the damping of each body that has a mass.
+    pub fn new(ratchet: &Ratchet, scheme: Scheme) -> Self {
         let Ratchet { load, cold_temperature, pawl_damping, stiffness, slope, .. } = *ratchet;
         let barrier = ratchet.barrier();
         let temperature = ratchet.vane_temperature();
-        let pawl_relaxation =
-            (2.0 * ratchet.pawl_mass / pawl_damping).max(pawl_damping / stiffness);
+        let has_pawl = scheme.traits().pawl_position;
+        let pawl_relaxation = if has_pawl {
+            (2.0 * ratchet.pawl_memory()).max(pawl_damping / stiffness)
+        } else {
+            0.0
+        };
         let pawl_memory =
             pawl_relaxation * (1.0 + 0.5 * libm::log(3.0 + barrier / cold_temperature));
         let speed = (temperature / ratchet.vane_mass).sqrt();
         let remembered = REMEMBERED_BOUNCES as f64 * 2.0 * speed / ratchet.pull().abs();
-        let pawl_is_fast = 2.0 * pawl_memory < (ratchet.ramp_start / speed).min(remembered);
+        let pawl_is_fast =
+            !has_pawl || 2.0 * pawl_memory < (ratchet.ramp_start / speed).min(remembered);
 
         // On the ramp, about a fifth of the time, the pawl's friction cools the vanes.
         let friction = 0.2 * pawl_damping * slope * slope;
@@ -62,6 +70,8 @@ impl Ladder {
         let rungs = |height: f64| (height.min(1e6) as usize) + 1 + SPARE_RUNGS;
         Self {
             ratchet: *ratchet,
+            free_pawl: if has_pawl { *ratchet } else { Ratchet { pawl_damping: 0.0, ..*ratchet } },
+            has_pawl,
             pawl_is_fast,
             pawl_memory,
             pawl_relaxation,
@@ -84,7 +94,12 @@ impl Ladder {
             ratchet.total_vane_damping() + 0.3 * ratchet.pawl_damping * ratchet.slope.powi(2);
         let mut interval = 1.5 * ratchet.vane_mass / (friction * self.vane_rungs as f64);
         if !self.pawl_is_fast {
-            let pawl = 1.5 * ratchet.pawl_mass / (ratchet.pawl_damping * self.pawl_rungs as f64);
+            let memory = if ratchet.pawl_mass > 0.0 {
+                ratchet.pawl_memory()
+            } else {
+                0.5 * self.pawl_relaxation
+            };
+            let pawl = 1.5 * memory / self.pawl_rungs as f64;
             interval = interval.min(pawl);
         }
         let steps = scheme.steps(ratchet, scale, true);
@@ -96,27 +111,12 @@ impl Ladder {
         self.ratchet.relaxation_time() * (4.0 + libm::log(self.rungs() as f64))
     }
 
-    /// The work needed to raise a thermal pawl slowly with the ramp at this offset.
-    pub fn pawl_free_energy(&self, offset: f64) -> f64 {
-        let ratchet = &self.ratchet;
-        let spring = ratchet.pawl_energy(ratchet.tooth_height(offset), 0.0);
-        if spring == 0.0 {
-            return 0.0;
-        }
-        let reduced = spring / ratchet.cold_temperature;
-        if reduced < 600.0 {
-            -ratchet.cold_temperature * libm::log(libm::erfc(reduced.sqrt()))
-        } else {
-            spring + 0.5 * ratchet.cold_temperature * libm::log(std::f64::consts::PI * reduced)
-        }
-    }
-
     fn rung(&self, walker: &Walker) -> usize {
         let ratchet = &self.ratchet;
         let vanes = ratchet.vane_energy(walker.vane_velocity) + ratchet.load * walker.offset
             - self.least_energy;
         let mut pawl = ratchet.pawl_energy(walker.lift, walker.pawl_velocity);
-        if walker.lag > self.pawl_memory {
+        if walker.lag > self.pawl_memory || !self.has_pawl {
             pawl = 0.0;
         } else if walker.lag > 0.0 {
             pawl *= libm::exp(-2.0 * walker.lag / self.pawl_relaxation);
@@ -161,12 +161,13 @@ pub fn resample(
 /// Working space for sorting walkers onto rungs.
 #[derive(Default)]
 pub struct Sorter {
-    members: Vec<Vec<usize>>,
+    /// For each rung, its walkers' speeds and indices, packed so that they sort as integers.
+    members: Vec<Vec<u64>>,
     resampled: Vec<Walker>,
 }
 
 impl Sorter {
-    /// Leaves `count` walkers on each occupied rung, which keeps its weight.
+    /// Leaves `count` walkers on each occupied rung, which keeps its weight, in order of speed.
     pub fn rebalance(
         &mut self,
         ladder: &Ladder,
@@ -176,13 +177,16 @@ impl Sorter {
     ) {
         self.members.resize(ladder.rungs(), Vec::new());
         for (index, walker) in walkers.iter().enumerate() {
-            self.members[ladder.rung(walker)].push(index);
+            let order = u64::from((walker.vane_velocity.abs() as f32).to_bits());
+            self.members[ladder.rung(walker)].push(order << 32 | index as u64);
         }
         self.resampled.clear();
         for members in &mut self.members {
-            let weights = members.iter().map(|&index| walkers[index].weight);
-            resample(weights, count, stream, |member, weight| {
-                self.resampled.push(walkers[members[member]].with_weight(weight));
+            members.sort_unstable();
+            let walker = |member: u64| &walkers[member as u32 as usize];
+            let weights = members.iter().map(|&member| walker(member).weight);
+            resample(weights, count, stream, |place, weight| {
+                self.resampled.push(walker(members[place]).with_weight(weight));
             });
             members.clear();
         }

@@ -9,12 +9,12 @@ pub mod ladder;
 pub mod walker;
 
 use bytemuck::{Pod, Zeroable};
+use distrs::Normal;
 use pulp::{Arch, Scalar, Simd};
 
 use super::{Kind, Plan, Proposal, Sampler};
 use crate::integrators::block::{BLOCK_LANES, Block};
-use crate::integrators::exact::Exact;
-use crate::integrators::{Failure, Integrator, Motion, Stepper};
+use crate::integrators::{Failure, Motion, Stepper};
 use crate::model::bath::VaneKick;
 use crate::model::state::*;
 use crate::samplers::direct::thermal_start;
@@ -24,9 +24,12 @@ use crate::{vectorized, with_simd};
 use ladder::{Ladder, resample};
 use walker::{Hop, Walker};
 
+/// Turns by this share of a circle fill it as evenly as any can.
+const GOLDEN_TURN: f64 = 0.618_033_988_749_894_9;
+
 pub const KIND: Kind = Kind {
     propose: |ratchet, scheme, scale| {
-        let ladder = Ladder::new(ratchet);
+        let ladder = Ladder::new(ratchet, scheme);
         Proposal {
             steps: ladder.steps(scheme, scale),
             burn_in: ladder.burn_in(),
@@ -110,6 +113,8 @@ pub struct Splitting {
     walkers_per_rung: usize,
     ladder: Ladder,
     vane_kick: VaneKick,
+    /// The heat that an integrator with no pawl books for each hop. Zero if it has a pawl.
+    hop_heat: f64,
 }
 
 /// A replica in motion.
@@ -173,9 +178,15 @@ impl Sampler for Splitting {
 
 impl Splitting {
     fn new(Plan { motion, burn_in_steps, walkers_per_rung }: Plan) -> Self {
-        let ladder = Ladder::new(&motion.ratchet);
+        let ladder = Ladder::new(&motion.ratchet, motion.scheme);
         let vane_kick = VaneKick::new(&motion.ratchet, motion.steps.vane_step);
-        Self { motion, burn_in_steps, walkers_per_rung, ladder, vane_kick }
+        let Motion { ratchet, scheme, .. } = motion;
+        let hop_heat = if scheme.traits().pawl_position {
+            0.0
+        } else {
+            ratchet.pawl_free_energy(ratchet.spacing)
+        };
+        Self { motion, burn_in_steps, walkers_per_rung, ladder, vane_kick, hop_heat }
     }
 
     fn advance_replica<S: Simd>(
@@ -193,7 +204,7 @@ impl Splitting {
             coupled: Vec::new(),
             hops: Vec::new(),
             block: Block::new(simd),
-            stepper: self.motion.stepper(simd),
+            stepper: self.motion.stepper(simd, false),
         };
         let mut sorter = ladder::Sorter::default();
         while replica.clock < target {
@@ -224,10 +235,18 @@ impl Splitting {
     #[inline(always)]
     fn kick_and_drift<S: Simd>(&self, population: &mut Population<S>) {
         let Population { stream, sums, walkers, coupled, hops, .. } = population;
-        let (ratchet, step) = (&self.motion.ratchet, self.motion.steps.vane_step);
+        let (ratchet, step) = (&self.ladder.free_pawl, self.motion.steps.vane_step);
+        let mut quantile = stream.uniform();
         for (index, walker) in walkers.iter_mut().enumerate() {
+            // Each walker's noise is a true normal, whatever its state. But neighbours get evenly
+            // spread quantiles of the kick along their motion, so a rung as a whole is quiet.
+            quantile += GOLDEN_TURN;
+            quantile -= quantile.floor();
+            let along = Normal::ppf(quantile.max(f64::EPSILON), 0.0, 1.0);
+            let hot = scalar(along * walker.vane_velocity.signum());
+            let cold = if ratchet.vane_cold_damping > 0.0 { stream.pair()[0] } else { scalar(0.0) };
             let [velocity, _, cold_heat] =
-                self.vane_kick.apply(scalar(walker.vane_velocity), stream.pair());
+                self.vane_kick.apply(scalar(walker.vane_velocity), [hot, cold]);
             walker.vane_velocity = velocity.raw;
             sums.vane_cold_heat += walker.weight * cold_heat.raw;
             if self.ladder.pawl_is_fast && walker.stays_off_ramp(ratchet, step) {
@@ -242,9 +261,10 @@ impl Splitting {
     /// Counts the backward hops that split off, and flies a few of them to the end of the step.
     #[inline(always)]
     fn finish_hops<S: Simd>(&self, population: &mut Population<S>) -> Result<(), Failure> {
-        let Population { stream, sums, walkers, hops, .. } = population;
+        let Population { stream, sums, walkers, hops, block, .. } = population;
         for hop in hops.iter() {
             sums.backward.add(hop.weight);
+            sums.collision_energy -= hop.weight * self.hop_heat;
         }
         let mut kept = Vec::new();
         let count = hops.len().min(self.walkers_per_rung.div_ceil(16));
@@ -257,9 +277,13 @@ impl Splitting {
             let mut fields = Self::launch(&walker, stream);
             fields[OFFSET] = self.motion.ratchet.spacing * (1.0 - f64::EPSILON);
             if hop.time_left > 0.0 {
-                let rest =
-                    Exact::new(&self.motion.ratchet, self.motion.steps.shortened(hop.time_left));
-                rest.coast_one(&mut Pack::single(&mut fields), &mut (), |_, _| ())?;
+                let steps = self.motion.steps.shortened(hop.time_left);
+                let mut stepper = Motion { steps, ..self.motion }.stepper(block.simd, false);
+                block.resize(1);
+                block.write(0, &fields);
+                stepper.draw(block);
+                stepper.coast(block)?;
+                fields = block.read(0);
             }
             self.land(&mut walker, &fields, sums);
             walkers.push(walker);
@@ -275,6 +299,7 @@ impl Splitting {
             for (lane, &index) in batch.iter().enumerate() {
                 block.write(lane, &Self::launch(&walkers[index], stream));
             }
+            stepper.draw(block);
             stepper.coast(block)?;
             for (lane, &index) in batch.iter().enumerate() {
                 self.land(&mut walkers[index], &block.read(lane), sums);
@@ -297,13 +322,14 @@ impl Splitting {
     fn land(&self, walker: &mut Walker, fields: &[f64; FIELDS], sums: &mut Sums) {
         let weight = walker.weight;
         let mut landed = Walker::new(weight, std::array::from_fn(|field| fields[field]));
-        landed.free_energy = self.ladder.pawl_free_energy(landed.offset);
+        landed.free_energy = self.motion.ratchet.pawl_free_energy(landed.offset);
         sums.forward.add(weight * fields[FORWARD_HOPS]);
         sums.backward.add(weight * fields[BACKWARD_HOPS]);
         sums.collisions += weight * fields[COLLISIONS];
         // Most of what the ramp hands over comes back when the vanes retreat. Taking off the change
         // of a function of the state leaves the steady mean alone, and removes that noise.
-        let stored = landed.free_energy - walker.free_energy;
+        let stored =
+            if self.hop_heat > 0.0 { 0.0 } else { landed.free_energy - walker.free_energy };
         sums.collision_energy += weight * (fields[COLLISION_ENERGY] - stored);
         *walker = landed;
     }

@@ -7,7 +7,7 @@
 use bytemuck::{Pod, Zeroable};
 use pulp::Scalar;
 
-use crate::model::free_pawl::{Transition, product, transpose};
+use crate::model::free_pawl::{Gaussian, Transition, product, transpose};
 use crate::model::ratchet::Ratchet;
 use crate::simd::lanes::scalar;
 use crate::simd::noise::Stream;
@@ -151,10 +151,9 @@ impl Walker {
     ) -> Option<(f64, Pawl)> {
         let height = ratchet.height;
         let now = Transition::continuous(ratchet, self.lag);
-        let mean = now.mean[0][0] * self.lift + now.mean[0][1] * self.pawl_velocity;
-        let variance = now.covariance[0][0];
-        let edges = [height - mean, height + mean].map(|distance| distance / variance.sqrt());
-        let tails = edges.map(|edge| 0.5 * libm::erfc(edge * std::f64::consts::FRAC_1_SQRT_2));
+        let law = now.law([self.lift, self.pawl_velocity], [1.0, 0.0]);
+        let (Gaussian { mean, variance }, edges, tails) =
+            (law, law.edges(height), law.tails(height));
         let chance = tails[0] + tails[1];
         // The chance is NaN if the lag is too short for the pawl to have any variance.
         if chance.is_nan() || chance >= COMMON {

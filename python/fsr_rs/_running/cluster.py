@@ -1,0 +1,178 @@
+"""The workers of an executor, kept busy however unlike the ratchets are.
+
+Rows are cut into pieces, each of which has one task at a time. A piece that would outlast the rest
+of the work is cut again, so that all end together.
+"""
+
+import concurrent.futures as futures
+import heapq
+import itertools
+import math
+import time
+from collections.abc import Generator, Iterable
+from typing import Any
+
+import numpy as np
+
+from .. import _core
+from .._base.errors import warn
+from .._model.ratchet import describe
+from .._workers import advance_rows
+from .plan import Ensemble, Rows
+from .workers import SLICE_SECONDS, available_threads
+
+# A task costs the client about 5 ms. Tasks last this long for each slot, which keeps it a third
+# busy, and on a small cluster at least the shortest.
+TASK_SECONDS_PER_SLOT = 0.015
+SHORTEST_TASK_SECONDS = 2.0
+# Tasks start short and grow by this share of the time so far, so a short run loses little.
+GROWTH = 0.2
+# The tasks that are out hold this many seconds of work for each slot, which is over the five at
+# which an adaptive cluster grows. There are always a few spare ones, to hide the round trip.
+QUEUED_SECONDS = 8.0
+FEWEST_TASKS_PER_SLOT = 1.1
+# No piece holds more than this share of one slot's part of the work that is left,
+PIECE_SHARE = 0.7
+# unless it has fewer rows than a vector, or would end within this time anyway.
+FEWEST_ROWS = 4
+SHORTEST_PIECE_SECONDS = 0.05
+# To feed the spare tasks a piece is cut only down to this many rows, since small ones are slow.
+AMPLE_ROWS = 256
+RECOUNT_SECONDS = 2.0
+PATIENCE_SECONDS = 10.0
+
+Task = futures.Future[Rows | str]
+
+
+class Pieces:
+    """The unfinished rows that have no task, longest first."""
+
+    def __init__(self, ensembles: Iterable[Ensemble]) -> None:
+        self.heap: list[tuple[float, int, Ensemble]] = []
+        self.order = itertools.count()
+        self.work = 0.0
+        """The modelled seconds that are left, those of running pieces included."""
+        for each in ensembles:
+            self.put(each, math.ceil(len(each.rows) / each.plan.sampler.block_rows))
+
+    def put(self, piece: Ensemble, parts: int = 1) -> None:
+        for rows in np.array_split(piece.rows, parts) if parts > 1 else [piece.rows]:
+            part = Ensemble(piece.plan, rows, piece.target)
+            if cost := part.cost_left:
+                self.work += cost
+                heapq.heappush(self.heap, (-cost, next(self.order), part))
+
+    def take(self, slots: int, wanted: int) -> tuple[Ensemble, float]:
+        """The next piece and its cost, which stays in `work` until the caller takes it off.
+
+        `wanted` is the number of further tasks that there is room for.
+        """
+        while True:
+            negative, _, piece = heapq.heappop(self.heap)
+            cost, rows = -negative, len(piece.rows)
+            parts = math.ceil(cost / max(PIECE_SHARE * self.work / slots, SHORTEST_PIECE_SECONDS))
+            if len(self.heap) + 1 < wanted and rows >= 2 * AMPLE_ROWS:
+                parts = max(parts, 2 * (cost > SHORTEST_TASK_SECONDS))
+            if (parts := min(parts, rows // FEWEST_ROWS)) < 2:
+                return piece, cost
+            self.work -= cost
+            self.put(piece, parts)
+
+
+class Cluster:
+    def __init__(self, executor: Any) -> None:
+        # A Dask client, or the executor of one, knows how many threads its workers have.
+        is_client = hasattr(executor, "get_executor")
+        self.client: Any = executor if is_client else getattr(executor, "_client", None)
+        self.executor = executor.get_executor(pure=False) if is_client else executor
+        if not callable(getattr(self.executor, "submit", None)):
+            raise TypeError(
+                "executor must be a dask.distributed.Client or a concurrent.futures executor, "
+                f"not {executor!r}"
+            )
+        self.started = self.staffed = time.monotonic()
+        self.counted, self.slots, self.warned = -math.inf, 1, False
+
+    @property
+    def _longest_task(self) -> float:
+        return max(SHORTEST_TASK_SECONDS, TASK_SECONDS_PER_SLOT * self.slots)
+
+    @property
+    def _most_tasks(self) -> int:
+        return math.ceil(
+            self.slots * max(QUEUED_SECONDS / self._longest_task, FEWEST_TASKS_PER_SLOT)
+        )
+
+    def _count_slots(self, now: float) -> None:
+        """Workers come and go, as a cluster's queue starts and ends their jobs."""
+        if now < self.counted + RECOUNT_SECONDS:
+            return
+        if hasattr(self.client, "nthreads"):
+            if self.client.status != "running":
+                raise ConnectionError(f"its client is {self.client.status}")
+            threads = sum(self.client.nthreads().values())
+        else:
+            threads = getattr(self.executor, "_max_workers", None) or available_threads()
+        self.counted, self.slots = now, max(threads, 1)
+        if threads:
+            self.staffed, self.warned = now, False
+        elif not self.warned and now > self.staffed + PATIENCE_SECONDS:
+            self.warned = True
+            warn(
+                f"the cluster has had no worker for {now - self.staffed:.0f} seconds, and the run "
+                "is waiting for one; start workers, or stop with Ctrl-C",
+                UserWarning,
+            )
+
+    def work(self, ensembles: list[Ensemble]) -> Generator[None]:
+        pieces, running = Pieces(ensembles), dict[Task, tuple[Ensemble, float]]()
+        try:
+            while pieces.heap or running:
+                try:
+                    self._hand_out(pieces, running)
+                    self._collect(pieces, running)
+                except Exception as error:
+                    if isinstance(error, ValueError):
+                        raise
+                    raise ConnectionError(
+                        f"the executor was lost, or cannot run tasks ({type(error).__name__}: "
+                        f"{error}); check its scheduler and workers, and run again: a checkpoint "
+                        "keeps the work so far"
+                    ) from error
+                yield
+        finally:
+            _cancel(running)
+
+    def _hand_out(self, pieces: Pieces, running: dict[Task, tuple[Ensemble, float]]) -> None:
+        self._count_slots(now := time.monotonic())
+        seconds = min(SLICE_SECONDS + GROWTH * (now - self.started), self._longest_task)
+        while pieces.heap and len(running) < self._most_tasks:
+            piece, cost = pieces.take(self.slots, self._most_tasks - len(running))
+            task = piece.plan.arguments, piece.rows.copy(), piece.target, seconds
+            running[self.executor.submit(advance_rows, _core.__version__, *task)] = piece, cost
+            if time.monotonic() > now + SLICE_SECONDS:
+                return
+
+    def _collect(self, pieces: Pieces, running: dict[Task, tuple[Ensemble, float]]) -> None:
+        more = pieces.heap and len(running) < self._most_tasks
+        for task in futures.wait(
+            running, 0 if more else SLICE_SECONDS, futures.FIRST_COMPLETED
+        ).done:
+            piece, cost = running.pop(task)
+            pieces.work -= cost
+            try:
+                result = task.result()
+            except Exception as error:
+                # Dask gives up on a task whose workers keep ending, as a queue's do. It is pure.
+                if type(error).__name__ != "KilledWorker":
+                    raise
+            else:
+                if isinstance(result, str):
+                    raise ValueError(f"{describe(piece.plan.ratchet)}: {result}")
+                piece.rows[:] = result
+            pieces.put(piece)
+
+
+def _cancel(running: Iterable[Task]) -> None:
+    for task in running:
+        task.cancel()

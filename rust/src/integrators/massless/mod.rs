@@ -1,0 +1,253 @@
+//! A pawl without inertia. The vanes get one kick in a step, and then fly in legs that end at the
+//! back face, the ramp's foot and its top. A [`Pawl`] says what happens on the way.
+//!
+//! Vanes that stay on the flat take the step at once. The others are queued for their legs.
+
+mod averaged;
+mod overdamped;
+
+use pulp::Simd;
+
+use super::block::{Block, Noise, Queue};
+use super::kick::Kick;
+use super::steps::Steps;
+use super::{Failure, Integrator, Stepper, Traits};
+use crate::model::free_pawl::Gaussian;
+use crate::model::ratchet::Ratchet;
+use crate::model::state::*;
+use crate::simd::lanes::{Aligned, Mask, Real, aligned};
+use crate::vectorized;
+
+pub type Averaged = Massless<averaged::AveragedPawl>;
+pub type Overdamped = Massless<overdamped::OverdampedPawl>;
+
+/// Vanes that need this many legs more than the pawl has steps are chattering in a corner. They
+/// stand still for the rest of the step, which keeps their energy.
+const SPARE_LEGS: u32 = 128;
+
+pub trait Pawl: Copy + 'static {
+    const TRAITS: Traits;
+
+    fn steps(ratchet: &Ratchet, scale: f64, rare_hops: bool) -> Steps;
+
+    fn new(ratchet: &Ratchet, steps: Steps) -> Self;
+
+    /// The pawl's height, `time` after it was at `lift`, if nothing touches it.
+    fn free_lift(&self, lift: f64, time: f64) -> Gaussian;
+
+    /// What the pawl does in a whole step, in the lanes whose vanes stand or move clear of it.
+    fn idle<S: Simd>(&self, pack: &mut Pack<S>, lanes: Mask<S>, normal: Real<S>);
+
+    /// What the pawl does to the vanes before their flight, and again after it.
+    #[inline(always)]
+    fn brake<S: Simd>(&self, _: &mut Pack<S>, _normal: Real<S>) {}
+
+    /// Those of the lanes at the back face that find the pawl open.
+    fn open<S: Simd>(&self, pack: &mut Pack<S>, lanes: Mask<S>) -> Mask<S>;
+
+    /// Hears of `hops`, which are 1, 0 or -1.
+    #[inline(always)]
+    fn hopped<S: Simd>(&self, _: &mut Pack<S>, _hops: Real<S>) {}
+
+    /// Moves both bodies for at most `left`, within `span`, and gives the time that it took.
+    fn leg<S: Simd>(&self, pack: &mut Pack<S>, span: &Span<S>, left: Real<S>) -> Real<S>;
+}
+
+/// The flat or the ramp: where each lane's next leg lies.
+pub struct Span<S: Simd> {
+    moving: Mask<S>,
+    on_ramp: Mask<S>,
+    lower: Real<S>,
+    upper: Real<S>,
+}
+
+impl<S: Simd> Span<S> {
+    #[inline(always)]
+    fn of(ratchet: &Ratchet, pack: &Pack<S>, moving: Mask<S>) -> Self {
+        let (offset, foot) = (pack.get(OFFSET), ratchet.ramp_start);
+        let velocity = pack.get(VANE_VELOCITY);
+        let forward = if ratchet.load < 0.0 { !velocity.below(0.0) } else { velocity.above(0.0) };
+        let on_ramp = offset.above(foot) | (!offset.below(foot) & forward);
+        let (lower, upper) = (on_ramp.select(foot, 0.0), on_ramp.select(ratchet.spacing, foot));
+        Self { moving, on_ramp, lower, upper }
+    }
+
+    /// The parabola under `pull`, for `time` or to an end of the span: the offset and the velocity
+    /// there, and the time taken.
+    #[inline(always)]
+    fn fly(&self, [offset, velocity]: [Real<S>; 2], pull: Real<S>, time: Real<S>) -> [Real<S>; 3] {
+        let end = (time * -0.5).mul_add(pull, velocity).mul_add(time, offset);
+        let end_velocity = (-pull).mul_add(time, velocity);
+        let ahead = velocity.above(0.0);
+        // A wall ahead is also met if the vanes would have turned round behind it.
+        let next = ahead.select(self.upper, self.lower);
+        let grazes = (velocity * end_velocity).below(0.0)
+            & ((offset - next) * 2.0).mul_add(pull, velocity * velocity).above(0.0);
+        let beyond = end.above(self.upper);
+        let meets = grazes | beyond | end.below(self.lower);
+        if !meets.any() {
+            return [end, end_velocity, time];
+        }
+        let wall = grazes.select(next, beyond.select(self.upper, self.lower));
+        let speed = ((offset - wall) * 2.0).mul_add(pull, velocity * velocity).max(0.0).sqrt();
+        let upward = (grazes & ahead) | (!grazes & beyond);
+        let impact = upward.select(speed, -speed);
+        // Of the two forms of the root, take the one that does not cancel.
+        let closing = (velocity * impact).above(0.0);
+        let arrival = closing.select((wall - offset) * 2.0, velocity - impact)
+            / closing.select(velocity + impact, pull);
+        [
+            meets.select(wall, end),
+            meets.select(impact, end_velocity),
+            meets.select(arrival.max(0.0).min(time), time),
+        ]
+    }
+
+    #[inline(always)]
+    fn store(&self, pack: &mut Pack<S>, field: usize, value: Real<S>) {
+        pack.set(field, self.moving.select(value, pack.get(field)));
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Massless<P> {
+    ratchet: Ratchet,
+    steps: Steps,
+    kick: Kick,
+    pawl: P,
+}
+
+struct Working<P, S: Simd> {
+    integrator: Massless<P>,
+    keep_noise: bool,
+    noise: Noise<S>,
+    queue: Queue<S>,
+    time_left: Aligned<Real<S>>,
+}
+
+impl<P: Pawl> Integrator for Massless<P> {
+    const TRAITS: Traits = P::TRAITS;
+
+    fn steps(ratchet: &Ratchet, scale: f64, rare_hops: bool) -> Steps {
+        P::steps(ratchet, scale, rare_hops)
+    }
+
+    fn new(ratchet: &Ratchet, steps: Steps) -> Self {
+        let (kick, pawl) = (Kick::new(ratchet, steps.vane_step), P::new(ratchet, steps));
+        Self { ratchet: *ratchet, steps, kick, pawl }
+    }
+
+    fn stepper<S: Simd>(self, simd: S, keep_noise: bool) -> impl Stepper<S> + 'static {
+        let (noise, queue) = (Noise::default(), Queue::new(simd));
+        Working { integrator: self, keep_noise, noise, queue, time_left: aligned() }
+    }
+}
+
+impl<P: Pawl, S: Simd> Stepper<S> for Working<P, S> {
+    fn draw(&mut self, block: &mut Block<S>) {
+        self.noise.draw(block);
+    }
+
+    fn kick(&mut self, block: &mut Block<S>) {
+        self.integrator.kick.apply_all(block, &self.noise, self.keep_noise);
+    }
+
+    fn coast(&mut self, block: &mut Block<S>) -> Result<(), Failure> {
+        let Self { integrator, noise, queue, time_left, keep_noise } = self;
+        let (simd, integrator) = (block.simd, *integrator);
+        let any_queued = vectorized!(simd, {
+            let lanes = block.packs().zip(noise.normals.iter()).zip(&mut *queue.chosen);
+            for ((mut pack, normals), chosen) in lanes {
+                *chosen = (!integrator.cross_flat(&mut pack, normals.get(simd, 0))).bits();
+            }
+            queue.admit(block)
+        });
+        if any_queued {
+            queue.gather_pawl(block, *keep_noise);
+            if !P::TRAITS.pawl_position {
+                noise.draw(&mut queue.block);
+            }
+            vectorized!(simd, integrator.fly(&mut queue.block, noise, time_left));
+            queue.scatter_pawl(block, *keep_noise);
+        }
+        Ok(())
+    }
+
+    fn free_lift(&mut self, [lift, _]: [f64; 2], time: f64) -> Option<Gaussian> {
+        Some(self.integrator.pawl.free_lift(lift, time))
+    }
+}
+
+impl<P: Pawl> Massless<P> {
+    /// Takes the whole step in the lanes that stay on the flat, and returns them.
+    #[inline(always)]
+    fn cross_flat<S: Simd>(&self, pack: &mut Pack<S>, normal: Real<S>) -> Mask<S> {
+        let (step, pull) = (self.steps.vane_step, self.ratchet.pull());
+        let (offset, velocity) = (pack.get(OFFSET), pack.get(VANE_VELOCITY));
+        let end = velocity.mul_add(step, offset - 0.5 * pull * step * step);
+        let bow = pull.abs() * step * step / 8.0;
+        let free =
+            end.min(offset).above(bow) & end.max(offset).below(self.ratchet.ramp_start - bow);
+        pack.set(OFFSET, free.select(end, offset));
+        pack.set(VANE_VELOCITY, free.select(velocity - pull * step, velocity));
+        self.pawl.idle(pack, free, normal);
+        free
+    }
+
+    #[inline(always)]
+    fn fly<S: Simd>(
+        &self,
+        block: &mut Block<S>,
+        noise: &Noise<S>,
+        time_left: &mut Aligned<Real<S>>,
+    ) {
+        let simd = block.simd;
+        block.fill_live(time_left, self.steps.vane_step);
+        for (mut pack, normals) in block.packs().zip(noise.normals.iter()) {
+            self.pawl.brake(&mut pack, normals.get(simd, 0));
+        }
+        // One leg of every pack in turn, so that their long chains of arithmetic overlap.
+        let mut flew = true;
+        for _ in 0..self.steps.pawl_steps + SPARE_LEGS {
+            flew = false;
+            for (mut pack, left) in block.packs().zip(time_left.iter_mut()) {
+                let moving = left.above(0.0);
+                if moving.any() {
+                    self.turn_at_walls(&mut pack, moving);
+                    let span = Span::of(&self.ratchet, &pack, moving);
+                    *left = moving.select(*left - self.pawl.leg(&mut pack, &span, *left), 0.0);
+                    flew = true;
+                }
+            }
+            if !flew {
+                break;
+            }
+        }
+        for ((mut pack, normals), left) in
+            block.packs().zip(noise.normals.iter()).zip(time_left.iter())
+        {
+            self.pawl.brake(&mut pack, normals.get(simd, 1));
+            if flew {
+                let still = left.above(0.0) & pack.get(OFFSET).at_most(self.ratchet.ramp_start);
+                let [normal, ..] = pack.normals_where(still);
+                self.pawl.idle(&mut pack, still, normal);
+            }
+        }
+    }
+
+    /// Hops or bounces the lanes that stand at the top or at the back face, and head into it.
+    #[inline(always)]
+    fn turn_at_walls<S: Simd>(&self, pack: &mut Pack<S>, moving: Mask<S>) {
+        let (offset, velocity) = (pack.get(OFFSET), pack.get(VANE_VELOCITY));
+        let back = moving & offset.at_most(0.0) & velocity.below(0.0);
+        let forward = moving & !offset.below(self.ratchet.spacing) & velocity.above(0.0);
+        if (back | forward).any() {
+            let backward = self.pawl.open(pack, back);
+            pack.set(OFFSET, backward.select(self.ratchet.spacing, forward.select(0.0, offset)));
+            pack.set(VANE_VELOCITY, (back & !backward).select(-velocity, velocity));
+            pack.count(forward, FORWARD_HOPS);
+            pack.count(backward, BACKWARD_HOPS);
+            self.pawl.hopped(pack, forward.select(1.0, backward.select(-1.0, 0.0)));
+        }
+    }
+}

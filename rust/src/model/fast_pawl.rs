@@ -1,0 +1,92 @@
+//! A pawl that is faster than the vanes: what it does to them on average.
+//!
+//! With b the tooth's height and tail(b) the integral of exp(-k y²/2T2) from b up, the vanes feel
+//! a potential, and a friction at the cold temperature:
+//!
+//! ```text
+//! V = -T2 ln(tail(b)/tail(0))
+//! γ = γ2 c² ρ(b)² ∫ from b up of S²/ρ dy        S = tail(y)/tail(b), ρ = -dS/dy
+//! ```
+
+use pulp::Simd;
+
+use super::ratchet::Ratchet;
+use crate::simd::lanes::Real;
+use crate::simd::normal::{folded, hazard_excess};
+
+/// A Chebyshev interpolant of γ/(γ2 c²) in the `folded` b, to 7e-5, lowest power first.
+const FRICTION_SHARE: [[f64; 2]; 4] = [
+    [1.000037655612084, -0.0048424947578241395],
+    [-0.020964239880030933, -1.111255847513175],
+    [3.16207665071142, -7.628889317948522],
+    [7.480174854783163, -2.4351285779872045],
+];
+/// A pawl at zero temperature gets this share of the tooth's height as its width.
+const LEAST_WIDTH: f64 = 1e-50;
+/// From this many temperatures up, erfc underflows and its asymptote serves.
+const FAR_TAIL: f64 = 600.0;
+
+impl Ratchet {
+    /// V: the work needed to raise a thermal pawl slowly with the ramp at this offset.
+    pub fn pawl_free_energy(&self, offset: f64) -> f64 {
+        let spring = self.pawl_energy(self.tooth_height(offset), 0.0);
+        let (temperature, reduced) = (self.cold_temperature, spring / self.cold_temperature);
+        if spring == 0.0 || temperature == 0.0 {
+            spring
+        } else if reduced < FAR_TAIL {
+            -temperature * libm::log(libm::erfc(reduced.sqrt()))
+        } else {
+            spring + 0.5 * temperature * (libm::log(std::f64::consts::PI * reduced) + 1.0 / reduced)
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct FastPawl {
+    ramp_start: f64,
+    /// The ramp's rise, in thermal widths, for each unit of offset.
+    rise: f64,
+    force_unit: f64,
+    full_friction: f64,
+    /// V at the tooth's top: the heat of a hop.
+    pub hop_heat: f64,
+    /// The chance that the free pawl is above the teeth.
+    pub open_chance: f64,
+}
+
+impl FastPawl {
+    pub fn new(ratchet: &Ratchet) -> Self {
+        let Ratchet { slope, stiffness, cold_temperature, ramp_start, .. } = *ratchet;
+        let width = (cold_temperature / stiffness).sqrt().max(LEAST_WIDTH * ratchet.height);
+        let hop_heat = ratchet.pawl_free_energy(ratchet.spacing);
+        Self {
+            ramp_start,
+            rise: slope / width,
+            force_unit: stiffness * width * slope,
+            full_friction: ratchet.pawl_damping * slope * slope,
+            hop_heat,
+            open_chance: libm::exp(-hop_heat / cold_temperature),
+        }
+    }
+
+    /// b, in the pawl's thermal widths.
+    #[inline(always)]
+    fn height<S: Simd>(&self, offset: Real<S>) -> Real<S> {
+        ((offset - self.ramp_start) * self.rise).max(0.0)
+    }
+
+    /// dV/ds and d²V/ds², on the ramp.
+    #[inline(always)]
+    pub fn push<S: Simd>(&self, offset: Real<S>) -> [Real<S>; 2] {
+        let height = self.height(offset);
+        let excess = hazard_excess(height);
+        let force = (height + excess) * self.force_unit;
+        [force, force * excess * self.rise]
+    }
+
+    /// γ, on the ramp.
+    #[inline(always)]
+    pub fn friction<S: Simd>(&self, offset: Real<S>) -> Real<S> {
+        folded(self.height(offset)).polynomial(&FRICTION_SHARE) * self.full_friction
+    }
+}
