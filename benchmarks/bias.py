@@ -1,53 +1,131 @@
-"""The step bias of the hop rate and both heats, against a step four times finer.
+"""Are `measure`'s errors true? Its distances, in errors, from independent runs at a far finer step.
 
-About 15 minutes on two cores; name regimes as arguments to run only those.
+Prints the table of docs/method.md, in about 20 minutes on two cores. An argument sets the number of
+ratchets of each kind. Exits with 1 if a mean or a spread is out of bounds.
 """
 
 import math
 import sys
 import warnings
+from collections.abc import Callable, Iterator
 
-from regimes import REGIMES
+import numpy as np
+import polars as pl
 
 import fsr_rs as fsr
 
-FINE = 0.25
-# The error of each run, so that their ratio is good to 0.3%.
-COARSE_ERROR, FINE_ERROR = 0.0018, 0.0024
-QUANTITIES = ("hop_rate", "hot_heat_rate", "cold_heat_rate")
+COLUMNS = (
+    *("hop_rate", "forward_rate", "backward_rate", "power", "hot_heat_rate", "cold_heat_rate"),
+    *("collision_rate", "efficiency", "entropy_rate"),
+)
+# Method, precision and the number of seeds.
+RUNS = (("direct", 0.02, 8), ("direct", 0.003, 3), ("splitting", 0.02, 2))
+# This leaves a fiftieth of the usual bias.
+FINE_STEP, FINE_PRECISION = 0.14, 0.003
+# A ratchet is drawn again if a run to 2% takes it more steps of the vanes than this, each weighted
+# by its pawl's steps. That keeps the whole calibration to minutes.
+MOST_WORK = 1.5e8
+MOST_MEAN, SPREADS = 0.3, (0.8, 1.25)
+
+Draw = Callable[[float, float], float]
+
+KINDS: dict[str, Callable[[Draw], dict[str, float]]] = {
+    "light pawl": lambda draw: {"pawl_mass": draw(0.003, 0.05)},
+    "heavy pawl": lambda draw: {"pawl_mass": draw(0.5, 20)},
+    "no pawl mass": lambda draw: {"pawl_mass": 0},
+    "overdamped vanes": lambda draw: {"vane_mass": draw(0.3, 1), "vane_damping": draw(2, 4)},
+    "near stall": lambda draw: {},
+    "negative load": lambda draw: {"load": -draw(0.2, 2)},
+}
 
 
-def rates(ratchet: fsr.Ratchet, duration: float, step_scale: float, seed: int) -> dict:
-    runs = fsr.simulate(
-        ratchet, duration=duration, trajectories=4096, step_scale=step_scale, seed=seed
+def candidates(kind: str) -> Iterator[fsr.Ratchet]:
+    random = np.random.default_rng(list(KINDS).index(kind))
+
+    def draw(low: float, high: float) -> float:
+        return float(f"{math.exp(random.uniform(math.log(low), math.log(high))):.3g}")
+
+    while True:
+        angle = draw(30, 55)
+        fields = {
+            "load": draw(0.2, 1.5),
+            "hot_temperature": draw(1.8, 5),
+            "vane_mass": draw(3, 20),
+            "pawl_mass": draw(0.01, 1),
+            "vane_damping": draw(0.5, 2),
+            "pawl_damping": draw(0.3, 2),
+            "stiffness": draw(4, 14),
+            "angle_deg": angle,
+            "spacing": math.tan(math.radians(angle)) + draw(0.3, 1.5),
+        }
+        ratchet = fsr.Ratchet(**fields | KINDS[kind](draw))
+        if kind == "near stall":
+            stall = fsr.stall(ratchet, precision=0.03, max_seconds=600, seed=0)["load"][0]
+            ratchet = ratchet.replace(load=round(stall * draw(0.95, 1.05), 2))
+        yield ratchet
+
+
+def run(ratchet: fsr.Ratchet, kind: str, **settings) -> dict:
+    # Near stall the power has no relative error to speak of.
+    target = "hot_heat_rate" if kind == "near stall" else "efficiency"
+    settings = {"method": "direct", "max_seconds": 600, "progress": False} | settings
+    return fsr.measure(ratchet, target=target, **settings).row(0, named=True)
+
+
+def affordable(ratchet: fsr.Ratchet, kind: str) -> bool:
+    row = run(ratchet, kind, precision=0.05, step_scale=1, seed=0, max_seconds=20)
+    error = row[f"{row['target']}_se"] / abs(row[row["target"]]) if row["converged"] else math.inf
+    steps = row["simulated_time"] * (12 / row["vane_time_step"] + 1 / row["time_step"])
+    return steps * (error / 0.02) ** 2 < MOST_WORK
+
+
+def distances(ratchet: fsr.Ratchet, kind: str) -> Iterator[dict]:
+    truth = run(ratchet, kind, precision=FINE_PRECISION, step_scale=FINE_STEP, seed=1000)
+    for number, (method, precision, seeds) in enumerate(RUNS):
+        for seed in range(100 * number + 1, 100 * number + 1 + seeds):
+            row = run(ratchet, kind, method=method, precision=precision, seed=seed, max_seconds=60)
+            for name in COLUMNS:
+                if row["converged"] and truth["converged"] and None not in (row[name], truth[name]):
+                    error = math.hypot(row[f"{name}_se"], truth[f"{name}_se"])
+                    distance = (row[name] - truth[name]) / error
+                    case = {"method": method, "precision": precision, "kind": kind}
+                    yield case | {"ratchet": repr(ratchet), "column": name, "distance": distance}
+
+
+def summary(table: pl.DataFrame, *by: str) -> pl.DataFrame:
+    distance = pl.col("distance")
+    return table.group_by(*by, maintain_order=True).agg(
+        ratchets=pl.col("ratchet").n_unique(),
+        distances=pl.len(),
+        mean=distance.mean().round(2),
+        spread=distance.std().round(2),
+        worst=distance.abs().max().round(1),
     )
-    return fsr.summarize(runs).row(0, named=True) | {"step": runs["time_step"][0]}
-
-
-def bias(coarse: dict, fine: dict, name: str) -> str:
-    if fine[name] is None:
-        return "no hops"
-    error = math.hypot(*(row[f"{name}_se"] / row[name] for row in (coarse, fine)))
-    return f"{100 * (coarse[name] / fine[name] - 1):+.2f} ± {100 * error:.2f}%"
 
 
 def main() -> None:
     warnings.simplefilter("ignore", fsr.StatisticsWarning)
-    print("| Ratchet | Pawl's step | Net hop rate | Hot heat | Cold heat |\n|---|---|---|---|---|")
-    for name in sys.argv[1:] or REGIMES:
-        ratchet = REGIMES[name]
-        # A light load makes hops common, and so the table several times cheaper.
-        if name not in ("default", "stiff pawl of Fig. 4"):
-            ratchet = ratchet.replace(load=0.5)
-        pilot = rates(ratchet, 2e3, 1, seed=1)
-        worst = max(pilot[f"{each}_se"] / abs(pilot[each]) for each in QUANTITIES if pilot[each])
-        fine = rates(ratchet, 2e3 * (worst / FINE_ERROR) ** 2, FINE, seed=2)
-        # At the default ratchet, a longer step shows where the bias passes 1%.
-        for seed, scale in enumerate((1, 1.4) if name == "default" else (1,), start=3):
-            coarse = rates(ratchet, 2e3 * (worst / COARSE_ERROR) ** 2, scale, seed)
-            label = name if scale == 1 else f"{name}, step_scale={scale}"
-            cells = [label, f"{coarse['step']:.3g}", *(bias(coarse, fine, q) for q in QUANTITIES)]
-            print(f"| {' | '.join(cells)} |", flush=True)
+    found, draws = [], {kind: candidates(kind) for kind in KINDS}
+    for _ in range(int(sys.argv[1]) if sys.argv[1:] else 5):
+        for kind, drawn in draws.items():
+            ratchet = next(each for each in drawn if affordable(each, kind))
+            found += distances(ratchet, kind)
+            print(f"{kind}: {ratchet}", file=sys.stderr, flush=True)
+    table = pl.DataFrame(found)
+    whole = summary(table, "method", "precision")
+    with pl.Config(
+        tbl_formatting="MARKDOWN",
+        tbl_hide_column_data_types=True,
+        tbl_rows=-1,
+        tbl_hide_dataframe_shape=True,
+    ):
+        for part in (
+            whole,
+            *(summary(table, "method", "precision", by) for by in ("kind", "column")),
+        ):
+            print(part, end="\n\n")
+    true = (whole["mean"].abs() <= MOST_MEAN) & whole["spread"].is_between(*SPREADS)
+    sys.exit(not true.all())
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ from ._core import __version__
 from ._experiments.distributions import distributions
 from ._experiments.measure import measure
 from ._experiments.simulate import simulate
+from ._experiments.stall import stall
 from ._experiments.trace import collision_log, trace
 from ._model.collide import collide
 from ._model.ratchet import Ratchet, sweep
@@ -38,6 +39,7 @@ __all__ = [
     "read_study",
     "save",
     "simulate",
+    "stall",
     "summarize",
     "sweep",
     "theory",

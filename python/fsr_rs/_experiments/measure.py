@@ -1,6 +1,6 @@
 """Runs that last until a wanted precision."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import polars as pl
@@ -57,7 +57,7 @@ def measure(
     return run_measurement(plan_measurement(ratchets, Settings.of(locals())))
 
 
-def plan_measurement(ratchets: Ratchets, settings: Settings) -> Request:
+def plan_measurement(ratchets: Ratchets, settings: Settings, quiet: bool = False) -> Request:
     listed, rows = distinct(ratchets), settings.trajectories
     if rows is not None:
         checks.count("trajectories", rows, MOST_TRAJECTORIES, FEWEST_ROWS)
@@ -77,6 +77,8 @@ def plan_measurement(ratchets: Ratchets, settings: Settings) -> Request:
         plans.append(first_plan(ratchet, settings, sampler))
     counts = [rows or plan.default_rows for plan in plans]
     request = Request("measure", settings, plans, counts)
+    if quiet:
+        return request
     advise(
         plans,
         [USUAL_BURN_INS * count * plan.burn_in for plan, count in zip(plans, counts, strict=True)],
@@ -84,5 +86,7 @@ def plan_measurement(ratchets: Ratchets, settings: Settings) -> Request:
     return request
 
 
-def run_measurement(request: Request) -> pl.DataFrame:
-    return pursue(request, Measurement, COLUMNS)
+def run_measurement(
+    request: Request, quiet: bool = False, tick: Callable[[], None] | None = None
+) -> pl.DataFrame:
+    return pursue(request, Measurement, COLUMNS, quiet, tick)

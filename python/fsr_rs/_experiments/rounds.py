@@ -32,18 +32,23 @@ def first_plan(ratchet: Ratchet, settings: Settings, sampler: Sampler) -> Plan:
 
 
 def pursue(
-    request: Request, kind: Callable[[Saved, Settings], Pursuit], columns: Sequence[str]
+    request: Request,
+    kind: Callable[[Saved, Settings], Pursuit],
+    columns: Sequence[str],
+    quiet: bool = False,
+    tick: Callable[[], None] | None = None,
 ) -> pl.DataFrame:
+    """A row for each ratchet. `quiet` drops the warnings, and `tick` is called now and then."""
     started = time.monotonic()
-    with Run(request) as run:
+    with Run(request, tick) as run:
         settings = request.settings.replace(seed=run.load())
         run.begin(extrapolate=settings.step_scale is None)
         pursuits = [kind(saved, settings) for saved in run.state]
         try:
             _take_rounds(run, pursuits, started, settings.max_seconds)
         except KeyboardInterrupt:
-            raise Interrupted(_table(pursuits, columns, "interrupted")) from None
-    return _table(pursuits, columns, "max_seconds ran out")
+            raise Interrupted(_table(pursuits, columns, "interrupted", quiet)) from None
+    return _table(pursuits, columns, "max_seconds ran out", quiet)
 
 
 def _cost_left(pursuit: Pursuit) -> float:
@@ -78,9 +83,10 @@ def _take_rounds(run: Run, pursuits: list[Pursuit], started: float, limit: float
         active = [each for each in active if each.result is None]
 
 
-def _table(pursuits: list[Pursuit], columns: Sequence[str], why: str) -> pl.DataFrame:
+def _table(pursuits: list[Pursuit], columns: Sequence[str], why: str, quiet: bool) -> pl.DataFrame:
     estimates = [each.result or each.unfinished(why) for each in pursuits]
-    report_doubts([each.saved.plan.ratchet for each in pursuits], estimates)
+    if not quiet:
+        report_doubts([each.saved.plan.ratchet for each in pursuits], estimates)
     rows: list[dict[str, Any]] = []
     for each, found in zip(pursuits, estimates, strict=True):
         plan, targets = each.saved.plan, map(found.results.get, each.settings.targets)

@@ -39,7 +39,7 @@ class Splitting(Sampler):
         return None
 
     def walkers_per_rung(self, rungs: int) -> int:
-        return min(max(rungs, 24), 96)
+        return min(max(rungs // 6, 10), 32)
 
     def step_cost(self, integrator: Integrator, pawl_steps: int, width: int) -> float:
         return width / WALKER_WORDS * (1.6e-7 + 2 * integrator.step_cost(pawl_steps))

@@ -31,7 +31,7 @@ SLOW_SECONDS = 30.0
 # Together they cost 1.4 times the fine level alone, for the same sampling error.
 COARSENESS = 3
 COARSE_ROWS = 0.25
-FEWEST_COARSE_ROWS = 4
+FEWEST_COARSE_ROWS = 6
 
 
 @dataclasses.dataclass(frozen=True)

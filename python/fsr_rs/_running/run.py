@@ -22,8 +22,9 @@ IDENTITY = ("integrator", "step_scale", "burn_in", "seed")
 class Run(contextlib.ExitStack):
     """One request at work. `state` is what its checkpoint holds."""
 
-    def __init__(self, request: Request) -> None:
+    def __init__(self, request: Request, tick: Callable[[], None] | None = None) -> None:
         super().__init__()
+        self.tick = tick
         self.request, settings = request, request.settings
         folder, every, executor = settings.checkpoint, settings.checkpoint_every, settings.executor
         if executor is not None and settings.threads is not None:
@@ -90,6 +91,8 @@ class Run(contextlib.ExitStack):
         """Work until every ensemble is at its target. `share` says how much of the run is done."""
         with contextlib.closing(self.workers.work(ensembles)) as slices:
             for _ in slices:
+                if self.tick:
+                    self.tick()
                 if self.progress.due:
                     self.progress.show(share())
                 if self.checkpoint and time.monotonic() > self.checkpoint.due:

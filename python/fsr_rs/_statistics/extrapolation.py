@@ -10,9 +10,9 @@ from .noisy import Noisy, independent
 
 Values = Mapping[str, Noisy]
 
-# At this precision ordinary ratchets can take the largest smooth step. A finer one takes a step
-# that falls as this power of it, down to the last share.
-SMOOTH_PRECISION, STEP_POWER, FINEST_FIRST_STEP = 0.02, 1 / 3, 0.3
+# The first step, as a share of the largest smooth one, is the precision over this one to this
+# power, within these limits. That leaves ordinary ratchets a step error of a third of the whole.
+SMOOTH_PRECISION, STEP_POWER, FIRST_STEPS = 0.02, 1 / 3, (0.3, 0.8)
 # The bias is mostly of second order. The rest is about as large as the correction at the largest
 # smooth step, and falls as the square of the step, but is never taken as under this share of it,
 LEAST_LEFT = 0.3
@@ -21,7 +21,7 @@ LEAST_STEP_ERROR = 5e-5
 
 
 def first_step_scale(integrator: Integrator, precision: float) -> float:
-    share = min(max((precision / SMOOTH_PRECISION) ** STEP_POWER, FINEST_FIRST_STEP), 1.0)
+    share = min(max((precision / SMOOTH_PRECISION) ** STEP_POWER, FIRST_STEPS[0]), FIRST_STEPS[1])
     return float(f"{share * integrator.smooth_scale:.2g}")
 
 

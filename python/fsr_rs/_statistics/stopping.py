@@ -43,7 +43,7 @@ class Measurement(Pursuit):
     def begin(self) -> None:
         saved = self.saved
         if not saved.goal:
-            self.go_on(max(saved.plan.burn_in_steps // 4, FIRST_STEPS))
+            self.go_on(max(saved.plan.burn_in_steps // 2, FIRST_STEPS))
         count = max(len(saved.marks), 1)
         for level in saved.levels:
             # Rows that join a stored run have had no part in its pilot.

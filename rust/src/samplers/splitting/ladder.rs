@@ -12,6 +12,18 @@ use crate::simd::noise::Stream;
 const SPARE_RUNGS: usize = 4;
 /// Below this many cold temperatures, the pawl's energy is ordinary and sorts nothing.
 const ORDINARY_PAWL: f64 = 4.0;
+/// Kicks lean by this share of what would make every climb certain. More would make descents noisy.
+const LEAN: f64 = 0.5;
+/// They do not on these lowest rungs, which hold nearly all the weight.
+const UPRIGHT_RUNGS: f64 = 4.0;
+/// The burn-in in relaxation times: this many, and this many for each factor e in the rungs.
+const BURN_IN: [f64; 2] = [1.6, 0.7];
+/// Noise may move a walker about this many rungs in a step,
+const RUNGS_PER_STEP: f64 = 1.5;
+/// of which the pawl's friction, which acts only on the ramp, brings this share of γ2 c².
+const NOISY_SHARE: f64 = 0.3;
+/// On the ramp, about this share of the time, the pawl's friction cools the vanes.
+const COOLED_SHARE: f64 = 0.2;
 /// Squares of weights are never taken, so only weights below this are in danger of underflow.
 const LEAST_WEIGHT: f64 = 1e-290;
 
@@ -53,8 +65,7 @@ impl Ladder {
         let pawl_is_fast =
             !has_pawl || 2.0 * pawl_memory < (ratchet.ramp_start / speed).min(remembered);
 
-        // On the ramp, about a fifth of the time, the pawl's friction cools the vanes.
-        let friction = 0.2 * pawl_damping * slope * slope;
+        let friction = COOLED_SHARE * pawl_damping * slope * slope;
         let cooling = friction / (friction + ratchet.total_vane_damping());
         let vane_spacing = temperature + (cooling * (cold_temperature - temperature)).min(0.0);
         let rest = (-load / (stiffness * slope)).clamp(0.0, ratchet.height);
@@ -90,16 +101,16 @@ impl Ladder {
     /// The steps of a direct run, shortened until noise moves a walker only a rung or two in each.
     pub fn steps(&self, scheme: Scheme, scale: f64) -> Steps {
         let ratchet = &self.ratchet;
-        let friction =
-            ratchet.total_vane_damping() + 0.3 * ratchet.pawl_damping * ratchet.slope.powi(2);
-        let mut interval = 1.5 * ratchet.vane_mass / (friction * self.vane_rungs as f64);
+        let friction = ratchet.total_vane_damping()
+            + NOISY_SHARE * ratchet.pawl_damping * ratchet.slope.powi(2);
+        let mut interval = RUNGS_PER_STEP * ratchet.vane_mass / (friction * self.vane_rungs as f64);
         if !self.pawl_is_fast {
             let memory = if ratchet.pawl_mass > 0.0 {
                 ratchet.pawl_memory()
             } else {
                 0.5 * self.pawl_relaxation
             };
-            let pawl = 1.5 * memory / self.pawl_rungs as f64;
+            let pawl = RUNGS_PER_STEP * memory / self.pawl_rungs as f64;
             interval = interval.min(pawl);
         }
         let steps = scheme.steps(ratchet, scale, true);
@@ -108,13 +119,29 @@ impl Ladder {
 
     /// The top of a ladder settles later than its foot, by the logarithm of its height.
     pub fn burn_in(&self) -> f64 {
-        self.ratchet.relaxation_time() * (4.0 + libm::log(self.rungs() as f64))
+        self.ratchet.relaxation_time() * (BURN_IN[0] + BURN_IN[1] * libm::log(self.rungs() as f64))
+    }
+
+    /// The vanes' own energy, above the least that they can have with the pawl's.
+    #[inline(always)]
+    fn vane_energy(&self, walker: &Walker) -> f64 {
+        self.ratchet.vane_energy(walker.vane_velocity) + self.ratchet.load * walker.offset
+            - self.least_energy
+    }
+
+    /// How far the mean of a walker's kick is moved along its motion, for each unit of its spread.
+    #[inline(always)]
+    pub fn lean(&self, walker: &Walker) -> f64 {
+        let height = (self.vane_energy(walker) + walker.free_energy) / self.vane_spacing;
+        let climbing =
+            (UPRIGHT_RUNGS..(self.vane_rungs - SPARE_RUNGS) as f64 + 1.0).contains(&height);
+        let temperature = self.ratchet.vane_energy_scale();
+        if climbing { LEAN * walker.vane_velocity.abs() / temperature } else { 0.0 }
     }
 
     fn rung(&self, walker: &Walker) -> usize {
         let ratchet = &self.ratchet;
-        let vanes = ratchet.vane_energy(walker.vane_velocity) + ratchet.load * walker.offset
-            - self.least_energy;
+        let vanes = self.vane_energy(walker);
         let mut pawl = ratchet.pawl_energy(walker.lift, walker.pawl_velocity);
         if walker.lag > self.pawl_memory || !self.has_pawl {
             pawl = 0.0;
@@ -180,13 +207,15 @@ impl Sorter {
             let order = u64::from((walker.vane_velocity.abs() as f32).to_bits());
             self.members[ladder.rung(walker)].push(order << 32 | index as u64);
         }
+        // Leaning keeps the total weight only on average, and it would wander without end.
+        let scale = 1.0 / walkers.iter().map(|walker| walker.weight).sum::<f64>();
         self.resampled.clear();
         for members in &mut self.members {
             members.sort_unstable();
             let walker = |member: u64| &walkers[member as u32 as usize];
             let weights = members.iter().map(|&member| walker(member).weight);
             resample(weights, count, stream, |place, weight| {
-                self.resampled.push(walker(members[place]).with_weight(weight));
+                self.resampled.push(walker(members[place]).with_weight(weight * scale));
             });
             members.clear();
         }

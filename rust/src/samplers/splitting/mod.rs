@@ -15,7 +15,7 @@ use pulp::{Arch, Scalar, Simd};
 use super::{Kind, Plan, Proposal, Sampler};
 use crate::integrators::block::{BLOCK_LANES, Block};
 use crate::integrators::{Failure, Motion, Stepper};
-use crate::model::bath::VaneKick;
+use crate::model::bath::{Bath, VaneKick};
 use crate::model::state::*;
 use crate::samplers::direct::thermal_start;
 use crate::simd::lanes::scalar;
@@ -113,6 +113,8 @@ pub struct Splitting {
     walkers_per_rung: usize,
     ladder: Ladder,
     vane_kick: VaneKick,
+    /// Of the hot bath's random impulse in a step.
+    hot_spread: f64,
     /// The heat that an integrator with no pawl books for each hop. Zero if it has a pawl.
     hop_heat: f64,
 }
@@ -181,12 +183,14 @@ impl Splitting {
         let ladder = Ladder::new(&motion.ratchet, motion.scheme);
         let vane_kick = VaneKick::new(&motion.ratchet, motion.steps.vane_step);
         let Motion { ratchet, scheme, .. } = motion;
+        let hot_spread =
+            Bath::new(ratchet.vane_damping, ratchet.hot_temperature, motion.steps.vane_step).spread;
         let hop_heat = if scheme.traits().pawl_position {
             0.0
         } else {
             ratchet.pawl_free_energy(ratchet.spacing)
         };
-        Self { motion, burn_in_steps, walkers_per_rung, ladder, vane_kick, hop_heat }
+        Self { motion, burn_in_steps, walkers_per_rung, ladder, vane_kick, hot_spread, hop_heat }
     }
 
     fn advance_replica<S: Simd>(
@@ -243,7 +247,12 @@ impl Splitting {
             quantile += GOLDEN_TURN;
             quantile -= quantile.floor();
             let along = Normal::ppf(quantile.max(f64::EPSILON), 0.0, 1.0);
-            let hot = scalar(along * walker.vane_velocity.signum());
+            // The kick leans up the ladder, and the weight makes up for that exactly.
+            let lean = self.ladder.lean(walker) * self.hot_spread;
+            if lean > 0.0 {
+                walker.weight *= libm::exp(-lean * (along + 0.5 * lean));
+            }
+            let hot = scalar((along + lean) * walker.vane_velocity.signum());
             let cold = if ratchet.vane_cold_damping > 0.0 { stream.pair()[0] } else { scalar(0.0) };
             let [velocity, _, cold_heat] =
                 self.vane_kick.apply(scalar(walker.vane_velocity), [hot, cold]);
