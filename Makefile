@@ -3,11 +3,14 @@ BIN := .venv/bin
 export VIRTUAL_ENV := $(CURDIR)/.venv
 export PATH := $(VIRTUAL_ENV)/bin:$(PATH)
 
-.PHONY: run test lint bench bias build lock
+.PHONY: run test lint bench bias explore wheel oldest build lock
 
 run: build
 	$(BIN)/fsr run --load 0:3.5:8 --duration 1e4 --trajectories 2048 --seed 1 \
 		--out results/fig3.csv --plot results/fig3.png
+
+explore: build .venv/has-explore
+	$(BIN)/fsr explore
 
 test: build .venv/has-test
 	cargo test --release --lib

@@ -22,9 +22,9 @@ COLUMNS = (
 RUNS = (("direct", 0.02, 8), ("direct", 0.003, 3), ("splitting", 0.02, 2))
 # This leaves a fiftieth of the usual bias.
 FINE_STEP, FINE_PRECISION = 0.14, 0.003
-# A ratchet is drawn again if a run to 2% takes it more steps of the vanes than this, each weighted
-# by its pawl's steps. That keeps the whole calibration to minutes.
-MOST_WORK = 1.5e8
+# A target is passed over if a run to 2% takes more of the pawl's steps than this, with one of the
+# vanes' as twelve. That keeps the whole calibration to minutes.
+MOST_WORK = 1e8
 MOST_MEAN, SPREADS = 0.3, (0.8, 1.25)
 
 Draw = Callable[[float, float], float]
@@ -65,25 +65,28 @@ def candidates(kind: str) -> Iterator[fsr.Ratchet]:
         yield ratchet
 
 
-def run(ratchet: fsr.Ratchet, kind: str, **settings) -> dict:
-    # Near stall the power has no relative error to speak of.
-    target = "hot_heat_rate" if kind == "near stall" else "efficiency"
+def run(ratchet: fsr.Ratchet, **settings) -> dict:
     settings = {"method": "direct", "max_seconds": 600, "progress": False} | settings
-    return fsr.measure(ratchet, target=target, **settings).row(0, named=True)
+    return fsr.measure(ratchet, **settings).row(0, named=True)
 
 
-def affordable(ratchet: fsr.Ratchet, kind: str) -> bool:
-    row = run(ratchet, kind, precision=0.05, step_scale=1, seed=0, max_seconds=20)
-    error = row[f"{row['target']}_se"] / abs(row[row["target"]]) if row["converged"] else math.inf
+def affordable_target(ratchet: fsr.Ratchet) -> str | None:
+    """Near stall, or with a very heavy pawl, the efficiency has no relative error to speak of."""
+    row = run(ratchet, target="forward_rate", precision=0.03, step_scale=1, seed=0)
     steps = row["simulated_time"] * (12 / row["vane_time_step"] + 1 / row["time_step"])
-    return steps * (error / 0.02) ** 2 < MOST_WORK
+    for name in ("efficiency", "hot_heat_rate", "forward_rate"):
+        if row[name] and steps * (row[f"{name}_se"] / row[name] / 0.02) ** 2 < MOST_WORK:
+            return name
+    return None
 
 
-def distances(ratchet: fsr.Ratchet, kind: str) -> Iterator[dict]:
-    truth = run(ratchet, kind, precision=FINE_PRECISION, step_scale=FINE_STEP, seed=1000)
+def distances(ratchet: fsr.Ratchet, kind: str, target: str) -> Iterator[dict]:
+    truth = run(ratchet, target=target, precision=FINE_PRECISION, step_scale=FINE_STEP, seed=1000)
     for number, (method, precision, seeds) in enumerate(RUNS):
         for seed in range(100 * number + 1, 100 * number + 1 + seeds):
-            row = run(ratchet, kind, method=method, precision=precision, seed=seed, max_seconds=60)
+            # Splitting is for hop rates, and slow to sharpen a heat.
+            aim = target if method == "direct" else "forward_rate"
+            row = run(ratchet, target=aim, method=method, precision=precision, seed=seed)
             for name in COLUMNS:
                 if row["converged"] and truth["converged"] and None not in (row[name], truth[name]):
                     error = math.hypot(row[f"{name}_se"], truth[f"{name}_se"])
@@ -108,9 +111,9 @@ def main() -> None:
     found, draws = [], {kind: candidates(kind) for kind in KINDS}
     for _ in range(int(sys.argv[1]) if sys.argv[1:] else 5):
         for kind, drawn in draws.items():
-            ratchet = next(each for each in drawn if affordable(each, kind))
-            found += distances(ratchet, kind)
-            print(f"{kind}: {ratchet}", file=sys.stderr, flush=True)
+            ratchet, target = next((each, t) for each in drawn if (t := affordable_target(each)))
+            found += distances(ratchet, kind, target)
+            print(f"{kind}, {target}: {ratchet}", file=sys.stderr, flush=True)
     table = pl.DataFrame(found)
     whole = summary(table, "method", "precision")
     with pl.Config(

@@ -1,10 +1,12 @@
+import os
+import shutil
 import signal
 from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
 
-from fsr_rs._experiments import measure as _measure
+from fsr_rs._experiments import rounds, search
 from fsr_rs._running.run import Run
 
 settings.register_profile(
@@ -27,8 +29,21 @@ def work_clock(monkeypatch):
 
     def charged(run, ensembles, share, _deadline):
         nonlocal spent
-        spent += sum(each.cost_until(each.target) for each in ensembles)
+        spent += sum(each.cost_left for each in ensembles)
         advance(run, ensembles, share)
 
     monkeypatch.setattr(Run, "advance", charged)
-    monkeypatch.setattr(_measure, "time", SimpleNamespace(monotonic=lambda: spent))
+    for module in (rounds, search):
+        monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=lambda: spent))
+
+
+@pytest.fixture
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    names = ("chromium", "chromium-browser", "google-chrome")
+    if (path := next(filter(None, map(shutil.which, names)), None)) is None:
+        assert not os.environ.get("CI"), "CI must have Chromium"
+        pytest.skip("this needs Chromium, which .ci/run installs")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path)

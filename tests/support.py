@@ -6,12 +6,22 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
+import polars as pl
+import pytest
 from hypothesis import strategies as st
 
 import fsr_rs as fsr
+from fsr_rs import _core
 
 ROOT = Path(__file__).parent.parent
 FSR = [sys.executable, "-m", "fsr_rs"]
+DEFECT = pl.col("hot_heat") - pl.col("work") - pl.col("cold_heat") - pl.col("energy_change")
+LOOPBACK = {
+    "host": "127.0.0.1",
+    "dashboard_address": None,
+    "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+}
 # Every statistical test allows this many standard errors.
 ERRORS = 4.5
 # A ratchet that hops often and is cheap to run.
@@ -86,3 +96,17 @@ def python(code, **options):
     )
     assert done.returncode == 0, done.stderr
     return done
+
+
+def least_clock(folder):
+    path = folder / "checkpoint.zip"
+    return int(np.load(path)["rows/0"][:, 0].min()) if path.exists() else -1
+
+
+def on_each_instruction_set(function):
+    tables = []
+    for name in _core.instruction_sets():
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setenv("FSR_SIMD", name)
+            tables.append(function())
+    return tables

@@ -14,7 +14,7 @@ import fsr_rs as fsr
         ({"load": math.nan}, "load must be a finite"),
         ({"stiffness": math.inf}, "stiffness must be a finite"),
         ({"height": 10**400}, "height must be a finite"),
-        ({"pawl_mass": -1}, "pawl_mass must be above zero"),
+        ({"pawl_mass": -1}, "pawl_mass must be zero or more"),
         ({"vane_mass": 0}, "vane_mass must be above zero"),
         ({"cold_temperature": -0.1}, "cold_temperature must be zero or more"),
         ({"load": "1.5"}, "load must be a number"),

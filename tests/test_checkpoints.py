@@ -6,20 +6,14 @@ import subprocess
 import time
 import zipfile
 
-import numpy as np
 import pytest
-from support import BRISK, FSR, ROOT, python, wait_until
+from support import BRISK, FSR, ROOT, assert_near, least_clock, python, wait_until
 
 import fsr_rs as fsr
-from fsr_rs._experiments import measure as _measure
+from fsr_rs._experiments import rounds
 from fsr_rs._running.plan import Plan
 
 RUN = {"duration": 100.05, "trajectories": 16, "seed": 1}
-
-
-def least_clock(folder):
-    path = folder / "checkpoint.zip"
-    return int(np.load(path)["rows/0"][:, 0].min()) if path.exists() else -1
 
 
 @pytest.fixture
@@ -63,7 +57,7 @@ def test_signals_and_kills_cost_no_bit_of_the_result(tmp_path):
     undisturbed = fsr.Study([fsr.Ratchet(pawl_mass=0.1)]).run(
         duration=duration, trajectories=200, seed=1
     )
-    assert fsr.load(out).drop("version").equals(undisturbed)
+    assert fsr.load(out).equals(undisturbed)
 
 
 def test_a_longer_or_larger_run_extends_the_stored_work(stored, monkeypatch):
@@ -77,19 +71,22 @@ def test_a_longer_or_larger_run_extends_the_stored_work(stored, monkeypatch):
 
 
 @pytest.mark.usefixtures("work_clock")
-@pytest.mark.parametrize(("method", "seconds"), [("direct", 0.001), ("splitting", 0.02)])
+@pytest.mark.parametrize(
+    ("method", "rows", "seconds"),
+    [("direct", 8, 0.001), ("direct", 256, 0.003), ("splitting", 8, 0.02)],
+)
 def test_a_measurement_resumes_to_the_same_bits_and_can_be_sharpened(
-    tmp_path, monkeypatch, method, seconds
+    tmp_path, monkeypatch, method, rows, seconds
 ):
     # Short rounds put the cuts between the run's decisions, and not only on them.
-    monkeypatch.setattr(_measure, "FIRST_ROUND_SECONDS", seconds / 3)
+    monkeypatch.setattr(rounds, "FIRST_ROUND_SECONDS", seconds / 3)
     settings = {
         "precision": 0.03,
         "target": "forward_rate",
         "seed": 1,
         "method": method,
         "threads": 1,
-        "trajectories": 8,
+        "trajectories": rows,
     }
     clocks = []
     for _ in range(200):
@@ -101,9 +98,9 @@ def test_a_measurement_resumes_to_the_same_bits_and_can_be_sharpened(
     assert clocks == sorted(set(clocks))
     assert table.drop("max_seconds").equals(fsr.measure(BRISK, **settings).drop("max_seconds"))
     sharper = fsr.measure(
-        BRISK, checkpoint=tmp_path, **settings | {"precision": 0.015, "trajectories": 12}
+        BRISK, checkpoint=tmp_path, **settings | {"precision": 0.01, "trajectories": rows + 4}
     )
-    assert (sharper["converged"][0], sharper["trajectories"][0]) == (True, 12)
+    assert (sharper["converged"][0], sharper["trajectories"][0]) == (True, rows + 4)
     assert sharper["simulated_time"][0] > table["simulated_time"][0]
 
 
@@ -119,7 +116,7 @@ def assert_refused(stored, message, call=fsr.simulate, ratchet=BRISK, **changes)
 def test_another_studys_checkpoint_is_refused(stored):
     assert_refused(stored, "its seed is 1, not 2", seed=2)
     assert_refused(stored, "its step_scale", step_scale=0.5)
-    assert_refused(stored, "its scheme", integrator="vec")
+    assert_refused(stored, "its integrator", integrator="vec")
     assert_refused(stored, "its function", call=fsr.measure)
     assert_refused(stored, "its ratchets differ", ratchet=BRISK.replace(load=1))
     assert_refused(stored, "already past", duration=10)
@@ -136,8 +133,8 @@ def test_a_damaged_checkpoint_is_refused(stored):
 
 def test_a_newer_format_is_refused(stored):
     with zipfile.ZipFile(stored, "w") as archive:
-        archive.writestr("manifest.json", json.dumps({"format": 2, "version": "9.0"}))
-    assert_refused(stored, "newer format 2; upgrade fsr_rs to 9.0")
+        archive.writestr("manifest.json", json.dumps({"format": 3, "version": "9.0"}))
+    assert_refused(stored, "newer format 3; upgrade fsr_rs to 9.0")
 
 
 def test_a_full_disk_leaves_the_last_checkpoint_and_loses_no_result(stored):
@@ -165,4 +162,15 @@ print(fsr.simulate(fsr.{BRISK!r}, duration=200, trajectories=500, checkpoint=fol
 def test_checkpoints_of_format_1_resume(tmp_path, name, call, settings):
     shutil.copy(ROOT / f"tests/fixtures/checkpoint-1-{name}.zip", tmp_path / "checkpoint.zip")
     assert least_clock(tmp_path) > 300
-    assert call(BRISK, checkpoint=tmp_path, **settings).equals(call(BRISK, seed=11, **settings))
+    stored = least_clock(tmp_path)
+    resumed, fresh = call(BRISK, checkpoint=tmp_path, **settings), call(BRISK, seed=11, **settings)
+    assert least_clock(tmp_path) >= stored
+    if call is fsr.simulate:
+        assert resumed.equals(fresh)
+        return
+    row = resumed.row(0, named=True)
+    assert (row["method"], row["seed"], row["converged"], row["step_scale"]) == (name, 11, True, 1)
+    assert row["step_error"] > 0
+    assert_near(row, "power", fresh.row(0, named=True), sharp=0.2)
+    # It is now of format 2, and with no method named it keeps its own.
+    assert call(BRISK, checkpoint=tmp_path, precision=0.1)["method"][0] == name

@@ -19,7 +19,7 @@ def test_a_sweep_prints_a_table_and_writes_it_with_a_picture(tmp_path):
     runs = fsr.simulate(
         fsr.sweep(load=[0, 0.5, 1], pawl_mass=1), duration=2000, trajectories=64, seed=5
     )
-    assert table[:, : fsr.summarize(runs).width].equals(fsr.summarize(runs))
+    assert table.select(fsr.summarize(runs).columns).equals(fsr.summarize(runs))
     assert (
         fsr.with_error(table["efficiency"][2], table["efficiency_se"][2])
         in done.stdout.splitlines()[3]
@@ -54,9 +54,13 @@ def test_negative_values_and_a_precision(capsys):
         ("run --load nan", "load must be a finite number"),
         ("run --load 1,,2", "load must be a finite number"),
         ("run --load 0:1", "from:to:count"),
+        ("run --load 0:1:3:log", "neither zero"),
+        ("optimize --maximize power --bounds load=1", "load=low:high"),
+        ("optimize --maximize powr --bounds load=0:1", "did you mean 'power'"),
+        ("stall --cold-temperature 0", "never stalls"),
         ("run --load 0:1:0", "count of load"),
         ("run --load 1 2", "must end in"),
-        ("run --pawl-mass -1", "pawl_mass must be above zero"),
+        ("run --pawl-mass -1", "pawl_mass must be zero or more"),
         ("run --pawl-mas 1", "did you mean '--pawl-mass'"),
         ("run --trajectories 1e12", "limit"),
         ("run --duration 10 --precision 0.1", "give one kind"),

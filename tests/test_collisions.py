@@ -50,9 +50,15 @@ def test_arrays_broadcast():
 
 @given(ratchets(), st.integers(0, 2**32))
 def test_every_logged_collision_conserves_energy_at_a_wall(ratchet, seed):
-    log = fsr.collision_log(
-        ratchet, duration=30, seed=seed, start=(0.9 * ratchet.spacing, 1, ratchet.height, 0)
+    # Just above the middle of the ramp and falling on it, so that there is a collision to check.
+    start = (
+        ratchet.spacing - 0.5 * ratchet.height / ratchet.slope,
+        10,
+        0.500001 * ratchet.height,
+        -10,
     )
+    log = fsr.collision_log(ratchet, duration=30, seed=seed, start=start)
+    assert "ramp" in log["kind"]
     x, y, v, u, after_v, after_u = log[:, 2:].to_numpy().T
     np.testing.assert_allclose(
         kinetic(ratchet, after_v, after_u), kinetic(ratchet, v, u), rtol=1e-11

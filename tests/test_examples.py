@@ -22,7 +22,7 @@ def shortened(monkeypatch, tmp_path):
 
     def capped(settings):
         check(settings)
-        object.__setattr__(settings, "max_seconds", min(settings.max_seconds, 1.5))
+        object.__setattr__(settings, "max_seconds", min(settings.max_seconds, 2))
         # A trace is cheap, and must be long enough to hold what a script looks for.
         if settings.duration != 3e4:
             object.__setattr__(settings, "duration", min(settings.duration, 100))
@@ -62,7 +62,7 @@ def test_a_page_has_working_examples_and_links(page, tmp_path, monkeypatch):
             exec(code, names)
         elif language == "sh":
             for words in (shlex.split(line, comments=True) for line in code.splitlines()):
-                if words[:1] == ["fsr"] and "--scheduler" not in words:
+                if words[:1] == ["fsr"] and not {"--scheduler", "explore"} & set(words):
                     assert _cli.main(words[1:]) == 0
     for link in re.findall(r"\]\(([^):#]+)(?:#[^)]*)?\)", text):
         assert (page.parent / link).exists()

@@ -7,7 +7,7 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import pytest
 from distributed import Client, LocalCluster
-from support import BRISK, wait_until
+from support import BRISK, LOOPBACK, wait_until
 
 import fsr_rs as fsr
 from fsr_rs import _core
@@ -19,13 +19,8 @@ RUN = {"duration": 300.1, "trajectories": 50, "seed": 1}
 
 @pytest.fixture(scope="module")
 def client():
-    options = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
-    }
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as cluster,
         Client(cluster) as client,
     ):
         yield client
@@ -80,7 +75,9 @@ def test_ctrl_c_cancels_the_tasks_and_the_checkpoint_resumes_locally(client, tmp
 
 def test_the_command_line_connects_to_a_scheduler(client, capsys):
     flags = ["run", "--pawl-mass", "1", "--duration", "500", "--seed", "1"]
+    done = client.run(lambda dask_worker: dask_worker.state.executed_count)
     assert main([*flags, "--scheduler", client.scheduler.address]) == 0
+    assert client.run(lambda dask_worker: dask_worker.state.executed_count) != done
     remote = capsys.readouterr().out
     assert main(flags) == 0
     assert remote == capsys.readouterr().out

@@ -1,13 +1,10 @@
 import numpy as np
-import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import ERRORS, ratchets
+from support import DEFECT, ERRORS, ratchets
 
 import fsr_rs as fsr
-
-DEFECT = pl.col("hot_heat") - pl.col("work") - pl.col("cold_heat") - pl.col("energy_change")
 
 
 def energy(ratchet, trace):

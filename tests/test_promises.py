@@ -7,6 +7,7 @@ import sys
 import types
 from concurrent.futures import ThreadPoolExecutor
 
+import polars as pl
 import pytest
 import surface
 from support import BRISK, ROOT
@@ -34,6 +35,12 @@ def test_every_released_flag_stands():
     flags = surface.flags()
     for command, released in RELEASED["flags"].items():
         assert set(released) <= set(flags[command])
+
+
+def test_released_rows_join_fresh_ones():
+    stored = fsr.load(FIXTURES / "runs-0.1.parquet")
+    both = pl.concat([stored, fsr.simulate(BRISK, duration=500, trajectories=16, seed=2)])
+    assert fsr.summarize(both)["trajectories"].to_list() == [32]
 
 
 def test_released_pickles_open():

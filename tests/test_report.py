@@ -1,9 +1,6 @@
 import math
-import os
-import shutil
 
 import pytest
-from playwright.sync_api import sync_playwright
 
 import fsr_rs as fsr
 from fsr_rs._cli import main
@@ -30,31 +27,21 @@ def test_every_table_and_picture_is_beside_the_page(report):
     assert (report / "notes.txt").read_text() == "someone's"
 
 
-def test_the_page_draws_every_chart_offline_and_its_slider_moves_the_pawl(report):
-    browser = next(
-        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-    )
-    if browser is None:
-        assert not os.environ.get("CI"), "CI must have Chromium"
-        pytest.skip("this needs Chromium, which .ci/run installs")
-    problems, requests = [], []
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=browser).new_page(offline=True)
-        page.on(
-            "console", lambda message: message.type == "error" and problems.append(message.text)
-        )
-        page.on("pageerror", problems.append)
-        page.on("request", lambda request: requests.append(request.url))
-        page.goto((report / "index.html").as_uri())
-        pictures = list(report.glob("*.svg"))
-        assert page.locator(".chart").count() == len(pictures) == 10
-        for picture in pictures:
-            page.wait_for_selector(f"#{picture.stem} .role-mark path", state="attached")
-        pawl = page.locator("#mechanism .mark-symbol path").first
-        before = pawl.get_attribute("transform")
-        page.locator("#mechanism input[type=range]").fill("-1")
-        page.wait_for_timeout(500)
-        assert pawl.get_attribute("transform") != before
+def test_the_page_draws_every_chart_offline_and_its_slider_moves_the_pawl(report, browser):
+    problems, requests, page = [], [], browser.new_page(offline=True)
+    page.on("console", lambda message: message.type == "error" and problems.append(message.text))
+    page.on("pageerror", problems.append)
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto((report / "index.html").as_uri())
+    pictures = list(report.glob("*.svg"))
+    assert page.locator(".chart").count() == len(pictures) == 12
+    for picture in pictures:
+        page.wait_for_selector(f"#{picture.stem} .role-mark path", state="attached")
+    pawl = page.locator("#mechanism .mark-symbol path").first
+    before = pawl.get_attribute("transform")
+    page.locator("#mechanism input[type=range]").fill("-1")
+    page.wait_for_timeout(500)
+    assert pawl.get_attribute("transform") != before
     assert problems == []
     assert requests == [(report / "index.html").as_uri()]
 

@@ -1,10 +1,9 @@
 import numpy as np
 import pytest
 from hypothesis import given, settings
-from support import BRISK, ERRORS, ratchets
+from support import BRISK, ERRORS, on_each_instruction_set, ratchets
 
 import fsr_rs as fsr
-from fsr_rs import _core
 
 RUN = {"duration": 40.1, "seed": 7, "burn_in": 5}
 
@@ -18,15 +17,6 @@ def test_a_row_does_not_depend_on_threads_size_or_sweep(ratchet):
     assert fsr.simulate(crowd, trajectories=13, **RUN)[13:26].equals(alone)
 
 
-def on_each_instruction_set(function):
-    tables = []
-    for name in _core.instruction_sets():
-        with pytest.MonkeyPatch.context() as patch:
-            patch.setenv("FSR_SIMD", name)
-            tables.append(function())
-    return tables
-
-
 @settings(max_examples=25)
 @given(ratchets(cold=True))
 def test_every_instruction_set_gives_the_same_bits(ratchet):
@@ -37,13 +27,20 @@ def test_every_instruction_set_gives_the_same_bits(ratchet):
 
 
 @pytest.mark.parametrize(
-    "extra", [{}, {"method": "splitting"}, {"integrator": "vec", "step_scale": 20}], ids=str
+    "extra",
+    [
+        {},
+        {"trajectories": 256, "precision": 0.04},
+        {"method": "splitting"},
+        {"integrator": "vec", "step_scale": 20},
+    ],
+    ids=str,
 )
 def test_a_converged_measurement_has_the_same_bits_everywhere(extra):
     threads = iter([1, 2, 3])
     first, *others = on_each_instruction_set(
         lambda: fsr.measure(
-            BRISK, precision=0.3, seed=1, trajectories=8, threads=next(threads), **extra
+            BRISK, seed=1, threads=next(threads), **{"precision": 0.3, "trajectories": 8} | extra
         )
     )
     assert first["converged"][0]

@@ -54,6 +54,9 @@ def test_the_papers_symbols_are_names(read):
         ("1,2\n3,4\n", "line 1: expected a header"),
         ("title\nlaod\n1\n", "line 2: .*did you mean 'load'"),
         ("load,colour\n1,2\n", "line 1: unknown field 'colour'"),
+        ("load,stifness\n1,high\n", "line 1: .*did you mean 'stiffness'"),
+        ("load,seed\n1,2\n", "line 1: .*give it as a flag"),
+        ("name,load\na,1\n#2,2\n", "line 3: .*a label or a comment"),
         ("load,F\n1,2\n", "line 1: load is named twice"),
         ("load,mp\n1,1\n\n2,\n", "line 4: pawl_mass has no value"),
         ("load,mp\n1,5,0,1\n", "line 2: .*decimal commas"),
@@ -61,7 +64,7 @@ def test_the_papers_symbols_are_names(read):
         ("load,mp\n1,1\n#DIV/0!,1\n", "line 3: load must be a finite number"),
         ("load\n1\n#N/A\n", "line 3: load must be a finite number"),
         ("load,mp\n1,1\n####,1\n", "line 3: load must be a finite number"),
-        ("load,mp\n1,-1\n", "line 2: pawl_mass must be above zero"),
+        ("load,mp\n1,-1\n", "line 2: pawl_mass must be zero or more"),
         ("load;k\n1;1,000\n", "line 2: '1,000' could be 1000"),
         ("load;k\n1,5;1.000\n", "line 2: '1.000' could be 1000"),
         ("T1,3\nload,mp\n1,1\n", "line 1: values above the header"),
@@ -102,7 +105,7 @@ def test_a_toml_in_any_dress_gives_the_same_study(read, content):
         ("mp = 1\nload = 1,5\n", "line 2: .*decimal point"),
         ('load = "1,5"\n', "line 1: .*one load or two"),
         ("load = 1\nF = 2\n", "line 2: load is given twice"),
-        ("[[ratchet]]\nmp = 1\n[[ratchet]]\nmp = -1\n", "line 4: pawl_mass must be above"),
+        ("[[ratchet]]\nmp = 1\n[[ratchet]]\nmp = -1\n", "line 4: pawl_mass must be zero"),
         ("[[ratchet]]\nmp = 1\n[sweep]\nmp = [2]\n", r"line 2: .*here and in \[sweep\]"),
         ("load = []\n", "line 1: the sweep of load is empty"),
         ("load = 1\nheight = 5\n", "line 2: the ramp"),
@@ -121,10 +124,27 @@ def test_flags_override_the_file(read, tmp_path):
     assert fsr.load(out).select("load", "pawl_mass", "seed", "converged").rows() == [
         (0.2, 1, 3, True)
     ]
-    assert study.run(load=0.2, precision=0.3).equals(fsr.load(out).drop("version"))
+    assert study.run(load=0.2, precision=0.3).equals(fsr.load(out))
 
 
 def test_the_shipped_studies_read():
     study = fsr.read_study(ROOT / "examples/fig3_full_length.toml")
     assert study.settings["duration"] * study.settings["trajectories"] == 2e12
     assert fsr.read_study(ROOT / "examples/pawls.csv").ratchets[2].pawl_damping == 0.02
+
+
+def test_labels_are_carried_to_the_results(read, tmp_path):
+    study = read("Run ID;F;mp;Remarks\n007;0,5;1;first, slow\n1.000;1;1;\n")
+    short = {"duration": 50, "trajectories": 8}
+    study.run(out=tmp_path / "out.csv", **short)
+    assert fsr.load(tmp_path / "out.csv")[:, -2:].rows() == [
+        ("007", "first, slow"),
+        ("1.000", None),
+    ]
+    assert study.run(stiffness=[5, 6], **short)["Run ID"].to_list() == ["007"] * 2 + ["1.000"] * 2
+    assert study.run(load=2, **short)["Run ID"].to_list() == [None]
+
+
+def test_a_range_in_equal_ratios_and_a_name_in_capitals(read):
+    study = read('[sweep]\nmp = "1e-3:1:4:log"\n[run]\nintegrator = "EXACT"\n', ".toml")
+    assert study == fsr.Study(fsr.sweep(pawl_mass=[1e-3, 0.01, 0.1, 1]), {"integrator": "exact"})

@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING
 from ._base.errors import CheckpointError, Interrupted, StatisticsWarning
 from ._core import __version__
 from ._experiments.distributions import distributions
+from ._experiments.fluctuations import fluctuations
 from ._experiments.measure import measure
+from ._experiments.optimize import optimize
 from ._experiments.simulate import simulate
 from ._experiments.stall import stall
 from ._experiments.trace import collision_log, trace
@@ -31,8 +33,10 @@ __all__ = [
     "collide",
     "collision_log",
     "distributions",
+    "fluctuations",
     "load",
     "measure",
+    "optimize",
     "paper",
     "plot",
     "portable",

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from .._base import checks
 from .._base.errors import Interrupted
 from .._model.ratchet import Ratchet, one_ratchet
-from .._running.plan import Ensemble, Plan, whole_steps
+from .._running.plan import Ensemble, Plan, advise, whole_steps
 from .._running.progress import Progress
 from .._running.settings import Settings
 from .._running.workers import SLICE_SECONDS, Threads
@@ -29,7 +29,9 @@ def _default_ranges(ratchet: Ratchet) -> dict[str, tuple[float, float]]:
     temperature = max(ratchet.hot_temperature, ratchet.cold_temperature)
     energy = REACH * temperature + max(-ratchet.load * ratchet.spacing, 0.0) or ratchet.barrier
     offset = min(ratchet.spacing, energy / ratchet.load) if ratchet.load > 0 else ratchet.spacing
-    vane, pawl = (math.sqrt(2 * energy / mass) for mass in (ratchet.vane_mass, ratchet.pawl_mass))
+    vane, pawl = (
+        math.sqrt(2 * energy / (mass or 1)) for mass in (ratchet.vane_mass, ratchet.pawl_mass)
+    )
     lift = math.sqrt(2 * energy / ratchet.stiffness)
     return {"offset": (0.0, offset), "v": (-vane, vane), "y": (0.0, lift), "u": (-pawl, pawl)}
 
@@ -51,7 +53,8 @@ def distributions(
     """Histograms of `offset`, `y`, `v` and `u`, a row for each bin.
 
     `equilibrium_density` is the paper's: each body alone with its bath. `excluded_density` also
-    keeps the pawl out of the teeth. `ranges` maps a variable to its (low, high).
+    keeps the pawl out of the teeth. `ranges` maps a variable to its (low, high). A pawl without
+    mass has no `u`, and the averaged model no `y`.
     """
     settings, ratchet = Settings.of(locals()), one_ratchet(ratchet)
     plan = Plan.choose(ratchet, settings)
@@ -67,6 +70,7 @@ def distributions(
             raise ValueError(f"{label} must be (low, high) with low under high, not {span}")
         spans[name] = (ends[0], ends[1])
 
+    advise([plan], [trajectories * settings.duration])
     rows = plan.start(checks.seed(seed), "distributions", 0, trajectories)
     ensemble = Ensemble(plan, rows, plan.burn_in_steps)
     groups = min(GROUPS, trajectories)
@@ -76,7 +80,7 @@ def distributions(
 
     def table() -> pl.DataFrame:
         sampled = max(int(ensemble.clocks[0]) - plan.burn_in_steps, 0)
-        return _table(ratchet, spans, counts, members * sampled)
+        return _table(plan, spans, counts, members * sampled)
 
     with Progress(progress, "distributions") as bar:
         try:
@@ -94,7 +98,7 @@ def distributions(
 
 
 def _table(
-    ratchet: Ratchet,
+    plan: Plan,
     spans: Mapping[str, tuple[float, float]],
     counts: NDArray[np.uint64],
     samples: NDArray[np.int64],
@@ -103,7 +107,8 @@ def _table(
     from ..theory._densities import bin_averages
 
     total, parts = float(samples.sum()) or math.nan, []
-    for variable in VARIABLES:
+    ratchet = plan.ratchet
+    for variable in (name for name in VARIABLES if name not in plan.integrator.lacks):
         own = counts[:, list(spans).index(variable)].astype(float)
         edges = np.linspace(*spans[variable], own.shape[1] + 1)
         share = own.sum(axis=0) / total

@@ -16,6 +16,11 @@ from .._running.settings import TRAJECTORIES, Settings
 from .._tables import frames
 from .._tables.columns import COUNTS, FIELDS, Array
 
+COLUMNS = (
+    *("duration", "hot_heat", "cold_heat", "work", "energy_change", *COUNTS),
+    *("collision_energy", "vane_cold_heat"),
+)
+
 
 def simulate(
     ratchets: Ratchets,
@@ -106,11 +111,7 @@ def _table(
 ) -> pl.DataFrame:
     """The rows of `ends` that are past their burn-in, under the plans of `ensembles`."""
     parts = [end.totals() for end in ends]
-    totals = {
-        name: np.concatenate([part[name] for part in parts])
-        for name in parts[0]
-        if name != "controls"
-    }
+    totals = {name: np.concatenate([part[name] for part in parts]) for name in COLUMNS}
     begun, each = totals["duration"] > 0, len(ends[0].rows)
     plans = [ensemble.plan for ensemble in ensembles]
 

@@ -10,8 +10,9 @@ import polars as pl
 
 from .._base import checks
 from .._base.errors import Interrupted
+from .._methods import Integrator
 from .._model.ratchet import Ratchet, one_ratchet
-from .._running.plan import Ensemble, Plan, whole_steps
+from .._running.plan import Ensemble, Plan, advise, whole_steps
 from .._running.progress import Progress
 from .._running.settings import Settings
 from .._running.workers import SLICE_SECONDS, Threads
@@ -25,7 +26,7 @@ PHASE = ("x", "v", "y", "u")
 WALLS = np.array(["ramp", "back", "floor"])
 
 
-def _placed(ratchet: Ratchet, start: Start) -> tuple[float, list[float]]:
+def _placed(ratchet: Ratchet, integrator: Integrator, start: Start) -> tuple[float, list[float]]:
     """The position of the starting cell, and the phase within it."""
     if isinstance(start, Mapping):
         start = {checks.choice("name in start", n, PHASE): v for n, v in start.items()}
@@ -37,8 +38,10 @@ def _placed(ratchet: Ratchet, start: Start) -> tuple[float, list[float]]:
     offset = x % ratchet.spacing
     if offset >= ratchet.spacing:
         offset = 0.0
+    if not integrator.pawl_velocity:
+        u = 0.0
     tooth = max(ratchet.slope * (offset - ratchet.ramp_start), 0.0)
-    if y < tooth - 1e-12 * ratchet.height:
+    if integrator.pawl_position and y < tooth - 1e-12 * ratchet.height:
         raise ValueError(f"start is inside a wall: at x = {x:g}, y must be at least {tooth:g}")
     return x - offset, [offset, v, max(y, tooth), u]
 
@@ -48,9 +51,10 @@ def _prepare(
 ) -> tuple[Ensemble, int, float]:
     """A trajectory at time zero, its steps in one interval, and the position of its cell."""
     ratchet = one_ratchet(ratchet)
-    origin, phase = (0.0, None) if start is None else _placed(ratchet, start)
     plan = Plan.choose(ratchet, settings if start is None else settings.replace(burn_in=0))
+    origin, phase = (0.0, None) if start is None else _placed(ratchet, plan.integrator, start)
     stride = whole_steps("duration", interval, plan.vane_step)
+    advise([plan], [0.0])
     rows = plan.start(checks.seed(settings.seed), "trace", 0, 1, phase)
     for _ in Threads(1).work([Ensemble(plan, rows, plan.burn_in_steps)]):
         pass
@@ -91,7 +95,8 @@ def trace(
     """One trajectory's state, and its heats and work so far, at every multiple of `interval`.
 
     It begins at `start`, which is (x, v, y, u), or else in the steady state. The default
-    interval is a thousandth of the duration.
+    interval is a thousandth of the duration. A pawl without mass has no u, and the averaged
+    model no y: those are null.
     """
     settings = Settings.of(locals())
     duration = settings.duration
@@ -109,6 +114,8 @@ def trace(
     def table() -> pl.DataFrame:
         names = (*PHASE, "hot_heat", "cold_heat", "work")
         columns = dict(zip(names, np.concatenate(parts).T, strict=True))
+        for name in trajectory.plan.integrator.lacks:
+            columns[name] = np.full_like(columns[name], np.nan)
         times = np.arange(len(columns["x"])) * interval
         return frames.from_arrays({"time": times, **columns, "x": columns["x"] + origin})
 
@@ -136,6 +143,10 @@ def collision_log(
     duration = settings.duration
     interval = duration if interval is None else checks.positive("interval", interval)
     trajectory, _, origin = _prepare(ratchet, interval, start, settings)
+    if not trajectory.plan.integrator.pawl_velocity:
+        raise ValueError(
+            "a pawl without mass has no separate collisions to log; use trace, or a pawl_mass"
+        )
     trajectory.target = whole_steps("duration", duration, trajectory.plan.vane_step)
     parts, logged = [np.zeros((0, 8))], 0
 

@@ -1,4 +1,4 @@
-"""Which sampler `measure` gives a ratchet, from a rough forecast of how rare its events are."""
+"""Which sampler `measure` gives a ratchet, from a rough forecast of what each would cost."""
 
 import math
 from collections.abc import Collection
@@ -8,14 +8,17 @@ import numpy as np
 from .. import _core
 from .._model.ratchet import Ratchet, as_values
 from . import SAMPLERS, Integrator, Sampler
+from .splitting import REPLICAS, WALKER_WORDS
 
-# Splitting is the quicker once a trajectory sees fewer events than this in a relaxation time, at a
-# precision of 2%. Its burn-in weighs more in a rougher run, which moves the line by this power.
-RAREST_DIRECT = 4e-4
-ROUGHNESS_POWER = -1.0
+# For a relative error p, a direct run needs about this many events over p², and never under these.
+DIRECT_EVENTS, FEWEST_EVENTS = 0.3, 100
+# Splitting's replicas together need this many burn-ins over p², for a one-way rate and for others.
+ONE_WAY_TIMES, OTHER_TIMES = 0.075, 0.25
+# Its replicas also take this many burn-ins each before any result.
+LEAST_BURN_INS = 2.0
 # On the ramp, about this share of the time, the pawl's friction cools the vanes.
 COOLED_SHARE = 0.2
-HOP_TARGETS = {"hop_rate", "power", "efficiency", "coefficient_of_performance"}
+ONE_WAY = {"forward_rate", "backward_rate", "hop_heat_rate"}
 
 
 def _log_rates(ratchet: Ratchet) -> tuple[float, float, float]:
@@ -35,26 +38,41 @@ def _log_rates(ratchet: Ratchet) -> tuple[float, float, float]:
     return attempts - energy[-1], attempts - energy[0] - pawl[-1] / cold, attempts - foot
 
 
-def rare(
-    ratchet: Ratchet, integrator: Integrator, targets: Collection[str], precision: float
-) -> bool:
-    """Whether splitting can run this ratchet, and should reach the targets sooner."""
-    *_, burn_in, _ = _core.propose(as_values(ratchet), integrator.name, "direct", 1.0)
-    rungs = _core.propose(as_values(ratchet), integrator.name, "splitting", 1.0)[-1]
-    # Splitting starts every walker at rest, and would be slow to find a running state.
-    running = ratchet.load < 0 and ratchet.vane_mass * ratchet.load**2 > (
-        ratchet.barrier * (ratchet.vane_damping + ratchet.vane_cold_damping) ** 2
-    )
-    if running or SAMPLERS["splitting"].refusal(ratchet, integrator, rungs):
-        return False
+def _log_scarcest(ratchet: Ratchet, targets: Collection[str]) -> float:
+    """Of the rate of the events that the targets rest on."""
     forward, backward, visits = _log_rates(ratchet)
     hops = max(forward, backward)
-    needs = {"forward_rate": forward, "hop_heat_rate": forward, "backward_rate": backward}
-    needs |= dict.fromkeys(HOP_TARGETS if ratchet.load else ["hop_rate"], hops)
-    other = visits if ratchet.pawl_damping else hops
-    scarcest = min(needs.get(target, other) for target in targets)
-    line = RAREST_DIRECT * (max(precision, 0.02) / 0.02) ** ROUGHNESS_POWER
-    return scarcest + math.log(burn_in / 7) < math.log(line)
+    needs = {
+        "forward_rate": forward,
+        "hop_heat_rate": forward,
+        "backward_rate": backward,
+        "hop_rate": hops,
+    }
+    if ratchet.load:
+        needs |= {"power": hops, "efficiency": hops}
+    return min(needs.get(target, visits if ratchet.pawl_damping else hops) for target in targets)
+
+
+def splitting_pays(
+    ratchet: Ratchet, integrator: Integrator, targets: Collection[str], precision: float
+) -> bool:
+    splitting, values = SAMPLERS["splitting"], as_values(ratchet)
+    step, pawl_steps, burn_in, rungs = _core.propose(values, integrator.name, "splitting", 1.0)
+    if splitting.refusal(ratchet, integrator, rungs) or not 1e-140 < step < 1e140:
+        return False
+    # Splitting starts every walker at rest, and would be slow to find a running state.
+    speed = -ratchet.load / (ratchet.vane_damping + ratchet.vane_cold_damping)
+    if speed > math.sqrt(ratchet.barrier / ratchet.vane_mass):
+        return False
+    width = WALKER_WORDS * rungs * splitting.walkers_per_rung(rungs)
+    lengths = (ONE_WAY_TIMES if set(targets) <= ONE_WAY else OTHER_TIMES) / precision**2
+    time = max(REPLICAS * LEAST_BURN_INS, REPLICAS + lengths) * burn_in
+    split = time * splitting.step_cost(integrator, pawl_steps, width) / step
+
+    step, pawl_steps, *_ = _core.propose(values, integrator.name, "direct", 1.0)
+    events = max(DIRECT_EVENTS / precision**2, FEWEST_EVENTS)
+    direct = events * SAMPLERS["controlled"].step_cost(integrator, pawl_steps, 0) / step
+    return math.log(split) < math.log(direct) - _log_scarcest(ratchet, targets)
 
 
 def sampler_for(
@@ -67,7 +85,9 @@ def sampler_for(
 ) -> Sampler:
     """`fit` says whether a direct run has the rows, and the room, for control variates."""
     if method == "auto":
-        method = "splitting" if rare(ratchet, integrator, targets, precision) else "direct"
+        method = (
+            "splitting" if splitting_pays(ratchet, integrator, targets, precision) else "direct"
+        )
     return SAMPLERS[
         "controlled" if method == "direct" and fit and integrator.conserves_energy else method
     ]

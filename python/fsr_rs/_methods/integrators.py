@@ -25,6 +25,11 @@ class Integrator:
     def step_cost(self, pawl_steps: int) -> float:
         return self.costs[0] + self.costs[1] * pawl_steps
 
+    @property
+    def lacks(self) -> list[str]:
+        """The pawl's variables that it does not have."""
+        return ["y"] * (not self.pawl_position) + ["u"] * (not self.pawl_velocity)
+
     def approximates(self, ratchet: Ratchet) -> bool:
         """Whether it differs from this ratchet's own model, however small the step."""
         return not self.pawl_position and bool(ratchet.pawl_mass or ratchet.pawl_damping)

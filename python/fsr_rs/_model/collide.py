@@ -17,7 +17,10 @@ def collide(
 
     Numbers give floats; arrays are broadcast, and give arrays.
     """
-    values = as_values(one_ratchet(ratchet))
+    ratchet = one_ratchet(ratchet)
+    if ratchet.pawl_mass == 0:
+        raise ValueError("a pawl without mass has no collisions of its own; give it a pawl_mass")
+    values = as_values(ratchet)
     vane, pawl = checks.broadcast(vane_velocity=vane_velocity, pawl_velocity=pawl_velocity)
     after = _core.collide(values, vane.ravel(), pawl.ravel())
     if not np.isfinite(after).all():

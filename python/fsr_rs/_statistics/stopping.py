@@ -46,10 +46,11 @@ class Measurement(Pursuit):
             self.go_on(max(saved.plan.burn_in_steps // 2, FIRST_STEPS))
         count = max(len(saved.marks), 1)
         for level in saved.levels:
-            # Rows that join a stored run have had no part in its pilot.
+            # Rows that join a stored run have had no part in its pilot. Format 1 had no distance,
+            # which no rate needs.
             marks = np.zeros((count, *_tallies(level).shape))
             if level.marks.size:
-                marks[:, :, : level.marks.shape[2]] = level.marks
+                marks[:, : level.marks.shape[1], : level.marks.shape[2]] = level.marks
             level.marks = marks
 
     @property

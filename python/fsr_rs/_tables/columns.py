@@ -54,7 +54,7 @@ FLUCTUATIONS = (
 _OTHER_REALS = (
     *(name + suffix for name in FLUCTUATIONS for suffix in ("", "_se")),
     *("coefficient_of_performance", "coefficient_of_performance_se", "step_error", "load_se"),
-    *("objective", "objective_se"),
+    *("objective", "objective_se", "window"),
     *("duration", "time_step", "vane_time_step", "burn_in", "step_scale"),
     *("precision", "max_seconds"),
     *("hot_heat", "cold_heat", "work", "energy_change", "collision_energy", "vane_cold_heat"),

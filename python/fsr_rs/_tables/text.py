@@ -1,6 +1,7 @@
 """Measurements and tables as text."""
 
 import math
+from collections.abc import Sequence
 
 import polars as pl
 
@@ -35,12 +36,26 @@ def varying_fields(table: pl.DataFrame) -> list[str]:
     return [name for name in FIELDS if name in table.columns and table[name].n_unique() > 1]
 
 
-def text_table(rates: pl.DataFrame) -> str:
-    """The main columns of a summary, after the fields that tell its rows apart."""
-    columns = [
-        [name, *(f"{v:.10g}" for v in rates[name])] for name in varying_fields(rates) or ["load"]
-    ]
-    columns += [[name, *map(with_error, rates[name], rates[f"{name}_se"])] for name in PRINTED]
+def text_table(
+    rates: pl.DataFrame, names: Sequence[str] = PRINTED, fields: Sequence[str] = ()
+) -> str:
+    """The columns `names` with their errors, after the fields that tell the rows apart."""
+    fields = [n for n in fields or varying_fields(rates) or ["load"] if n not in names]
+    columns = [[name, *(f"{value:.10g}" for value in rates[name])] for name in fields]
+    if "regime" in rates.columns:
+        # A ratchet that takes work has no efficiency to speak of.
+        spent = [regime in ("neither", "refrigerator") for regime in rates["regime"]]
+        cooling = "coefficient_of_performance"
+        names = [*names, *[cooling] * bool(rates[cooling].count())]
+    for name in names:
+        cells = list(map(with_error, rates[name], rates[f"{name}_se"]))
+        if name == "efficiency" and "regime" in rates.columns:
+            cells = ["-" if none else cell for cell, none in zip(cells, spent, strict=True)]
+        columns.append([name, *cells])
+    if "regime" in rates.columns:
+        columns.append(["regime", *(regime or "open" for regime in rates["regime"])])
+    if "approximate" in rates.columns and rates["approximate"].any():
+        columns.append(["approximate", *("yes" if each else "no" for each in rates["approximate"])])
     if "converged" in rates.columns:
         columns.append(["converged", *("yes" if done else "no" for done in rates["converged"])])
     widths = [max(map(len, column)) for column in columns]

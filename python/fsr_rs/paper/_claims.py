@@ -14,7 +14,7 @@ from .._model.ratchet import sweep
 from .._statistics.noisy import ratio
 from .._tables.columns import Array
 from .._tables.derived import MASS_RATIO
-from ._experiments import ENGINE, LIGHT_PAWLS, Experiments
+from ._experiments import ENGINE, LIGHT_PAWLS, STIFF, Experiments
 from ._verdicts import Claim, Measured, close_to, positive, slope
 
 RESAMPLES = 400
@@ -136,6 +136,17 @@ def _engine_claims(runs: Experiments, seed: int) -> Iterator[Claim]:
         f"At mp/m = 1e-6 and F = 1.5: {lightest}; the theory gives {limit:.3f}.",
         *close_to(lightest, limit, 0.15 * limit),
     )
+    massless, averaged = (
+        Measured.of(_row(table, load=1.5, pawl_mass=0), "efficiency")
+        for table in (runs.engine, runs.averaged_engine)
+    )
+    yield Claim(
+        "Numerical section",
+        "As the pawl's mass vanishes, the efficiency becomes the theory's.",
+        f"With no mass at all, at F = 1.5: {massless}. The theory gives {limit:.3f}, and the "
+        f"averaged model, which keeps the pawl's friction, {averaged}.",
+        *close_to(massless, limit, 0.15 * limit),
+    )
     rows = list(runs.light_pawls.iter_rows(named=True))
     efficiencies = [Measured.of(row, "efficiency") for row in rows]
     # The cold heat is (1 - η)/η times the work, so this needs no covariance.
@@ -189,7 +200,10 @@ def _collision_claims(runs: Experiments, seed: int) -> Iterator[Claim]:
         *positive("both over 0.02", *(each.minus(0.02) for each in far)),
     )
     heavy, light = collision_heat_slopes(runs.collision_heat)
-    plateau = Measured.of(_row(runs.collision_heat, pawl_mass=1e-4), "collision_heat_rate")
+    plateau, limit = (
+        Measured.of(_row(runs.collision_heat, pawl_mass=mass), "collision_heat_rate")
+        for mass in (1e-4, 0)
+    )
     yield Claim(
         "Fig. 4e",
         "Collision heat goes as (mp/m)^ω with ω = 0.27(3).",
@@ -199,8 +213,9 @@ def _collision_claims(runs: Experiments, seed: int) -> Iterator[Claim]:
     yield Claim(
         "Fig. 4e",
         "That power law goes on, so collision heat vanishes with the pawl's mass.",
-        f"Between mp/m = 1e-4 and 1e-5, ω = {light}, and the heat is {plateau}. A fast pawl acts "
-        "on the vanes as a friction set by γ2, whatever its mass.",
+        f"Between mp/m = 1e-4 and 1e-5, ω = {light}, and the heat is {plateau}. With no mass at all "
+        f"it is {limit}. A fast pawl is a friction set by γ2, which predicts "
+        f"{theory.friction_heat_rate(STIFF):.3g}.",
         *close_to(light, PAPERS_EXPONENT, 2 * PAPERS_EXPONENT_ERROR),
     )
 

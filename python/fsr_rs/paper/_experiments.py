@@ -1,4 +1,4 @@
-"""The runs behind the report. All have a fixed length, so a seed repeats them bit for bit."""
+"""The runs behind the report. Each runs to a precision, so a seed repeats it bit for bit."""
 
 import dataclasses
 import sys
@@ -8,10 +8,10 @@ import numpy as np
 import polars as pl
 
 from .._experiments.distributions import distributions
+from .._experiments.measure import measure
 from .._experiments.trace import trace
 from .._model.ratchet import Ratchet, sweep
 from .._running.progress import watched
-from ..study import Study
 from ._clips import hop_clips
 
 ENGINE = Ratchet()
@@ -23,7 +23,9 @@ LIGHT_PAWLS = [
     Ratchet(load=2, pawl_mass=1e-4, pawl_damping=0.045),
     Ratchet(load=2.6, pawl_mass=1e-5, pawl_damping=0.014),
 ]
-QUICK_SHARE = 1 / 20
+QUICK_ROUGHNESS, ROUGHEST = 6, 0.25
+# No run should come near this, even on a slow machine.
+MOST_SECONDS = 3600.0
 
 
 @dataclasses.dataclass
@@ -40,19 +42,21 @@ class Runner:
         if watched(self.progress):
             print(f"{name}: {how}", file=sys.stderr)
 
-    def study(self, name: str, ratchets: list[Ratchet], **settings: Any) -> pl.DataFrame:
+    def rates(
+        self, name: str, ratchets: list[Ratchet], target: str, precision: float, **extra: Any
+    ) -> pl.DataFrame:
+        """Measured to `precision`, or more roughly if quick."""
+        if self.quick:
+            precision = min(QUICK_ROUGHNESS * precision, ROUGHEST)
+        settings = {"target": target, "precision": precision, **extra}
         listed = ", ".join(f"{key}={value}" for key, value in settings.items())
         self.note(name, f"{len(ratchets)} ratchet{'s' * (len(ratchets) > 1)}, {listed}")
-        shared = {"seed": self.seed, "threads": self.threads, "progress": self.progress}
-        return Study(ratchets, settings | shared).compute()
-
-    def rates(
-        self, name: str, ratchets: list[Ratchet], time: float, rows: int = 1024
-    ) -> pl.DataFrame:
-        """`time` in all for each ratchet, over `rows` trajectories, or less of both if quick."""
-        if self.quick:
-            time, rows = time * QUICK_SHARE, rows // 4
-        return self.study(name, ratchets, duration=round(time / rows), trajectories=rows)
+        shared: dict[str, Any] = {
+            "seed": self.seed,
+            "threads": self.threads,
+            "progress": self.progress,
+        }
+        return measure(ratchets, **settings, **shared, max_seconds=MOST_SECONDS)
 
 
 @dataclasses.dataclass
@@ -64,6 +68,8 @@ class Experiments:
     two_baths: pl.DataFrame
     lightest: pl.DataFrame
     light_pawls: pl.DataFrame
+    averaged_engine: pl.DataFrame
+    averaged_heat: pl.DataFrame
 
 
 def run_experiments(runner: Runner) -> Experiments:
@@ -72,7 +78,11 @@ def run_experiments(runner: Runner) -> Experiments:
     film = trace(FILMED, duration=3e4, interval=0.04, seed=seed, progress=progress)
 
     loads = np.linspace(0, 3.5, 15)
-    engine = runner.rates("Fig. 3", sweep(pawl_mass=[1, 0.1, 0.01], load=loads), 8e6, 2048)
+    # The forward rate sets the length, since it is not zero at stall.
+    direct = {"method": "direct"}
+    engine = runner.rates(
+        "Fig. 3", sweep(pawl_mass=[1, 0.1, 0.01, 0], load=loads), "forward_rate", 0.008, **direct
+    )
 
     duration = 500 if runner.quick else 4000
     runner.note("Fig. 4a to d", f"distributions, duration={duration}, trajectories=256, bins=40")
@@ -83,17 +93,28 @@ def run_experiments(runner: Runner) -> Experiments:
         for load in (2.0, 20.0)
     )
 
-    heavier = sweep(STIFF, pawl_mass=[1, 0.3, 0.1, 0.03, 0.01, 0.003])
+    heat, heavier = (
+        "collision_heat_rate",
+        sweep(STIFF, pawl_mass=[1, 0.3, 0.1, 0.03, 0.01, 0.003, 0]),
+    )
     collision_heat = [
-        runner.rates("Fig. 4e", heavier, 8e6),
-        runner.rates("Fig. 4e, light pawls", sweep(STIFF, pawl_mass=[1e-3, 3e-4, 1e-4]), 3e6),
+        runner.rates("Fig. 4e", heavier, heat, 0.01),
+        runner.rates(
+            "Fig. 4e, light pawls", sweep(STIFF, pawl_mass=[1e-3, 3e-4, 1e-4]), heat, 0.025
+        ),
     ]
+    averaged = {"integrator": "averaged"}
     shared = sweep(vane_cold_damping=[0.1, 1.0], load=loads[::2])
-    two_baths = [engine.filter(pawl_mass=ENGINE.pawl_mass), runner.rates("Two baths", shared, 3e6)]
+    two_baths = [
+        engine.filter(pawl_mass=ENGINE.pawl_mass),
+        runner.rates("Two baths", shared, "forward_rate", 0.02, **direct),
+    ]
     # Its burn-in alone would take much of a quick run.
     lightest = engine.clear(1)
     if not runner.quick:
-        lightest = runner.rates("Mass ratio 1e-6", [ENGINE.replace(pawl_mass=1e-5)], 2e5, 256)
+        lightest = runner.rates(
+            "Mass ratio 1e-6", [ENGINE.replace(pawl_mass=1e-5)], "efficiency", 0.05
+        )
     return Experiments(
         clips=hop_clips(film, ratchet=FILMED),
         engine=engine,
@@ -101,5 +122,16 @@ def run_experiments(runner: Runner) -> Experiments:
         collision_heat=pl.concat(collision_heat),
         two_baths=pl.concat(two_baths),
         lightest=lightest,
-        light_pawls=runner.rates("Weakly damped pawls", LIGHT_PAWLS, 2e6, 512),
+        light_pawls=runner.rates("Weakly damped pawls", LIGHT_PAWLS, "efficiency", 0.005),
+        averaged_engine=runner.rates(
+            "Fig. 3, averaged",
+            sweep(pawl_mass=0, load=loads),
+            "forward_rate",
+            0.005,
+            **direct,
+            **averaged,
+        ),
+        averaged_heat=runner.rates(
+            "Fig. 4e, averaged", [STIFF.replace(pawl_mass=0)], heat, 0.005, **averaged
+        ),
     )

@@ -10,7 +10,7 @@ from ._report import Figure
 
 FILES = (
     *("mechanism", "fig3", "fig3_theory", "fig3_special_loads", "fig4ad", "fig4e"),
-    *("two_baths", "barrier_theory", "other_pawls"),
+    *("two_baths", "barrier_theory", "other_pawls", "fig3_averaged", "fig4e_averaged"),
 )
 
 
@@ -32,13 +32,18 @@ def draw_figures(runs: Experiments) -> list[Figure]:
         Figure(
             "Fig. 3: efficiency, entropy production and power",
             "Points are simulated; curves are the paper's theory with its own attempt rates, not "
-            "refitted. The upright lines are the theory's loads of most power, best efficiency, "
+            "refitted. A mass ratio of 0 is the overdamped pawl, and the dashed curve is the "
+            "averaged model, which has nothing to fit. "
+            "The upright lines are the theory's loads of most power, best efficiency, "
             "least entropy production and stall. Rates are in units of Nc exp(−U0/T1) ηC U0/T2, "
             "times T1 for power.",
-            plot.engine_curves(runs.engine, theory=curves, special_loads=special),
+            plot.engine_curves(
+                runs.engine, theory=curves, special_loads=special, averaged=runs.averaged_engine
+            ),
             {
                 "fig3": runs.engine,
                 "fig3_theory": curves,
+                "fig3_averaged": runs.averaged_engine,
                 "fig3_special_loads": special,
                 "other_pawls": runs.lightest.drop_nulls("load").vstack(runs.light_pawls),
             },
@@ -53,9 +58,10 @@ def draw_figures(runs: Experiments) -> list[Figure]:
         Figure(
             "Fig. 4e: collision heat against the pawl's mass",
             f"The fitted exponent is {heavy} between mass ratios of 1e-1 and 1e-3, beside the "
-            f"paper's 0.27(3), and {light} between 1e-4 and 1e-5.",
-            plot.collision_heat(runs.collision_heat),
-            {"fig4e": runs.collision_heat},
+            f"paper's 0.27(3), and {light} between 1e-4 and 1e-5. The level lines are the "
+            "limit of no mass, and the averaged model.",
+            plot.collision_heat(runs.collision_heat, averaged=runs.averaged_heat),
+            {"fig4e": runs.collision_heat, "fig4e_averaged": runs.averaged_heat},
         ),
         Figure(
             "Fig. S1: Feynman's original",

@@ -11,6 +11,7 @@ from .. import plot, theory
 from .._model.ratchet import Ratchet, sweep
 from .._tables.columns import SUMMARY
 from .._tables.derived import CLIMB, MASS_RATIO, REDUCED_BARRIER
+from . import _title
 from ._experiments import Runner
 from ._report import Chapter, Figure
 from ._verdicts import Claim, Measured, close_to, positive, slope
@@ -18,8 +19,9 @@ from ._verdicts import Claim, Measured, close_to, positive, slope
 FILES = (
     *("arrhenius", "arrhenius_theory", "barrier_scan", "barrier_scan_theory"),
     *("required_pawl", "pawl_scaling", "tradeoff", "best_efficiency"),
+    *_title.FILES,
 )
-PAPERS, LIGHT, BEST = "The paper's pawl", "Light, weakly damped", "Very light, low barrier"
+PAPERS, LIGHT, LONG = "The paper's pawl", "Light, weakly damped", "Behind a long flat"
 TARGETS = "forward_rate,backward_rate,cold_heat_rate"
 SCALING_BARRIER = 10
 # Below this, a rate's prefactor still bends its Arrhenius plot.
@@ -39,56 +41,33 @@ def _at_best_load(barrier: float) -> Ratchet:
     )
 
 
-def _near_stall(hot_temperature: float, barrier: float, pawl_mass: float, share: float) -> Ratchet:
-    """With no collision heat, a net hop costs the free energy of lifting the pawl, and the engine
-    stalls where that heat and the work are in Carnot's ratio. The load is `share` of that one."""
-    ratchet = _weakly_damped(
-        Ratchet(hot_temperature=hot_temperature, stiffness=2 * barrier), pawl_mass
-    )
-    heat = -math.log(theory.open_probability(ratchet, exact=True))
-    return ratchet.replace(load=share * heat * (hot_temperature - 1) / ratchet.spacing)
-
-
 @dataclasses.dataclass
 class Runs:
     scan: pl.DataFrame
     scaling: pl.DataFrame
-    best: pl.DataFrame
+    ideal: pl.DataFrame
+    flats: pl.DataFrame
 
 
 def _run(runner: Runner) -> Runs:
-    def split(name: str, ratchets: list[Ratchet], precision: float, seconds: float) -> pl.DataFrame:
-        if runner.quick:
-            precision, seconds = 0.3, seconds / 8
-        settings = {
-            "method": "splitting",
-            "target": TARGETS,
-            "trajectories": 8 if runner.quick else 16,
-        }
-        return runner.study(name, ratchets, **settings, precision=precision, max_seconds=seconds)
+    def split(name: str, ratchets: list[Ratchet], precision: float) -> pl.DataFrame:
+        return runner.rates(name, ratchets, TARGETS, precision)
 
     low = [_at_best_load(barrier) for barrier in ((5, 10, 15) if runner.quick else (5, 10, 20))]
-    papers = [split(PAPERS, low, 0.05, 100)]
-    light = [split(LIGHT, [_weakly_damped(each, 1e-3) for each in low], 0.07, 150)]
+    papers = [split(PAPERS, low, 0.05)]
+    light = [split(LIGHT, [_weakly_damped(each, 1e-3) for each in low], 0.07)]
     if not runner.quick:
         high = [_at_best_load(barrier) for barrier in (35, 50, 100)]
-        papers.append(split(f"{PAPERS}, high", high, 0.2, 500))
-        light.append(split(f"{LIGHT}, high", [_weakly_damped(r, 1e-3) for r in high[:2]], 0.2, 300))
+        papers.append(split(f"{PAPERS}, high", high, 0.2))
+        light.append(split(f"{LIGHT}, high", [_weakly_damped(r, 1e-3) for r in high[:2]], 0.2))
     masses = (1e-2, 1e-4) if runner.quick else (1e-2, 1e-4, 1e-5)
     lighter = [_weakly_damped(_at_best_load(SCALING_BARRIER), mass) for mass in masses]
-    scaling = split("Lighter pawls", lighter, 0.15, 150)
-    best = [
-        runner.rates("Best efficiency, T1/T2 = 20", [_near_stall(20, 2, 1e-6, 0.9)], 2.5e6, 256)
-    ]
-    if not runner.quick:
-        best.append(
-            runner.rates("Best efficiency, T1/T2 = 2", [_near_stall(2, 1, 1e-7, 0.95)], 3e6, 128)
-        )
+    scaling = split("Lighter pawls", lighter, 0.15)
     scan = [
         pl.concat(runs).with_columns(pawl=pl.lit(n))
         for n, runs in ((PAPERS, papers), (LIGHT, light))
     ]
-    return Runs(pl.concat(scan), scaling, pl.concat(best).with_columns(pawl=pl.lit(BEST)))
+    return Runs(pl.concat(scan), scaling, _title.run_ideal(runner), _title.run_long_flats(runner))
 
 
 def _exponent(
@@ -160,29 +139,18 @@ def _efficiency_claims(
         f"{top['stiffness'] / 2:g} needs mp/m under {Measured.of(top, 'required_mass_ratio')}.",
         *positive("it falls with the mass", exponent),
     )
-    for row in runs.best.iter_rows(named=True):
-        share = Measured.of(row, "efficiency").over(row["carnot_efficiency"])
-        entropy = Measured.of(row, "entropy_rate").over(row["forward_rate"] or math.nan)
-        where = (
-            "T1 = {hot_temperature:g}, k = {stiffness:g}, F = {load:.4g}, mp = {pawl_mass:g}, "
-            "γ2 = {pawl_damping:.4g}"
-        ).format(**row)
-        yield Claim(
-            "Title, best found",
-            "This ratchet can come close to Carnot's efficiency.",
-            f"η/ηC = {share} at {where}. The entropy per forward hop is {entropy}: the barrier is "
-            "low and the load near stall, which is the reversible way to Carnot, not the paper's.",
-            *positive("over 0.9 of Carnot's", share.minus(0.9)),
-        )
     engines = bounded.drop_nulls("bound_share")
     shares = [Measured.of(row, "bound_share") for row in engines.iter_rows(named=True)]
     shares = shares or [Measured(math.nan, math.nan)]
+    hot_shares = [Measured.of(row, "hot_bound_share") for row in engines.iter_rows(named=True)]
     yield Claim(
         "Discussion",
         "The engine obeys the bound of Shiraishi, Saito and Tasaki.",
         f"Of {engines.height} points that do work, the nearest has {max(shares)} of the power that "
-        "the bound allows.",
-        *positive("all under the bound", *(Measured(1).minus(share) for share in shares)),
+        f"the bound allows, and {max(hot_shares or shares)} of the hot bath's term alone.",
+        *positive(
+            "all under the bound", *(Measured(1).minus(share) for share in shares + hot_shares)
+        ),
     )
 
 
@@ -192,8 +160,9 @@ def chapter(runner: Runner) -> Chapter:
     special = theory.special_loads(sweep(stiffness=2 * np.geomspace(5, highest, 40)))
     predicted = theory.rates([_at_best_load(barrier) for barrier in np.linspace(5, highest, 20)])
     required, exponent = _required_pawls(runs)
-    bounded = theory.power_bound(pl.concat([runs.scan, runs.best], how="diagonal"))
-    unconverged = sum((~table["converged"]).sum() for table in (runs.scan, runs.scaling))
+    best = runs.flats.with_columns(pawl=pl.lit(LONG))
+    bounded = theory.power_bound(pl.concat([runs.scan, best], how="diagonal"))
+    unconverged = sum((~table["converged"]).sum() for table in vars(runs).values())
     figures = [
         Figure(
             "Hop rates against their barriers",
@@ -221,13 +190,17 @@ def chapter(runner: Runner) -> Chapter:
             "Power against its bound",
             "P ≤ Θ η (ηC − η)/T2 with Θ = Σ γi Ti ⟨vi²⟩, for every point that does work.",
             plot.tradeoff(bounded),
-            {"tradeoff": bounded, "best_efficiency": runs.best},
+            {"tradeoff": bounded, "best_efficiency": best},
         ),
     ]
     return Chapter(
         "Beyond the paper: high barriers",
-        "The paper simulates its engine at U0/T2 = 5 only. Here splitting measures it where hops "
+        "The paper simulates its engine at U0/T2 = 5 only. Here it is measured even where hops "
         f"are too rare to wait for. Runs that ended at their time limit: {unconverged}.",
-        [*_arrhenius_claims(runs.scan), *_efficiency_claims(runs, required, exponent, bounded)],
-        figures,
+        [
+            *_title.claims(runs.ideal, runs.flats),
+            *_arrhenius_claims(runs.scan),
+            *_efficiency_claims(runs, required, exponent, bounded),
+        ],
+        [*_title.figures(runs.ideal, runs.flats), *figures],
     )

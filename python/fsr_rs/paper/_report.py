@@ -34,7 +34,7 @@ OPEN_PARAMETERS = (
     "For Fig. 3 the paper gives U0 = 5 but not h and k. Here h = 1 and k = 10. Another pair with "
     "the same barrier is another ratchet, with other attempt rates and collision heat.",
     "The paper gives no time step, and does not say how its integrator finds a collision. Here "
-    "collisions are exact, and the step is chosen for a bias under 1%.",
+    "collisions are exact, and the step's bias is measured, removed and counted in each error.",
     "Its attempt rates come with no method of fitting, and its exponent with no range.",
     "All its runs have γ1 = γ2 = 1. Its theory does not say how γ2 behaves as the pawl gets light.",
     "Claims are taken from the paper's text and captions. Its data points were not available.",

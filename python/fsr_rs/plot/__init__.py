@@ -1,6 +1,14 @@
 """Altair charts of the package's tables. None sets a global theme, and all can be edited."""
 
-from ._barriers import arrhenius, barrier_scan, barrier_theory, required_pawl, tradeoff
+from ._barriers import (
+    arrhenius,
+    barrier_scan,
+    barrier_theory,
+    irreversibility,
+    required_pawl,
+    tradeoff,
+)
+from ._fluctuations import search, uncertainty, work_and_heat
 from ._inside import distributions, mechanism
 from ._rates import collision_heat, engine_curves, rates, two_baths
 from ._style import save
@@ -12,10 +20,14 @@ __all__ = [
     "collision_heat",
     "distributions",
     "engine_curves",
+    "irreversibility",
     "mechanism",
     "rates",
     "required_pawl",
     "save",
+    "search",
     "tradeoff",
     "two_baths",
+    "uncertainty",
+    "work_and_heat",
 ]

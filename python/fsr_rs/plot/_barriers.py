@@ -3,9 +3,10 @@
 import altair as alt
 import polars as pl
 
+from .._base import checks
 from .._tables import frames
 from .._tables.columns import FIELDS
-from .._tables.derived import CARNOT, CLIMB, REDUCED_BARRIER
+from .._tables.derived import CARNOT, CLIMB, REDUCED_BARRIER, with_irreversibility
 from ._style import Panel, labelled, scaled, side_by_side
 
 THEORY = "Theory, at its best load"
@@ -93,3 +94,12 @@ def tradeoff(rates: frames.Table) -> alt.LayerChart:
     label = "Power / (Θ η (ηC − η)/T2)"
     panel = Panel("carnot_share", "bound_share", [*series, "The bound"], log_y=True, y_title=label)
     return panel.curve(limit, dashed=True).points(rates).drawn().properties(width=380, height=270)
+
+
+def irreversibility(rates: frames.Table, *, x: str = "reduced_barrier") -> alt.ConcatChart:
+    """How near Carnot's engine each row is, at what entropy for each net hop and at what power."""
+    rates, series = _by_pawl(rates, "efficiency", "power", "regime")
+    rates, x = with_irreversibility(rates), checks.choice("column", x, rates.columns)
+    names = ("carnot_share", "waste_ratio", "entropy_per_net_hop", "power")
+    panels = [Panel(x, name, series, log_x=True, log_y=name in names[2:]) for name in names]
+    return side_by_side([panel.points(rates, joined=True) for panel in panels], columns=2)

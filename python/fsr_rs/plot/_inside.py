@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import altair as alt
+import numpy as np
 import polars as pl
 
 from .._base import checks
@@ -17,16 +18,21 @@ SERIES = ["Measured", "Equilibrium, bodies apart", "Equilibrium, pawl outside th
 
 
 def distributions(
-    table: frames.Table, *, variables: Sequence[str] = ("offset", "y"), log: bool = True
+    table: frames.Table, *, variables: Sequence[str] | None = None, log: bool = True
 ) -> alt.ConcatChart:
     """Fig. 4a to d: measured densities over the equilibrium ones, with a column for each `load`."""
     table = frames.require(table, ("variable", "low", "high", "density"), "distributions")
     groups = table.partition_by("load") if "load" in table.columns else [table]
     panels: list[Panel] = []
-    for variable in variables:
+    usual = [name for name in ("offset", "y") if name in table["variable"]]
+    for variable in variables or usual:
         variable = checks.choice("variable", variable, VARIABLES)
         for group in groups:
             own = group.filter(variable=variable)
+            if not own.height:
+                raise ValueError(
+                    f"the table has no {variable!r}, as its model has none; choose other variables"
+                )
             own = own.with_columns(((pl.col("low") + pl.col("high")) / 2).alias(variable))
             load = f"   F = {group['load'][0]:g}" if "load" in table.columns else ""
             panel = Panel(variable, "density", SERIES, log_y=log, y_title="Probability density")
@@ -49,6 +55,15 @@ def _teeth(ratchet: Ratchet, first: int, last: int) -> pl.DataFrame:
     )
     points = [(cell * ratchet.spacing + s, y) for cell in range(first, last) for s, y in corners]
     return pl.DataFrame(points, schema=["x", "y"], orient="row")
+
+
+def _mean_lift(x: pl.Series, ratchet: Ratchet) -> pl.Series:
+    """Where a thermal pawl is on average, for the averaged model, which has no y."""
+    from scipy.special import erfcx
+
+    tooth = np.maximum(ratchet.slope * (x.to_numpy() % ratchet.spacing - ratchet.ramp_start), 0)
+    width = math.sqrt(2 * ratchet.cold_temperature / ratchet.stiffness)
+    return pl.Series(width / math.sqrt(math.pi) / erfcx(tooth / width) if width else tooth)
 
 
 def _scene(clip: pl.DataFrame, ratchet: Ratchet, top: float, now: alt.Parameter) -> Any:
@@ -89,10 +104,12 @@ def _scene(clip: pl.DataFrame, ratchet: Ratchet, top: float, now: alt.Parameter)
 def mechanism(trace: frames.Table, *, ratchet: Ratchet) -> alt.HConcatChart:
     """The pawl over the teeth, as the vanes see it, with a slider for time.
 
-    A trace with an `event` column gets a scene for each event, on the same slider.
+    A trace with an `event` column gets a scene for each event, on the same slider. Where the
+    model has no y, the pawl is drawn at its mean height.
     """
     trace = frames.require(trace, ("time", "x", "y"), "trace")
     ratchet = one_ratchet(ratchet)
+    trace = trace.with_columns(pl.col("y").fill_null(_mean_lift(trace["x"], ratchet)))
     clips = trace.partition_by("event") if "event" in trace.columns else [trace]
     start, end, highest = trace.select(
         pl.min("time"), pl.max("time").alias("end"), pl.max("y")

@@ -13,6 +13,9 @@ from .._base import files
 # Okabe and Ito's colours, which stay distinct with any colour vision.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
 SHAPES = ["circle", "square", "triangle-down", "diamond", "triangle-up", "cross", "triangle-left"]
+OPEN = "open"
+SALTIRE = "M-1-.7L-.7-1L0-.3L.7-1L1-.7L.3 0L1 .7L.7 1L0 .3L-.7 1L-1 .7L-.3 0Z"
+REGIMES = {"engine": "circle", "refrigerator": "triangle-down", "neither": SALTIRE, OPEN: "diamond"}
 DASH = "M-1,-0.2H1V0.2H-1Z"
 POWERS_OF_TEN = "format(datum.value, abs(log(datum.value)) > 9 ? '.11~e' : '.12~g')"
 # Enough digits to tell any two ticks apart, and an exponent only for the very small or large.
@@ -42,6 +45,12 @@ TITLES = {
     "mass_ratio": "Mass ratio mp/m",
     "carnot_share": "Efficiency η/ηC",
     "entropy_per_hop": "Entropy per forward hop",
+    "uncertainty_product": "Uncertainty product",
+    "waste_ratio": "Waste (1 − η)/(1 − ηC)",
+    "entropy_per_net_hop": "Entropy per net hop",
+    "work": "Work W",
+    "hot_heat": "Hot heat Q1",
+    "entropy": "Entropy of the baths",
     "offset": "Offset of the vanes",
     "y": "Height of the pawl y",
     "v": "Velocity of the vanes v",
@@ -130,12 +139,14 @@ class Panel:
         )
         return alt.Color("series:N", title=self.legend, scale=scale, legend=legend)
 
-    def points(self, table: pl.DataFrame, joined: bool = False) -> "Panel":
-        """Measurements, with bars of one standard error."""
+    def points(self, table: pl.DataFrame, joined: bool = False, regimes: bool = False) -> "Panel":
+        """Measurements, with bars of one standard error. With `regimes`, shapes show those."""
         error = f"{self.y}_se"
-        names = dict.fromkeys((self.x, self.y, error, "series"))
+        names = dict.fromkeys((self.x, self.y, error, "series", *["regime"] * regimes))
         shown = self._drawable(table.select(n for n in names if n in table.columns), self.y)
         self.hidden += table.height - shown.height
+        if regimes:
+            shown = shown.with_columns(pl.col("regime").fill_null(OPEN))
         colour, hints = self._colour(shown, COLOURS[0]), [self.x, self.y]
         if error in shown.columns:
             hints.append(error)
@@ -152,9 +163,19 @@ class Panel:
             line = chart(shown).mark_line(strokeWidth=1, opacity=0.5)
             self.layers.append(line.encode(**self._position(self.y), color=colour))
         tooltip = [alt.Tooltip(f"{name}:Q", format=".4~g") for name in hints]
-        marks = chart(shown).mark_point(filled=True, size=32, opacity=1)
+        marks = chart(shown).mark_point(filled=True, size=55 if regimes else 32, opacity=1)
         marks = marks.encode(**self._position(self.y), color=colour, tooltip=tooltip)
-        if "series" in shown.columns and 0 < len(self.series) <= len(SHAPES):
+        if regimes:
+            scale = alt.Scale(domain=list(REGIMES), range=list(REGIMES.values()))
+            legend = alt.Legend(
+                titleFontWeight="normal",
+                symbolFillColor=INK,
+                values=[r for r in REGIMES if r in shown["regime"]],
+            )
+            marks = marks.encode(
+                shape=alt.Shape("regime:N", title="Regime", scale=scale, legend=legend)
+            )
+        elif "series" in shown.columns and 0 < len(self.series) <= len(SHAPES):
             pairs = zip(self.series, SHAPES, strict=False)
             shapes = [shape if label in table["series"] else DASH for label, shape in pairs]
             scale = alt.Scale(domain=list(self.series), range=shapes)

@@ -13,6 +13,13 @@ from ._collisions import (
     two_bath_heat_rate,
 )
 from ._densities import equilibrium_density, equilibrium_rates
+from ._fast_pawl import (
+    friction_heat_rate,
+    ideal_efficiency,
+    ideal_stall_load,
+    pawl_free_energy,
+    pawl_friction,
+)
 from ._fit import fit_attempt_rates
 from ._hops import (
     backward_rate,
@@ -38,10 +45,15 @@ __all__ = [
     "equilibrium_rates",
     "fit_attempt_rates",
     "forward_rate",
+    "friction_heat_rate",
     "g",
+    "ideal_efficiency",
+    "ideal_stall_load",
     "mass_ratio_criterion",
     "mean_energy_per_collision",
     "open_probability",
+    "pawl_free_energy",
+    "pawl_friction",
     "power",
     "power_bound",
     "rates",

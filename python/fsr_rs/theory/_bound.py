@@ -12,6 +12,9 @@ def power_bound(rates: frames.Table) -> pl.DataFrame:
     Θ = Σ γi Ti <vi²>, and each mean square follows from that bath's heat, since
     Q1 = γ1 (T1/m - <v²>). Both columns are null where the ratchet is no engine. Their errors
     add those of power and efficiency as if the two were at their most correlated.
+
+    Θ diverges as the pawl gets lighter, so for a pawl without mass those columns are null.
+    `hot_bound` and `hot_bound_share` have the hot bath's term alone, which is a bound too.
     """
     needed = ("power", "efficiency", "hot_heat_rate", "cold_heat_rate", "carnot_efficiency")
     rates = frames.require(rates, (*FIELDS, *needed, "power_se", "efficiency_se"), "summarize")
@@ -19,18 +22,25 @@ def power_bound(rates: frames.Table) -> pl.DataFrame:
     hot, cold = field["hot_temperature"], field["cold_temperature"]
     vanes = hot * field["vane_damping"] / field["vane_mass"] - pl.col("hot_heat_rate")
     in_cold = (
-        field["pawl_damping"] / field["pawl_mass"] + field["vane_cold_damping"] / field["vane_mass"]
+        field["pawl_damping"] / pl.when(field["pawl_mass"] > 0).then("pawl_mass")
+        + field["vane_cold_damping"] / field["vane_mass"]
     )
     activity = hot * vanes + cold * (cold * in_cold + pl.col("cold_heat_rate"))
 
     power, efficiency = pl.col("power"), pl.col("efficiency")
     shortfall = pl.col("carnot_efficiency") - efficiency
     engine = (power > 0) & (efficiency > 0) & (cold > 0)
-    bound = pl.when(engine).then(activity * efficiency * shortfall / cold)
     relative = pl.col("efficiency_se") * (1 / efficiency - 1 / shortfall).abs()
-    return rates.with_columns(
-        power_bound=bound,
-        power_bound_se=bound.abs() * relative,
-        bound_share=power / bound,
-        bound_share_se=(power / bound).abs() * (relative + pl.col("power_se") / power),
-    )
+    # Cauchy and Schwarz give Q1² ≤ γ1 T1 <v²> × (the entropy rate), whatever the cold side does.
+    for name, share, constant in (
+        ("power_bound", "bound_share", activity),
+        ("hot_bound", "hot_bound_share", hot * vanes),
+    ):
+        bound = pl.when(engine).then(constant * efficiency * shortfall / cold)
+        rates = rates.with_columns(
+            bound.alias(name),
+            (bound.abs() * relative).alias(f"{name}_se"),
+            (power / bound).alias(share),
+            ((power / bound).abs() * (relative + pl.col("power_se") / power)).alias(f"{share}_se"),
+        )
+    return rates

@@ -26,10 +26,12 @@ def equilibrium_density(
         norm = given.spacing * special.exprel(-steepness * given.spacing)
         inside = (where >= 0) & (where <= given.spacing)
         return unwrapped(inside * np.exp(-steepness * uphill) / norm)
+    if variable == "u" and not given.pawl_mass.all():
+        raise ValueError("a pawl without mass has no velocity u; choose another variable")
     variance = {
         "y": given.cold_temperature / given.stiffness,
         "v": given.hot_temperature / given.vane_mass,
-        "u": given.cold_temperature / given.pawl_mass,
+        "u": given.cold_temperature / given.inertia,
     }[variable]
     gaussian = np.exp(-0.5 * where**2 / variance) / np.sqrt(2 * np.pi * variance)
     return unwrapped(gaussian * (2.0 * (where >= 0) if variable == "y" else 1.0))
@@ -85,9 +87,7 @@ def equilibrium_rates(ratchets: Ratchets) -> pl.DataFrame:
     mean_lift = given.height * (np.exp(log_open) - np.expm1(-reduced) / np.sqrt(np.pi * reduced))
     room = np.maximum(given.spacing - given.height / slope, 0) + mean_lift / slope
     log_rate = 0.5 * np.log(temperature / (2 * np.pi * given.vane_mass)) + log_open - np.log(room)
-    approach = np.sqrt(
-        temperature * (slope**2 / given.vane_mass + 1 / given.pawl_mass) / (2 * np.pi)
-    )
+    approach = np.sqrt(temperature * (slope**2 / given.vane_mass + 1 / given.inertia) / (2 * np.pi))
     columns = {
         "forward_rate": np.exp(log_rate),
         "backward_rate": np.exp(log_rate),

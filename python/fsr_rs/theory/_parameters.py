@@ -65,6 +65,11 @@ class Parameters:
         return 0.5 * self.stiffness * self.height**2
 
     @property
+    def inertia(self) -> Array:
+        """The pawl's mass, or NaN if it has none."""
+        return np.where(self.pawl_mass > 0, self.pawl_mass, np.nan)
+
+    @property
     def climb(self) -> Array:
         """(U0 + F x0)/T1, the barrier of a forward hop."""
         return (self.barrier + self.load * self.spacing) / self.warm().hot_temperature

@@ -36,7 +36,7 @@ pub struct Trajectory {
 }
 
 /// The columns of [`Trajectory::tallies`].
-const TALLIES: [&str; 9] = [
+const TALLIES: [&str; 10] = [
     "hot_heat",
     "cold_heat",
     "work",
@@ -46,6 +46,7 @@ const TALLIES: [&str; 9] = [
     "collisions",
     "collision_energy",
     "vane_cold_heat",
+    "distance",
 ];
 
 /// A point near the steady state: each body in equilibrium with its bath, off the ramp.
@@ -126,6 +127,7 @@ impl Trajectory {
             fields[COLLISIONS],
             fields[COLLISION_ENERGY],
             fields[VANE_COLD_HEAT],
+            distance,
         ]
     }
 

@@ -1,0 +1,137 @@
+"""Measurements that sharpen a little at each call, so that the page never waits for long."""
+
+import dataclasses
+import io
+import tempfile
+import time
+import warnings
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+import fsr_rs as fsr
+
+# The forward rate is the target because it is never zero, as power and heat can be.
+SETTINGS: dict[str, Any] = {"target": "forward_rate", "method": "direct", "seed": 1}
+PRECISION, CURVE_PRECISION = 0.003, 0.02
+TURN_SECONDS = 0.3
+# A page that is left open stops working after this long on one setting.
+MOST_SECONDS = 60.0
+LOADS = np.linspace(-1, 5, 13).tolist()
+# The curve gets a turn, and is drawn again, once in this many.
+CURVE_TURNS = 3
+GRID = "display:grid;gap:.4em 1em;grid-template-columns:repeat(auto-fit,minmax(max(9em,22%),1fr))"
+
+
+class Sharpening:
+    """One `measure`, resumed from its checkpoint until it converges."""
+
+    def __init__(self, ratchets: list[fsr.Ratchet], precision: float) -> None:
+        self.ratchets, self.precision = ratchets, precision
+        self.folder = tempfile.TemporaryDirectory(prefix="fsr-explore-")
+        self.table, self.seconds = pl.DataFrame(), 0.0
+
+    @property
+    def done(self) -> bool:
+        return self.seconds > MOST_SECONDS or bool(
+            self.table.height and self.table["converged"].all()
+        )
+
+    def turn(self, seconds: float = TURN_SECONDS, **extra: Any) -> None:
+        if self.done:
+            return
+        started = time.monotonic()
+        # A turn nearly always ends before it converges, and the page says that itself.
+        warnings.simplefilter("ignore", fsr.StatisticsWarning)
+        limits: dict[str, Any] = {
+            "precision": self.precision,
+            "max_seconds": seconds,
+            "checkpoint": self.folder.name,
+        }
+        self.table = fsr.measure(self.ratchets, progress=False, **SETTINGS, **limits, **extra)
+        self.seconds += time.monotonic() - started
+
+
+class Curve(Sharpening):
+    """The same ratchet at other loads."""
+
+    def __init__(self, ratchet: fsr.Ratchet) -> None:
+        super().__init__(fsr.sweep(ratchet, load=LOADS), CURVE_PRECISION)
+        self.calls, self.drawn, self.pictures = 0, (0.0, -1.0), ""
+
+    def show(self, here: Sharpening) -> str:
+        """A turn, now and then, and the pictures with `here` marked on them."""
+        self.calls += 1
+        if self.calls % CURVE_TURNS == 1 or here.done:
+            self.turn(2 * TURN_SECONDS if here.done else TURN_SECONDS, trajectories=128)
+        if (state := (here.ratchets[0].load, self.seconds)) != self.drawn:
+            self.drawn, self.pictures = state, ""
+            for name in ("power", "efficiency"):
+                chart = fsr.plot.rates(self.table, x="load", quantities=name, mark=state[0])
+                chart.save(picture := io.StringIO(), format="svg")
+                self.pictures += picture.getvalue()
+        return self.pictures
+
+
+class Bench:
+    """What one visitor is measuring. A new setting simply replaces the old one."""
+
+    def __init__(self) -> None:
+        self.point: Sharpening | None = None
+        self.curve: Curve | None = None
+
+    def at(self, ratchet: fsr.Ratchet) -> tuple[Sharpening, Curve]:
+        if self.point is None or self.point.ratchets != [ratchet]:
+            self.point = Sharpening([ratchet], PRECISION)
+        if self.curve is None or self.curve.ratchets[0] != ratchet.replace(load=LOADS[0]):
+            self.curve = Curve(ratchet)
+        return self.point, self.curve
+
+
+def numbers(point: Sharpening) -> str:
+    """The main results, as HTML."""
+    row = point.table.row(0, named=True)
+
+    def shown(name: str) -> str:
+        value = fsr.with_error(row[name], row[f"{name}_se"])
+        return f'<span id="{name}">{"not yet known" if row[name] is None else value}</span>'
+
+    hot, cold = row["hot_temperature"], row["cold_temperature"]
+    efficiency = shown("efficiency")
+    if row["regime"] == "refrigerator":
+        efficiency = f"{shown('coefficient_of_performance')} (heat drawn / work)"
+    elif row["regime"] == "engine" and hot < cold and row["cold_heat_rate"]:
+        efficiency = f"about {-row['power'] / row['cold_heat_rate']:.2g}"
+    elif row["regime"] != "engine":
+        efficiency = "no work is given" if row["regime"] else "not yet known"
+    tiles = {
+        "Power": shown("power"),
+        "Heat out of the vanes' bath": shown("hot_heat_rate"),
+        "Heat into the pawl's bath": shown("cold_heat_rate"),
+        "Net hops": shown("hop_rate"),
+        "Efficiency": efficiency,
+        "Carnot's efficiency": f"{1 - min(hot, cold) / max(hot, cold):.3g}",
+        "Engine or refrigerator?": f'<span id="regime">{row["regime"] or "not yet known"}</span>',
+    }
+    state = "converged" if row["converged"] else "stopped" if point.done else "still measuring"
+    tiles["Errors, in brackets"] = f'<span id="state">{state}</span>'
+    cells = "".join(
+        f"<div><small>{name}</small><br><b>{text}</b></div>" for name, text in tiles.items()
+    )
+    return f'<div style="{GRID}">{cells}</div>'
+
+
+def commands(ratchet: fsr.Ratchet) -> str:
+    """The Python and the command that give the converged numbers, as Markdown."""
+    fields = {
+        n: v for n, v in dataclasses.asdict(ratchet).items() if v != getattr(fsr.Ratchet(), n)
+    }
+    settings = {"precision": PRECISION, **SETTINGS}
+    flags = " ".join(
+        f"--{name.replace('_', '-')} {value}" for name, value in (fields | settings).items()
+    )
+    made, how = (", ".join(f"{n}={v!r}" for n, v in each.items()) for each in (fields, settings))
+    python = f"import fsr_rs as fsr\n\nratchet = fsr.Ratchet({made})\n"
+    python += f"rates = fsr.measure(ratchet, {how})"
+    return f"```python\n{python}\n```\n\n```sh\nfsr run {flags}\n```"

@@ -1,0 +1,85 @@
+"""Charts of fluctuations, and of a search for the best ratchet."""
+
+import altair as alt
+import numpy as np
+import polars as pl
+
+from .._base import checks
+from .._tables import frames
+from .._tables.columns import FIELDS
+from .._tables.text import varying_fields
+from ._rates import swept_axes
+from ._style import Panel, side_by_side, title
+
+BOUND = "The bound without inertia"
+
+
+def uncertainty(
+    fluctuations: frames.Table, *, x: str | None = None, log_x: bool | None = None
+) -> alt.LayerChart:
+    """The uncertainty product against the field `x` that was swept, beside the line at 2."""
+    table = frames.require(fluctuations, (*FIELDS, "uncertainty_product"), "fluctuations")
+    table, x, log_x, series, others = swept_axes(table, x, log_x)
+    if not series:
+        table, series = table.with_columns(series=pl.lit("Measured")), ["Measured"]
+    legend = ", ".join(map(title, others)) or None
+    panel = Panel(x, "uncertainty_product", [*series, BOUND], legend, log_x, log_y=True)
+    line = table.select(x, uncertainty_product=2.0, series=pl.lit(BOUND))
+    return (
+        panel.curve(line, dashed=True)
+        .points(table, joined=True)
+        .drawn()
+        .properties(width=380, height=270)
+    )
+
+
+def work_and_heat(runs: frames.Table, *, bins: int = 40) -> alt.ConcatChart:
+    """The distributions of work, hot heat and the baths' entropy over `simulate`'s duration."""
+    table = frames.require(runs, (*FIELDS, "duration", "work", "hot_heat", "cold_heat"), "simulate")
+    bins, swept = checks.count("bins", bins, 1000), varying_fields(table)
+    names = ["work", "hot_heat"]
+    if ((table["hot_temperature"] > 0) & (table["cold_temperature"] > 0)).all():
+        entropy = pl.col("cold_heat") / pl.col("cold_temperature") - pl.col("hot_heat") / pl.col(
+            "hot_temperature"
+        )
+        table, names = table.with_columns(entropy=entropy), [*names, "entropy"]
+    swept += ["duration"] * (table["duration"].n_unique() > 1 or not swept)
+    groups = table.partition_by(swept, as_dict=True)
+    series = [", ".join(f"{value:g}" for value in key) for key in groups]
+    panels = []
+    for name in names:
+        edges = np.histogram_bin_edges(table[name].to_numpy(), bins)
+        panel = Panel(name, "density", series, ", ".join(map(title, swept)), log_y=True)
+        panel.y_title = "Probability density"
+        for label, group in zip(series, groups.values(), strict=True):
+            counts, unit = (
+                np.histogram(group[name].to_numpy(), edges)[0],
+                group.height * np.diff(edges),
+            )
+            columns = {name: (edges[1:] + edges[:-1]) / 2, "density": counts / unit}
+            columns |= {"density_se": np.sqrt(counts * (1 - counts / group.height)) / unit}
+            panel.points(
+                pl.DataFrame(columns).filter(counts > 0).with_columns(series=pl.lit(label)),
+                joined=True,
+            )
+        panels.append(panel)
+    return side_by_side(panels)
+
+
+def search(trials: frames.Table) -> alt.ConcatChart:
+    """The objective against each field that `optimize(..., trials=True)` varied."""
+    table = frames.require(trials, (*FIELDS, "objective", "round"), "optimize")
+    series = ["Tried", "The best, measured again"]
+    table = table.reverse().with_columns(
+        series=pl.when(pl.col("round").is_null())
+        .then(pl.lit(series[1]))
+        .otherwise(pl.lit(series[0]))
+    )
+    best = table.select(pl.col("objective").max()).item() or 0.0
+    panels = []
+    for name in varying_fields(table) or ["load"]:
+        least, most = table.select(a=pl.min(name), b=pl.max(name)).row(0)
+        panel = Panel(name, "objective", series, log_x=0 < 10 * least <= most)
+        panel.y_floor = -best if best > 0 else None
+        panels.append(panel.points(table))
+    return side_by_side(panels)

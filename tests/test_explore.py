@@ -1,0 +1,136 @@
+"""The live page, in a browser that can reach this machine and nothing else."""
+
+import io
+import re
+import shlex
+import signal
+import socket
+import subprocess
+import sys
+import urllib.error
+import urllib.request
+from pathlib import Path
+
+import polars as pl
+import psutil
+import pytest
+from playwright.sync_api import expect
+from support import FSR
+
+import fsr_rs as fsr
+from fsr_rs._cli import main
+from fsr_rs.explore import live, presets, scene
+
+expect.set_options(timeout=120_000)
+
+
+@pytest.fixture(scope="module")
+def server():
+    command = [*FSR, "explore", "--no-browser"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            found = (re.search(r"http://\S+access_token=[\w-]+", line) for line in process.stdout)
+            yield process, next(filter(None, found))[0]
+        finally:
+            process.send_signal(signal.SIGINT)
+            process.wait(60)
+
+
+def choose(page, preset):
+    page.locator("select").first.select_option(preset)
+    expect(page.get_by_text(presets.PRESETS[preset].story[:40])).to_be_visible()
+
+
+def slide(page, name, key, times=1):
+    for _ in range(times):
+        page.locator(f"#set-{name} [role=slider]").press(key)
+
+
+def test_the_page_shows_the_engines_numbers_with_no_network(server, browser, capsys):
+    page, outside, problems = browser.new_page(), [], []
+    page.route(
+        re.compile(r"^https?://(?!127\.0\.0\.1|localhost)"),
+        lambda route: outside.append(route.request.url) or route.abort(),
+    )
+    page.on("pageerror", problems.append)
+    page.goto(server[1])
+    expect(page.locator("#regime")).to_have_text("engine")
+
+    film = page.frame_locator("iframe")
+    film.locator("label").click()
+    expect(film.locator(".teeth")).to_have_css("animation-play-state", "paused")
+    still = film.locator(".teeth").evaluate("teeth => getComputedStyle(teeth).transform")
+    film.locator("label").click()
+    expect(film.locator(".teeth")).not_to_have_css("transform", still)
+
+    choose(page, "Equal temperatures")
+    expect(page.locator("#regime")).to_have_text("neither")
+    choose(page, "The ideal pawl")
+    expect(page.locator("#efficiency")).to_contain_text("0.436")
+    slide(page, "load", "ArrowLeft", 5)
+    ratchet = presets.PRESETS["The ideal pawl"].ratchet.replace(load=2)
+    expect(page.locator("#efficiency")).to_contain_text("0.382")
+    expect(page.locator("#state")).to_have_text("converged")
+    row = fsr.measure(ratchet, precision=live.PRECISION, **live.SETTINGS).row(0, named=True)
+    shown = {
+        name: page.locator(f"#{name}").inner_text()
+        for name in ("power", "hot_heat_rate", "cold_heat_rate")
+    }
+    assert shown == {name: fsr.with_error(row[name], row[f"{name}_se"]) for name in shown}
+    expect(page.locator("#curve svg")).to_have_count(2)
+
+    line = page.locator("pre", has_text="fsr run").inner_text()
+    assert main(shlex.split(line)[1:]) == 0
+    assert shown["power"] in capsys.readouterr().out
+    with page.expect_download() as download:
+        page.get_by_text("as CSV").click()
+    table = pl.read_csv(io.BytesIO(Path(download.value.path()).read_bytes()))
+    assert (table.height, table["power"][0]) == (1 + len(live.LOADS), row["power"])
+
+    slide(page, "angle_deg", "End")
+    expect(page.get_by_text("longer than the spacing")).to_be_visible()
+    assert (outside, problems) == ([], [])
+
+
+def test_the_page_is_for_this_machine_and_its_token_alone(server):
+    process, address = server
+    listening = [
+        each.laddr.ip
+        for each in psutil.Process(process.pid).net_connections()
+        if each.status == "LISTEN"
+    ]
+    assert set(listening) == {"127.0.0.1"}
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    root = address.split("?")[0].rstrip("/")
+    assert b"access_token" in opener.open(root).read() or b"assword" in opener.open(root).read()
+    code = urllib.request.Request(f"{root}/api/kernel/run", b'{"cellIds": [], "codes": []}')
+    with pytest.raises(urllib.error.HTTPError, match=r"40[13]"):
+        opener.open(code)
+
+
+def test_a_busy_port_or_a_missing_extra_gets_one_line(capsys, monkeypatch):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        assert main(["explore", "--port", str(taken.getsockname()[1])]) == 2
+    monkeypatch.setitem(sys.modules, "marimo", None)
+    assert main(["explore"]) == 2
+    busy, missing = capsys.readouterr().err.splitlines()
+    assert "another --port" in busy
+    assert "[explore] extra" in missing
+
+
+@pytest.mark.parametrize("name", presets.PRESETS)
+def test_a_preset_lies_on_the_sliders_and_has_a_film_and_working_code(name, monkeypatch):
+    ratchet = presets.PRESETS[name].ratchet
+    values = {field: getattr(ratchet, field) for field in presets.SLIDERS}
+    assert all(values[field] in steps for field, (_, steps) in presets.SLIDERS.items())
+    assert presets.ratchet_from(values) == ratchet
+    assert "opacity:1" in re.search(r"@keyframes spark\{.*?\}\}", scene.scene(ratchet))[0]
+    monkeypatch.setattr(live, "PRECISION", 0.2)
+    exec(re.search(r"```python\n(.*?)```", live.commands(ratchet), re.DOTALL)[1], names := {})
+    assert names["ratchet"] == ratchet
+    assert names["rates"]["converged"][0]
+
+
+def test_the_page_uses_the_public_api_alone():
+    for path in Path(live.__file__).parent.glob("*.py"):
+        assert not re.search(r"fsr(_rs)?\._|from \.\.", path.read_text())

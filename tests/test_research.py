@@ -1,0 +1,207 @@
+"""Fluctuations, the stall load and the best ratchet."""
+
+import math
+
+import numpy as np
+import polars as pl
+import pytest
+from support import BRISK, ERRORS, assert_near, assert_true_errors, typical_error
+
+import fsr_rs as fsr
+from fsr_rs._cli import main
+
+IDEAL = fsr.Ratchet(pawl_mass=0, pawl_damping=0)
+QUICK = IDEAL.replace(stiffness=4, hot_temperature=3)
+# Teeth too low to feel.
+FREE = IDEAL.replace(height=1e-6, stiffness=1e-2, angle_deg=89.9)
+
+
+def spread(ratchet, **settings):
+    row = fsr.fluctuations(ratchet, **{"seed": 1, "max_seconds": 600} | settings).row(0, named=True)
+    assert row["converged"]
+    return row
+
+
+def test_slow_free_vanes_have_no_bias_from_a_finite_time():
+    # A window is 6.3 of their memories, and its variance alone would be 16% short.
+    row = spread(FREE.replace(load=-0.1, vane_damping=0.25), precision=0.01)
+    assert_near(row, "diffusion", 2 / 0.25, sharp=0.011)
+    assert_near(row, "power_variance", 0.01 * 16, sharp=0.011)
+    assert_near(row, "uncertainty_product", 2, sharp=0.011)
+
+
+def test_vanes_in_two_baths_have_derrida_and_brunets_variance():
+    row = spread(
+        FREE.replace(load=0, vane_cold_damping=1), precision=0.008, target="hot_heat_variance"
+    )
+    assert_near(row, "hot_heat_rate", 0.05, sharp=0.01)
+    for name in ("hot_heat_variance", "cold_heat_variance"):
+        assert_near(row, name, 0.225, sharp=0.01)
+
+
+def test_einsteins_and_onsagers_relations_hold_with_collisions():
+    still = fsr.Ratchet(load=0, hot_temperature=1, stiffness=3, vane_mass=1, pawl_mass=0.3)
+    noise = spread(still, precision=0.015)
+    run = {"target": "forward_rate", "precision": 0.002, "seed": 1, "max_seconds": 600}
+
+    def response(name, changes, force):
+        table = fsr.measure([still.replace(**each) for each in changes], **run)
+        return {
+            "x": (table[name][0] - table[name][1]) / force,
+            "x_se": math.hypot(*table[f"{name}_se"]) / force,
+        }
+
+    def as_x(row, name, unit):
+        return {"x": row[name] * unit, "x_se": row[f"{name}_se"] * unit}
+
+    pulls = [{"load": -0.15}, {"load": 0.15}]
+    gradients = [
+        {"hot_temperature": 1 / (1 - a), "cold_temperature": 1 / (1 + a)} for a in (0.1, -0.1)
+    ]
+    assert_near(as_x(noise, "diffusion", 1), "x", response("hop_rate", pulls, 0.3 / 2), sharp=0.025)
+    assert_near(
+        as_x(noise, "cold_heat_variance", 0.5),
+        "x",
+        response("cold_heat_rate", gradients, 0.4),
+        sharp=0.025,
+    )
+    cross = response("hop_rate", gradients, 0.4 / 2)
+    assert_near(response("cold_heat_rate", pulls, 0.3), "x", cross, sharp=0.04)
+    # The work is F Δx, so a light load gives the covariance of Δx.
+    assert_near(
+        as_x(
+            spread(still.replace(load=0.01), precision=0.01, target="diffusion"),
+            "work_heat_covariance",
+            50,
+        ),
+        "x",
+        cross,
+        sharp=0.04,
+    )
+
+
+def test_the_errors_of_fluctuations_are_true_over_seeds():
+    run = {"precision": 0.15, "trajectories": 256, "threads": 1}
+    table = pl.concat(fsr.fluctuations(QUICK.replace(load=0.5), seed=n, **run) for n in range(100))
+    assert_true_errors(
+        table, ["diffusion", "hot_heat_variance", "work_heat_covariance", "uncertainty_product"]
+    )
+
+
+@pytest.mark.usefixtures("work_clock")
+def test_fluctuations_resume_and_say_where_hops_are_too_rare(tmp_path):
+    run = {"precision": 0.05, "trajectories": 64, "seed": 1}
+    assert not fsr.fluctuations(BRISK, max_seconds=0.02, checkpoint=tmp_path, **run)["converged"][0]
+    assert fsr.fluctuations(BRISK, checkpoint=tmp_path, **run).equals(
+        fsr.fluctuations(BRISK, **run)
+    )
+    with pytest.warns(fsr.StatisticsWarning, match="hops are too rare"):
+        row = fsr.fluctuations(BRISK.replace(stiffness=200), max_seconds=0.1, **run).row(
+            0, named=True
+        )
+    assert row["diffusion"] is row["uncertainty_product"] is None
+    assert row["hot_heat_variance"] > 0
+
+
+def test_the_stall_load_is_the_exact_one_with_true_errors_over_seeds():
+    table = pl.concat(fsr.stall(QUICK, 600, precision=0.02, seed=n) for n in range(30))
+    assert table["converged"].all()
+    assert_true_errors(table, ["load"])
+    miss = table["load"].mean() - fsr.theory.ideal_stall_load(QUICK)
+    assert abs(miss) < ERRORS * typical_error(table, "load") / math.sqrt(30)
+
+
+def test_stall_works_at_a_high_barrier_in_reverse_and_against_a_grid():
+    ratchets = [IDEAL.replace(stiffness=40), QUICK.replace(hot_temperature=0.5), BRISK]
+    high, reverse, real = fsr.stall(ratchets, 600, precision=0.01, seed=1).iter_rows(named=True)
+    assert high["method"] == "splitting"
+    for row, exact in zip((high, reverse), fsr.theory.ideal_stall_load(ratchets[:2]), strict=True):
+        assert_near(row, "load", exact, sharp=0.0102)
+    loads = real["load"] * np.linspace(0.9, 1.1, 5)
+    grid = fsr.measure(fsr.sweep(BRISK, load=loads), target="forward_rate", precision=0.004, seed=2)
+    (slope, height), errors = np.polyfit(
+        loads - real["load"],
+        grid["hop_rate"],
+        1,
+        w=1 / grid["hop_rate_se"].to_numpy(),
+        cov="unscaled",
+    )
+    root = {"load": real["load"] - height / slope, "load_se": math.sqrt(errors[1, 1]) / abs(slope)}
+    assert_near(real, "load", root, sharp=0.015)
+
+
+@pytest.mark.usefixtures("work_clock")
+def test_the_best_load_is_a_grids_and_its_value_is_not_the_luckiest():
+    loads = np.linspace(0.5, 1.6, 12)
+    grid = fsr.measure(fsr.sweep(QUICK, load=loads), target="power", precision=0.004, seed=99)
+    curve = np.polynomial.Polynomial.fit(loads, grid["power"], 3)
+    table = pl.concat(
+        fsr.optimize(QUICK, "power", {"load": (0, 3)}, 3, precision=0.02, seed=n) for n in range(8)
+    )
+    assert (table["on_bounds"] == "").all()
+    there = curve(table["load"].to_numpy())
+    assert there.min() > 0.95 * grid["power"].max()
+    distances = (table["objective"] - there) / table["objective_se"]
+    assert abs(distances.mean()) < ERRORS / math.sqrt(8)
+
+
+@pytest.mark.usefixtures("work_clock")
+def test_optimize_takes_an_expression_steps_round_geometry_and_names_a_bound():
+    bounds = {"load": (0.03, 3), "angle_deg": (30, 85), "hot_temperature": (1.5, 3)}
+    with pytest.warns(fsr.StatisticsWarning, match="on a bound of.*hot_temperature"):
+        table = fsr.optimize(
+            QUICK,
+            pl.col("power") * pl.col("efficiency"),
+            bounds,
+            6,
+            precision=0.02,
+            seed=1,
+            trials=True,
+        )
+    best = table.row(0, named=True)
+    assert (best["hot_temperature"], best["round"]) == (3, None)
+    assert best["objective"] == pytest.approx(best["power"] * best["efficiency"])
+    assert table["angle_deg"].max() <= math.degrees(math.atan(2))
+    assert table.filter(round=1)["load"].median() < 0.8
+    assert best["seed"] not in table["seed"][1:]
+    assert len(fsr.plot.search(table).to_dict()["concat"]) == 3
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: fsr.stall(BRISK.replace(cold_temperature=0)), "never stalls"),
+        (lambda: fsr.stall(BRISK.replace(hot_temperature=1)), "equal temperatures"),
+        (lambda: fsr.optimize(BRISK, "powr", {"load": (0, 1)}), "did you mean 'power'"),
+        (lambda: fsr.optimize(BRISK, pl.col("powr") * 2, {"load": (0, 1)}), "did you mean 'power'"),
+        (lambda: fsr.optimize(BRISK, "load", {"load": (0, 1)}), "a measured column"),
+        (
+            lambda: fsr.optimize(BRISK, pl.col("power").sum(), {"load": (0, 1)}),
+            "one number for each",
+        ),
+        (lambda: fsr.optimize(BRISK, "power", {"lod": (0, 1)}), "did you mean 'load'"),
+        (lambda: fsr.optimize(BRISK, "power", {"load": (1, 0)}), "low under high"),
+        (lambda: fsr.optimize(BRISK, "power", {"load": (0, math.inf)}), "finite"),
+        (lambda: fsr.optimize(BRISK, "power", {"stiffness": (0, 1)}), "above zero"),
+        (lambda: fsr.optimize(BRISK, "power", {}), "from 1 to 6"),
+        (lambda: fsr.optimize(BRISK, "power", {"height": (3, 4)}), "must fit the spacing"),
+        (lambda: fsr.fluctuations(target="efficiency"), "unknown target"),
+        (lambda: fsr.measure(BRISK, target="diffusion"), "unknown target"),
+    ],
+)
+def test_a_bad_question_is_refused_at_once(call, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        call()
+
+
+def test_the_table_and_the_picture_show_the_regime(capsys, tmp_path):
+    flags = (
+        "run --pawl-mass 0 --pawl-damping 0 --stiffness 4 --load -1,0.5,4 --duration 1e3 --seed 1"
+    )
+    assert main([*flags.split(), "--plot", str(picture := tmp_path / "a.svg")]) == 0
+    head, *rows = (line.split() for line in capsys.readouterr().out.splitlines())
+    assert [row[head.index("regime")] for row in rows] == ["neither", "engine", "refrigerator"]
+    assert [row[head.index("efficiency")] == "-" for row in rows] == [True, False, True]
+    assert ">refrigerator<" in picture.read_text()
+    at_stall = QUICK.replace(load=fsr.theory.ideal_stall_load(QUICK))
+    assert fsr.measure(at_stall, target="forward_rate", seed=1)["regime"][0] is None

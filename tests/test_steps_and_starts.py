@@ -1,0 +1,158 @@
+"""`converged` covers the step and the start, and `summarize` says when its errors do not."""
+
+import math
+import warnings
+
+import numpy as np
+import polars as pl
+import pytest
+from support import BRISK, ERRORS, assert_near, rates_of
+
+import fsr_rs as fsr
+from fsr_rs._methods import SAMPLERS
+from fsr_rs._running.plan import Ensemble, Plan
+from fsr_rs._running.settings import Settings
+from fsr_rs._running.workers import Threads
+from fsr_rs._statistics import extrapolation
+from fsr_rs._statistics.controls import quieted
+
+# Its vanes stick at first, and escape into a running state long after the burn-in.
+ESCAPING = fsr.Ratchet(load=-5, hot_temperature=0.3, cold_temperature=0.15, pawl_mass=0.1)
+# Cheap to run, with a large bias at the usual step.
+BIASED = fsr.Ratchet(load=0.3, hot_temperature=4, stiffness=10, pawl_mass=0, pawl_damping=1)
+
+
+def measured(ratchet, **settings):
+    return fsr.measure(ratchet, **{"seed": 1, "max_seconds": 600} | settings).row(0, named=True)
+
+
+@pytest.fixture(scope="module")
+def fine():
+    return measured(
+        BIASED, integrator="averaged", target="hot_heat_rate", precision=0.0007, step_scale=0.2
+    )
+
+
+def test_the_steps_bias_is_removed_where_it_would_be_many_errors(fine):
+    settings = {"integrator": "averaged", "target": "hot_heat_rate", "precision": 0.001, "seed": 2}
+    fixed, free = measured(BIASED, step_scale=1.5, **settings), measured(BIASED, **settings)
+    assert (fixed["step_scale"], fixed["step_error"], fixed["converged"]) == (1.5, None, True)
+    assert abs(fixed["hot_heat_rate"] - fine["hot_heat_rate"]) > 10 * fixed["hot_heat_rate_se"]
+    assert free["converged"]
+    assert 0 < free["step_error"] < 0.001
+    assert free["vane_time_step"] == pytest.approx(
+        fixed["vane_time_step"] * free["step_scale"] / 1.5
+    )
+    for name in ("hot_heat_rate", "cold_heat_rate", "forward_rate", "backward_rate", "power"):
+        assert_near(free, name, fine, sharp=0.004)
+
+
+def test_a_first_step_that_is_too_long_is_refined(fine, monkeypatch):
+    monkeypatch.setattr(extrapolation, "FIRST_STEPS", (2.0, 2.0))
+    row = measured(BIASED, integrator="averaged", target="hot_heat_rate", precision=0.002)
+    assert row["converged"]
+    assert row["step_scale"] < 0.6
+    assert_near(row, "hot_heat_rate", fine, sharp=0.0025)
+
+
+def test_a_slow_escape_is_waited_for():
+    row = measured(ESCAPING, target="power", precision=0.05, trajectories=128)
+    assert row["converged"]
+    assert row["burn_in"] > 2000
+    # From a long run at a fine step that left out the first 2e4 of time.
+    assert_near(row, "power", {"power": -7.535, "power_se": 0.015}, sharp=0.01)
+
+
+@pytest.mark.usefixtures("work_clock")
+def test_two_states_that_outlast_the_run_are_not_converged():
+    frozen = ESCAPING.replace(hot_temperature=0.03, cold_temperature=0.015)
+    with pytest.warns(fsr.StatisticsWarning, match="started running|still drift"):
+        row = measured(frozen, target="cold_heat_rate", precision=0.1, max_seconds=1)
+    assert not row["converged"]
+
+
+@pytest.mark.parametrize(
+    ("ratchet", "settings", "message"),
+    [
+        (ESCAPING, {"duration": 300}, "had not settled.*raise burn_in"),
+        (
+            BRISK.replace(hot_temperature=0.3, cold_temperature=3),
+            {"duration": 20, "burn_in": 0},
+            "energy still drifts",
+        ),
+        (BRISK, {"step_scale": 8, "duration": 1e3}, "step's bias.*lower step_scale"),
+        (BRISK.replace(hot_temperature=8), {"trajectories": 2048}, "step's bias.*use measure"),
+        (BRISK, {"trajectories": 3}, "too few for a sure error bar.*at least 32"),
+    ],
+)
+def test_summarize_warns_of_what_its_errors_leave_out(ratchet, settings, message):
+    with pytest.warns(fsr.StatisticsWarning, match=message):
+        rates_of(ratchet, seed=1, **settings)
+
+
+def test_ordinary_runs_stay_quiet():
+    with warnings.catch_warnings(action="error"):
+        ratchets = [fsr.Ratchet(), fsr.Ratchet(pawl_mass=1), fsr.Ratchet(pawl_mass=0)]
+        assert fsr.summarize(fsr.simulate(ratchets, seed=1))["efficiency"].null_count() == 0
+        assert fsr.measure(ratchets[0], seed=1)["converged"][0]
+
+
+def test_two_trajectories_give_errors_that_cover():
+    ratchet = fsr.Ratchet(pawl_mass=1, load=1)
+    row = rates_of(ratchet, duration=1e4, trajectories=2, seed=5)
+    assert abs(row["forward_rate"] - 9.06e-4) < row["forward_rate_se"]
+    runs = fsr.simulate(BRISK, duration=2e3, trajectories=1000, seed=1)
+    pairs = pl.concat(fsr.summarize(runs.slice(2 * pair, 2)) for pair in range(500))
+    truth = fsr.summarize(runs)
+    for name in ("forward_rate", "hot_heat_rate"):
+        far = ((pairs[name] - truth[name][0]).abs() > 3 * pairs[f"{name}_se"]).mean()
+        assert far < 0.03 + ERRORS * math.sqrt(0.03 / 500)
+
+
+def test_runs_at_two_steps_stay_two_rows():
+    parts = [
+        fsr.simulate(BRISK, duration=500, trajectories=64, seed=1, step_scale=s) for s in (1, 32)
+    ]
+    with pytest.warns(fsr.StatisticsWarning, match="several values of step_scale"):
+        both = fsr.summarize(pl.concat(parts))
+    assert both.equals(pl.concat(map(fsr.summarize, parts)))
+    assert both["step_scale"].to_list() == [1, 32]
+
+
+def test_auto_splits_only_where_the_target_is_rare():
+    ratchets = [
+        fsr.Ratchet(stiffness=4, load=0.5, pawl_mass=0.1),
+        fsr.Ratchet(stiffness=50, load=9, pawl_mass=0.1),
+    ]
+    table = fsr.measure(ratchets, target="forward_rate", precision=0.2, seed=1, max_seconds=600)
+    assert table.select("method", "converged").rows() == [("direct", True), ("splitting", True)]
+    stiff = fsr.Ratchet(stiffness=100, load=1, pawl_mass=1)
+    assert measured(stiff, target="collision_heat_rate", precision=0.1)["method"] == "direct"
+    assert measured(ratchets[1], trajectories=8, max_seconds=0.01)["method"] == "direct"
+
+
+@pytest.mark.parametrize(
+    ("ratchet", "integrator", "gain"),
+    [
+        (fsr.Ratchet(load=0.5), "exact", 3),
+        (fsr.Ratchet(load=0.3, pawl_mass=2, stiffness=5, vane_cold_damping=0.3), "exact", 1.3),
+        (fsr.Ratchet(load=0.5, pawl_mass=0, stiffness=6), "exact", 3),
+        (fsr.Ratchet(load=-0.2, pawl_mass=0, stiffness=6), "averaged", 3),
+    ],
+    ids=str,
+)
+def test_every_control_has_mean_zero_even_at_a_long_step_and_the_fit_helps(
+    ratchet, integrator, gain
+):
+    plan = Plan.choose(
+        ratchet, Settings(step_scale=1.5, integrator=integrator), SAMPLERS["controlled"]
+    )
+    ensemble = Ensemble(plan, plan.start(1, "measure", 0, 2048), plan.burn_in_steps + 6000)
+    list(Threads(None).work([ensemble]))
+    totals = ensemble.totals()
+    # A node that few rows have visited is too far from Gaussian for this test.
+    controls = totals["controls"][(totals["controls"] != 0).mean(axis=1) > 0.9]
+    assert len(controls) > 80
+    assert np.abs(controls.mean(axis=1) / controls.std(axis=1)).max() * math.sqrt(2048) < 5
+    (quiet,) = quieted([totals], ["work"])
+    assert totals["work"].var() > gain * quiet["work"].var()
