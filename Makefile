@@ -1,12 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
+OLDEST := $(BIN)/uv pip install --quiet --python .venv/oldest/bin/python
 export VIRTUAL_ENV := $(CURDIR)/.venv
 export PATH := $(VIRTUAL_ENV)/bin:$(PATH)
 
 .PHONY: run test lint bench bias explore wheel oldest build lock
 
 run: build
-	$(BIN)/fsr run --load 0:3.5:8 --duration 1e4 --trajectories 2048 --seed 1 \
+	$(BIN)/fsr run --load 0:3.5:8 --precision 0.005 --target forward_rate --seed 1 \
 		--out results/fig3.csv --plot results/fig3.png
 
 explore: build .venv/has-explore
@@ -28,13 +29,26 @@ bench: build .venv/has-bench
 
 bias: build
 	$(BIN)/python benchmarks/bias.py
+	$(BIN)/python benchmarks/averaged.py
 
 build: .venv/has-build
 	$(BIN)/maturin develop --uv --locked
 
+wheel: .venv/has-build .venv/has-wheel
+	$(BIN)/maturin build --locked --zig --compatibility manylinux2014 --out dist
+
+# The main job and the file tests, on the lowest versions that pyproject.toml allows.
+oldest: build
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv/oldest
+	$(OLDEST) --resolution lowest-direct --only-binary :all: -r pyproject.toml --extra dask \
+		'pandas>=2.2.2' 'pyarrow>=17'
+	$(OLDEST) -c requirements.lock hypothesis pytest
+	PYTHONPATH=python .venv/oldest/bin/python -m pytest -q -p no:cacheprovider \
+		$(addprefix tests/test_,$(addsuffix .py,cli results study_files other_tools promises plots))
+
 lock: $(BIN)/uv
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
-		pyproject.toml --all-extras --group build --group test --group lint --group bench \
+		pyproject.toml --all-extras --group build --group test --group lint --group bench --group wheel \
 		-o requirements.lock
 
 $(BIN)/uv:

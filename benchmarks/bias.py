@@ -19,12 +19,15 @@ COLUMNS = (
     *("collision_rate", "efficiency", "entropy_rate"),
 )
 # Method, precision and the number of seeds.
-RUNS = (("direct", 0.02, 8), ("direct", 0.003, 3), ("splitting", 0.02, 2))
+RUNS = (("direct", 0.02, 8), ("direct", 0.003, 3), ("splitting", 0.03, 2))
 # This leaves a fiftieth of the usual bias.
 FINE_STEP, FINE_PRECISION = 0.14, 0.003
 # A target is passed over if a run to 2% takes more of the pawl's steps than this, with one of the
 # vanes' as twelve. That keeps the whole calibration to minutes.
 MOST_WORK = 1e8
+# Splitting is very slow on a pawl that cannot forget between two teeth. Such a ratchet is left out
+# of its row, which says how many are in it.
+SPLITTING_SECONDS = 10
 MOST_MEAN, SPREADS = 0.3, (0.8, 1.25)
 
 Draw = Callable[[float, float], float]
@@ -86,9 +89,20 @@ def distances(ratchet: fsr.Ratchet, kind: str, target: str) -> Iterator[dict]:
         for seed in range(100 * number + 1, 100 * number + 1 + seeds):
             # Splitting is for hop rates, and slow to sharpen a heat.
             aim = target if method == "direct" else "forward_rate"
-            row = run(ratchet, target=aim, method=method, precision=precision, seed=seed)
+            limit = 600 if method == "direct" else SPLITTING_SECONDS
+            row = run(
+                ratchet,
+                target=aim,
+                method=method,
+                precision=precision,
+                seed=seed,
+                max_seconds=limit,
+            )
+            if not row["converged"]:
+                print(f"not converged: {method} at {precision}", file=sys.stderr)
+                break
             for name in COLUMNS:
-                if row["converged"] and truth["converged"] and None not in (row[name], truth[name]):
+                if truth["converged"] and None not in (row[name], truth[name]):
                     error = math.hypot(row[f"{name}_se"], truth[f"{name}_se"])
                     distance = (row[name] - truth[name]) / error
                     case = {"method": method, "precision": precision, "kind": kind}

@@ -21,4 +21,6 @@ def times(ratios: np.ndarray) -> str:
     """The median, with the quartiles."""
     low, middle, high = np.quantile(ratios, [0.25, 0.5, 0.75])
     digits = ",.0f" if middle >= 100 else ".1f" if middle >= 3 else ".2f"
+    if len(ratios) == 1:
+        return f"{middle:{digits}}×"
     return f"{middle:{digits}}× ({low:{digits}} to {high:{digits}})"

@@ -1,3 +1,4 @@
+import contextlib
 import os
 import shutil
 import signal
@@ -18,7 +19,9 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 pytest.register_assert_rewrite("support")
-# A shell ignores Ctrl-C in background jobs, and the runs that wait for one would never end.
+with contextlib.suppress(ImportError):
+    import dask_jobqueue  # noqa: F401
+# A shell ignores Ctrl-C in background jobs, and importing dask-jobqueue turns it into an exit.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 

@@ -11,7 +11,6 @@ import threading
 from concurrent.futures import Future, ThreadPoolExecutor
 
 import dask
-import dask_jobqueue  # noqa: F401 (its defaults must be there before they are changed)
 import pytest
 from distributed import Client, LocalCluster
 from support import BRISK, FSR, LOOPBACK, ROOT, least_clock, wait_until
@@ -100,7 +99,7 @@ def test_the_slurm_recipe_grows_and_outlives_its_workers(tmp_path, monkeypatch):
     for name, script in (
         (
             "sbatch",
-            f'cp "$1" "$1.job"; setsid bash "$1.job" >/dev/null 2>&1 & echo $! | tee -a {tmp_path}/jobs',
+            'cp "$1" "$1.job"; setsid bash "$1.job" >/dev/null 2>&1 & echo $!',
         ),
         ("scancel", 'kill -- "-$1" 2>/dev/null; true'),
     ):

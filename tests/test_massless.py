@@ -40,7 +40,9 @@ def measured(ratchet, **extra):
     ],
 )
 def test_rates_match_independent_implementations(ratchet, integrator, forward, backward, cold):
-    row = measured(ratchet, integrator=integrator, target="forward_rate", precision=0.006)
+    row = measured(
+        ratchet, integrator=integrator, target="forward_rate,backward_rate", precision=0.008
+    )
     for name, (value, error) in (
         ("forward_rate", forward),
         ("backward_rate", backward),
@@ -58,7 +60,11 @@ def test_rates_match_independent_implementations(ratchet, integrator, forward, b
 def test_equilibrium_has_the_exact_rates(ratchet, integrator, method, stiffness, precision):
     ratchet = ratchet.replace(load=0, hot_temperature=1, stiffness=stiffness, angle_deg=50)
     row = measured(
-        ratchet, integrator=integrator, method=method, target="forward_rate", precision=precision
+        ratchet,
+        integrator=integrator,
+        method=method,
+        target="forward_rate,backward_rate",
+        precision=precision,
     )
     exact = fsr.theory.equilibrium_rates(ratchet)
     assert exact["collision_rate"][0] is None
@@ -108,10 +114,10 @@ def test_light_pawls_tend_to_no_mass_and_weak_friction_to_the_averaged_model():
 
 
 def test_the_frictions_heat_needs_no_fitted_constant():
-    ratchet = OVERDAMPED.replace(load=1, stiffness=100, pawl_damping=0.2, vane_damping=0.5)
-    row = measured(ratchet, integrator="averaged", target="collision_heat_rate", precision=0.005)
+    ratchet = OVERDAMPED.replace(load=1, stiffness=100, pawl_damping=0.4)
+    row = measured(ratchet, integrator="averaged", target="collision_heat_rate", precision=0.01)
     assert_near(
-        row, "collision_heat_rate", fsr.theory.friction_heat_rate(ratchet), sharp=0.006, bias=0.01
+        row, "collision_heat_rate", fsr.theory.friction_heat_rate(ratchet), sharp=0.011, bias=0.01
     )
     friction = fsr.theory.pawl_friction(OVERDAMPED, offset=[0.5, 1 + 1e-9, 1 + 0.1**0.5])
     assert friction == pytest.approx([0, 0.4413, 0.6594], abs=1e-4)

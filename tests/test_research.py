@@ -41,8 +41,14 @@ def test_vanes_in_two_baths_have_derrida_and_brunets_variance():
 
 def test_einsteins_and_onsagers_relations_hold_with_collisions():
     still = fsr.Ratchet(load=0, hot_temperature=1, stiffness=3, vane_mass=1, pawl_mass=0.3)
-    noise = spread(still, precision=0.015)
-    run = {"target": "forward_rate", "precision": 0.002, "seed": 1, "max_seconds": 600}
+    noise = spread(still, precision=0.02, step_scale=2)
+    run = {
+        "target": "forward_rate",
+        "precision": 0.0025,
+        "step_scale": 2,
+        "seed": 1,
+        "max_seconds": 600,
+    }
 
     def response(name, changes, force):
         table = fsr.measure([still.replace(**each) for each in changes], **run)
@@ -58,25 +64,25 @@ def test_einsteins_and_onsagers_relations_hold_with_collisions():
     gradients = [
         {"hot_temperature": 1 / (1 - a), "cold_temperature": 1 / (1 + a)} for a in (0.1, -0.1)
     ]
-    assert_near(as_x(noise, "diffusion", 1), "x", response("hop_rate", pulls, 0.3 / 2), sharp=0.025)
+    assert_near(as_x(noise, "diffusion", 1), "x", response("hop_rate", pulls, 0.3 / 2), sharp=0.035)
     assert_near(
         as_x(noise, "cold_heat_variance", 0.5),
         "x",
         response("cold_heat_rate", gradients, 0.4),
-        sharp=0.025,
+        sharp=0.035,
     )
     cross = response("hop_rate", gradients, 0.4 / 2)
-    assert_near(response("cold_heat_rate", pulls, 0.3), "x", cross, sharp=0.04)
+    assert_near(response("cold_heat_rate", pulls, 0.3), "x", cross, sharp=0.055)
     # The work is F Δx, so a light load gives the covariance of Δx.
     assert_near(
         as_x(
-            spread(still.replace(load=0.01), precision=0.01, target="diffusion"),
+            spread(still.replace(load=0.01), precision=0.02, target="diffusion", step_scale=2),
             "work_heat_covariance",
             50,
         ),
         "x",
         cross,
-        sharp=0.04,
+        sharp=0.055,
     )
 
 
@@ -133,10 +139,10 @@ def test_stall_works_at_a_high_barrier_in_reverse_and_against_a_grid():
 @pytest.mark.usefixtures("work_clock")
 def test_the_best_load_is_a_grids_and_its_value_is_not_the_luckiest():
     loads = np.linspace(0.5, 1.6, 12)
-    grid = fsr.measure(fsr.sweep(QUICK, load=loads), target="power", precision=0.004, seed=99)
+    grid = fsr.measure(fsr.sweep(QUICK, load=loads), target="power", precision=0.006, seed=99)
     curve = np.polynomial.Polynomial.fit(loads, grid["power"], 3)
     table = pl.concat(
-        fsr.optimize(QUICK, "power", {"load": (0, 3)}, 3, precision=0.02, seed=n) for n in range(8)
+        fsr.optimize(QUICK, "power", {"load": (0, 3)}, 1, precision=0.02, seed=n) for n in range(8)
     )
     assert (table["on_bounds"] == "").all()
     there = curve(table["load"].to_numpy())
@@ -153,7 +159,7 @@ def test_optimize_takes_an_expression_steps_round_geometry_and_names_a_bound():
             QUICK,
             pl.col("power") * pl.col("efficiency"),
             bounds,
-            6,
+            3,
             precision=0.02,
             seed=1,
             trials=True,

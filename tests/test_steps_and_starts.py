@@ -35,13 +35,13 @@ def fine():
 
 def test_the_steps_bias_is_removed_where_it_would_be_many_errors(fine):
     settings = {"integrator": "averaged", "target": "hot_heat_rate", "precision": 0.001, "seed": 2}
-    fixed, free = measured(BIASED, step_scale=1.5, **settings), measured(BIASED, **settings)
-    assert (fixed["step_scale"], fixed["step_error"], fixed["converged"]) == (1.5, None, True)
+    fixed, free = measured(BIASED, step_scale=2.5, **settings), measured(BIASED, **settings)
+    assert (fixed["step_scale"], fixed["step_error"], fixed["converged"]) == (2.5, None, True)
     assert abs(fixed["hot_heat_rate"] - fine["hot_heat_rate"]) > 10 * fixed["hot_heat_rate_se"]
     assert free["converged"]
     assert 0 < free["step_error"] < 0.001
     assert free["vane_time_step"] == pytest.approx(
-        fixed["vane_time_step"] * free["step_scale"] / 1.5
+        fixed["vane_time_step"] * free["step_scale"] / 2.5
     )
     for name in ("hot_heat_rate", "cold_heat_rate", "forward_rate", "backward_rate", "power"):
         assert_near(free, name, fine, sharp=0.004)
@@ -67,7 +67,7 @@ def test_a_slow_escape_is_waited_for():
 def test_two_states_that_outlast_the_run_are_not_converged():
     frozen = ESCAPING.replace(hot_temperature=0.03, cold_temperature=0.015)
     with pytest.warns(fsr.StatisticsWarning, match="started running|still drift"):
-        row = measured(frozen, target="cold_heat_rate", precision=0.1, max_seconds=1)
+        row = measured(frozen, target="cold_heat_rate", precision=0.1, max_seconds=0.5)
     assert not row["converged"]
 
 

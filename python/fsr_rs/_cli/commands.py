@@ -53,9 +53,12 @@ def _connected(address: str | None) -> Iterator[dict[str, Any]]:
     except (OSError, ValueError) as error:
         raise OSError(f"no Dask scheduler answers at {address} ({error}); check it") from None
     # Dask logs a traceback when it loses its scheduler, which the run reports in one line.
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
-    with client:
-        yield {"executor": client}
+    logging.disable(logging.ERROR)
+    try:
+        with client:
+            yield {"executor": client}
+    finally:
+        logging.disable(logging.NOTSET)
 
 
 def _dry_run(study: Study) -> None:

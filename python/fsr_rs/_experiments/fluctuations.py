@@ -29,7 +29,7 @@ FEWEST_ROWS = 32
 def fluctuations(
     ratchets: Ratchets = Ratchet(),  # noqa: B008
     *,
-    precision: float = 0.05,
+    precision: float = 0.03,
     target: str | Sequence[str] = ("diffusion", "hot_heat_variance", "uncertainty_product"),
     max_seconds: float = Settings.max_seconds,
     seed: int | None = None,

@@ -35,6 +35,8 @@ ROUND_SHARE = 0.12
 ROUGHEST = 0.1
 # Trials are measured to this share of the differences between them.
 CONTRAST_SHARE = 0.3
+# The search ends after this many rounds in which they differ by little more than the precision.
+SETTLED_ROUNDS = 4
 # An optimum this near to a bound, as a share of the range, is on it.
 ON_BOUND = 0.005
 
@@ -201,7 +203,7 @@ def _explore(
     precision, settled = max(ROUGHEST, finest), 0
     while (
         left := search.seconds_left - FINAL_SHARE * limit
-    ) > 0.2 * ROUND_SHARE * limit and settled < 2:
+    ) > 0.2 * ROUND_SHARE * limit and settled < SETTLED_ROUNDS:
         points = box.trials(surface, (3 if not tried else 1) * (surface.term_count + 2))
         if not points:
             raise ValueError(
@@ -220,7 +222,9 @@ def _explore(
         if math.isfinite(surface.contrast) and known.any():
             size = abs(float(np.median(values[known]))) or math.inf
             settled = (
-                settled + 1 if surface.contrast < finest * size and precision <= 2 * finest else 0
+                settled + 1
+                if surface.contrast < 3 * finest * size and precision <= 1.3 * finest
+                else 0
             )
             precision = max(
                 min(CONTRAST_SHARE * surface.contrast / size, 0.8 * precision),

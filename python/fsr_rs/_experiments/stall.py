@@ -4,7 +4,6 @@ import dataclasses
 import math
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from .. import _core
@@ -22,10 +21,13 @@ COLUMNS = (*FIELDS, "load_se", "converged", "method", *RECORDED, "version", "app
 FIRST_SHARE = 0.7
 # The balance ln(forward/backward) is measured to this, until it is within the second of zero.
 ROUGH, NEAR = 0.08, 0.3
-# It is then measured at two loads, each this far in balance from the root: far enough to give the
-# slope, and near enough for a straight line. Its curvature is allowed for as this share of that².
-SPAN = (0.05, 0.25)
-BEND = 0.02
+# Its slope then comes from two loads this far in balance to each side, measured to the second.
+FLANK, FLANK_ERROR = 0.25, 0.025
+# The root itself is measured last, so the slope only corrects a small miss. Its bend adds this
+# share to its error.
+BEND = 0.05
+# Each measurement there is at most this many times as sharp as the last, so a limit cuts little.
+SHARPENING = 4.0
 
 
 @dataclasses.dataclass
@@ -36,9 +38,9 @@ class Root:
     precision: float
     load: float = math.nan
     error: float = math.inf
-    """Of the load. It is finite once two loads have been measured on either side of it."""
     near: bool = False
-    span: float = SPAN[1]
+    slope_error: float = math.inf
+    """As a share of the slope."""
     wanted: float = ROUGH
     row: dict[str, Any] = dataclasses.field(default_factory=dict)
 
@@ -66,47 +68,38 @@ class Root:
     def done(self) -> bool:
         return self.error <= self.precision * abs(self.load)
 
+    @property
+    def _needs_slope(self) -> bool:
+        return self.near and self.slope_error > 0.2
+
     def trials(self) -> list[Ratchet]:
-        shifts = (-self.span, self.span) if self.near else (0.0,)
+        shifts = (-FLANK, FLANK) if self._needs_slope else (0.0,)
         return [self.ratchet.replace(load=self.load + shift / abs(self.slope)) for shift in shifts]
 
     def learn(self, rows: list[dict[str, Any]]) -> None:
         if not all(row["converged"] for row in rows):
             return
-        loads = [row["load"] for row in rows]
         balances = [math.log(row["forward_rate"] / row["backward_rate"]) for row in rows]
-        if not self.near:
-            self.load -= balances[0] / self.slope
-            self.near = abs(balances[0]) < NEAR
-            self._aim(ROUGH)
-            return
         # Near stall the net rate's error is that of the balance, with both rates' covariance.
-        errors = np.array(
-            [r["hop_rate_se"] / (r["forward_rate"] + r["backward_rate"]) * 2 for r in rows]
+        error = math.hypot(
+            *(2 * r["hop_rate_se"] / (r["forward_rate"] + r["backward_rate"]) for r in rows)
         )
-        width = loads[1] - loads[0]
-        slope, slope_error = (balances[1] - balances[0]) / width, math.hypot(*errors) / width
-        if slope < -5 * slope_error:
-            self.slope = slope
-        miss = float(np.mean(balances))
-        self.load = float(np.mean(loads)) - miss / self.slope
-        if slope < -5 * slope_error and abs(miss) < self.span:
-            noise = math.hypot(
-                math.hypot(*errors) / 2, miss * slope_error / slope, BEND * self.span**2
-            )
-            self.error, self.row = noise / abs(slope), rows[0]
-        self._aim(float(errors.max()))
-
-    def _aim(self, last: float) -> None:
-        """Plan the next pair. Each is at most four times as sharp, so that a limit cuts little."""
-        final = 1.25 * self.precision * abs(self.load * self.slope)
-        self.wanted = min(
-            max(final, last / 4) if final < last / 6 else final, 0.8 * last, SPAN[1] / 8
-        )
-        if self.near:
-            self.span = min(max(3 * last, 10 * self.wanted, SPAN[0]), SPAN[1])
+        miss = sum(balances) / len(rows)
+        if not self.near:
+            self.near = abs(miss) < NEAR
+            self.wanted = FLANK_ERROR if self.near else ROUGH
+        elif self._needs_slope:
+            # A slope that is lost in the noise is tried again, with flanks twice as far apart.
+            fall = max(balances[0] - balances[1], FLANK)
+            self.slope = -fall / (rows[1]["load"] - rows[0]["load"])
+            self.slope_error = math.hypot(error / fall, BEND) if fall > FLANK else math.inf
         else:
-            self.wanted = ROUGH
+            self.error = math.hypot(error, miss * self.slope_error) / abs(self.slope)
+            self.row = rows[0]
+            # The rates' own precision is not quite the balance's, so go by what this one gave.
+            short = 0.92 * self.precision * abs(self.load * self.slope) / error
+            self.wanted *= min(short if short > 1 / (1.5 * SHARPENING) else 1 / SHARPENING, 0.9)
+        self.load -= miss / self.slope
 
 
 def stall(
@@ -135,10 +128,10 @@ def stall(
             while (active := [root for root in roots if not root.done]) and search.seconds_left > 0:
                 # Those that ask for about the same precision run together, the roughest first.
                 roughest = max(root.wanted for root in active)
-                active = [root for root in active if root.wanted > 0.7 * roughest]
+                active = [root for root in active if root.wanted > 0.8 * roughest]
                 trials = {each: None for root in active for each in root.trials()}
                 wanted = min(root.wanted for root in active)
-                table = search.measure(list(trials), precision=0.9 * wanted)
+                table = search.measure(list(trials), precision=wanted)
                 rows = dict(zip(trials, table.iter_rows(named=True), strict=True))
                 for root in active:
                     root.learn([rows[each] for each in root.trials()])

@@ -50,13 +50,13 @@ def _widening(rows: int) -> float:
 
 
 def ratio(top: Array, bottom: Array, resolution: float = 0.0) -> Noisy:
-    """The ratio of two sums over independent rows. Rows that agree by chance are taken to differ
-    by `resolution`."""
+    """The ratio of two sums over independent rows. If all agree by chance, two are taken to be
+    `resolution` off."""
     total, rows = float(bottom.sum()), len(top)
     value = float(top.sum()) / total + 0.0
     residuals = top - value * bottom
     if resolution and np.abs(residuals).max() < resolution:
-        residuals = np.resize([resolution, -resolution], rows)
+        residuals[:2] = resolution, -resolution
     return Noisy(value, residuals / total * (math.sqrt(rows / (rows - 1)) * _widening(rows)))
 
 

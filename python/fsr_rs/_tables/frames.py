@@ -4,7 +4,7 @@ That is done a column at a time. polars' queries run on a thread pool that does 
 and `simulate`, `summarize` and `measure` must.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Sized
 from typing import Any, Protocol
 
 import numpy as np
@@ -51,7 +51,9 @@ def from_arrays(columns: Mapping[str, Any]) -> pl.DataFrame:
 def is_table(table: object) -> bool:
     """Whether it is a polars or pandas frame, an Arrow table, or a mapping of columns."""
     if isinstance(table, Mapping):
-        return bool(table) and all(np.ndim(column) == 1 for column in table.values())
+        return bool(table) and all(
+            isinstance(column, Sized) and not isinstance(column, str) for column in table.values()
+        )
     return (
         isinstance(table, pl.DataFrame) or hasattr(table, "iloc") or hasattr(table, "column_names")
     )

@@ -1,5 +1,7 @@
 """Tables on disk, as Parquet or plain CSV, and tables for other tools."""
 
+import csv
+import io
 import re
 from pathlib import Path
 
@@ -34,8 +36,8 @@ def portable(table: frames.Table) -> pl.DataFrame:
     seeds = frame.get_column("seed").to_list()
     if all(seed is None or seed < 2**63 for seed in seeds):
         return frame.with_columns(pl.Series("seed", seeds, pl.Int64))
-    # polars' CSV reader fails on decimals from 2**127.
-    texts = {seed: hex(seed) if seed >= 2**127 else str(seed) for seed in set(seeds) - {None}}
+    # CSV readers take long decimals for integers, and then fail on them or round them.
+    texts = {seed: hex(seed) if seed >= 2**63 else str(seed) for seed in set(seeds) - {None}}
     return frame.with_columns(pl.Series("seed", [texts.get(seed) for seed in seeds], pl.String))
 
 
@@ -85,6 +87,8 @@ def load(path: files.PathLike) -> pl.DataFrame:
 
 def _read_csv(data: bytes) -> pl.DataFrame:
     table = pl.read_csv(data, infer_schema=False)
+    # polars leaves the quotes in a name doubled.
+    table.columns = next(csv.reader(io.StringIO(data.decode("utf-8-sig"))))
     # The first cell that is not empty shows whether a column of one's own is text.
     firsts = {
         (1 + (column.is_not_null().arg_max() or 0)) * table.width + place: column.name

@@ -213,8 +213,8 @@ def _collision_claims(runs: Experiments, seed: int) -> Iterator[Claim]:
     yield Claim(
         "Fig. 4e",
         "That power law goes on, so collision heat vanishes with the pawl's mass.",
-        f"Between mp/m = 1e-4 and 1e-5, ω = {light}, and the heat is {plateau}. With no mass at all "
-        f"it is {limit}. A fast pawl is a friction set by γ2, which predicts "
+        f"Between mp/m = 1e-4 and 1e-5, ω = {light}, and the heat is {plateau}. With no mass "
+        f"it is {limit}. A fast pawl's friction predicts "
         f"{theory.friction_heat_rate(STIFF):.3g}.",
         *close_to(light, PAPERS_EXPONENT, 2 * PAPERS_EXPONENT_ERROR),
     )

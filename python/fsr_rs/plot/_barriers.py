@@ -103,3 +103,14 @@ def irreversibility(rates: frames.Table, *, x: str = "reduced_barrier") -> alt.C
     names = ("carnot_share", "waste_ratio", "entropy_per_net_hop", "power")
     panels = [Panel(x, name, series, log_x=True, log_y=name in names[2:]) for name in names]
     return side_by_side([panel.points(rates, joined=True) for panel in panels], columns=2)
+
+
+def frontier(rates: frames.Table) -> alt.LayerChart:
+    """Power against efficiency, beside Curzon and Ahlborn's efficiency and Carnot's."""
+    rates, series = _by_pawl(rates, "efficiency", "power")
+    carnot = rates.select(CARNOT)[0, 0]
+    marks = pl.DataFrame(
+        {"efficiency": [1 - (1 - carnot) ** 0.5, carnot], "label": ["Curzon-Ahlborn", "Carnot"]}
+    )
+    panel = Panel("efficiency", "power", series).landmarks(marks).points(rates, joined=True)
+    return panel.drawn().properties(width=380, height=270)

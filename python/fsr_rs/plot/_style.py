@@ -166,11 +166,12 @@ class Panel:
         marks = chart(shown).mark_point(filled=True, size=55 if regimes else 32, opacity=1)
         marks = marks.encode(**self._position(self.y), color=colour, tooltip=tooltip)
         if regimes:
+            present = set(table["regime"].fill_null(OPEN))
             scale = alt.Scale(domain=list(REGIMES), range=list(REGIMES.values()))
             legend = alt.Legend(
                 titleFontWeight="normal",
                 symbolFillColor=INK,
-                values=[r for r in REGIMES if r in shown["regime"]],
+                values=[name for name in REGIMES if name in present],
             )
             marks = marks.encode(
                 shape=alt.Shape("regime:N", title="Regime", scale=scale, legend=legend)

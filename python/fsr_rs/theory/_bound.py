@@ -18,6 +18,7 @@ def power_bound(rates: frames.Table) -> pl.DataFrame:
     """
     needed = ("power", "efficiency", "hot_heat_rate", "cold_heat_rate", "carnot_efficiency")
     rates = frames.require(rates, (*FIELDS, *needed, "power_se", "efficiency_se"), "summarize")
+    columns = rates.columns
     field = {name: pl.col(name) for name in FIELDS}
     hot, cold = field["hot_temperature"], field["cold_temperature"]
     vanes = hot * field["vane_damping"] / field["vane_mass"] - pl.col("hot_heat_rate")
@@ -43,4 +44,7 @@ def power_bound(rates: frames.Table) -> pl.DataFrame:
             (power / bound).alias(share),
             ((power / bound).abs() * (relative + pl.col("power_se") / power)).alias(f"{share}_se"),
         )
-    return rates
+    # Columns that summaries gained after release 0.1 go after those that this function had then.
+    later = columns[columns.index("version") :] if {"version", "regime"} <= set(columns) else []
+    first = [name for name in rates.columns if name not in later and "hot_bound" not in name]
+    return rates.select(*first, *(name for name in rates.columns if name not in first))

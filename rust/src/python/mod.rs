@@ -8,7 +8,6 @@ use pulp::Arch;
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 
-use crate::integrators::block::{Block, Noise};
 use crate::integrators::steps::Steps;
 use crate::integrators::{Failure, Motion, Scheme, Traits};
 use crate::model::collision::RampCollision;
@@ -319,19 +318,6 @@ fn instruction_sets() -> Vec<&'static str> {
     lanes::available_instruction_sets().into_iter().map(|(name, _)| name).collect()
 }
 
-/// Draws about `count` normals as the engine does, and nothing else: the benchmark's floor.
-#[pyfunction]
-fn draw_normals(py: Python, count: usize) -> PyResult<()> {
-    with_simd!(arch(py)?, |simd| {
-        let (mut block, mut noise) = (Block::new(simd), Noise::default());
-        block.resize(256);
-        for _ in 0..count / (4 * block.lanes()) {
-            std::hint::black_box(&mut noise).draw(&mut block);
-        }
-    });
-    Ok(())
-}
-
 #[pymodule]
 fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
@@ -343,6 +329,5 @@ fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(leave_one_out, module)?)?;
     module.add_function(wrap_pyfunction!(pawl_free_energy, module)?)?;
     module.add_function(wrap_pyfunction!(collide, module)?)?;
-    module.add_function(wrap_pyfunction!(instruction_sets, module)?)?;
-    module.add_function(wrap_pyfunction!(draw_normals, module)?)
+    module.add_function(wrap_pyfunction!(instruction_sets, module)?)
 }

@@ -1,0 +1,49 @@
+"""Release 0.1.0, built from this repository's history, as a baseline in a process of its own."""
+
+import atexit
+import functools
+import io
+import json
+import os
+import subprocess
+import sys
+import tarfile
+from pathlib import Path
+
+COMMIT = "79b3bbb"
+ROOT = Path(__file__).parent.parent
+FOLDER = ROOT / "target" / "released"
+SERVER = """
+import json, sys, time, warnings, fsr_rs as fsr
+assert fsr.__version__ == "0.1.0"
+warnings.simplefilter("ignore")
+for line in sys.stdin:
+    function, fields, settings = json.loads(line)
+    started = time.perf_counter()
+    table = getattr(fsr, function)(fsr.Ratchet(**fields), progress=False, **settings)
+    took = time.perf_counter() - started
+    table = fsr.summarize(table) if function == "simulate" else table
+    print(json.dumps(table.row(0, named=True) | {"seconds": took}), flush=True)
+"""
+
+
+@functools.cache
+def _server() -> subprocess.Popen:
+    if not list((FOLDER / "python/fsr_rs").glob("_core*.so")):
+        archive = subprocess.check_output(["git", "archive", COMMIT], cwd=ROOT)
+        with tarfile.open(fileobj=io.BytesIO(archive)) as tree:
+            tree.extractall(FOLDER, filter="data")
+        install = [sys.executable, "-m", "uv", "pip", "install", "--quiet", "--no-deps"]
+        subprocess.run([*install, "--reinstall", "--target", FOLDER / "python", FOLDER], check=True)
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    environment = os.environ | {"PYTHONPATH": str(FOLDER / "python")}
+    server = subprocess.Popen([sys.executable, "-c", SERVER], env=environment, **pipes)
+    atexit.register(server.communicate)
+    return server
+
+
+def call(function: str, ratchet, **settings) -> dict:
+    """The summary's row, with the call's `seconds`."""
+    server = _server()
+    print(json.dumps([function, vars(ratchet), settings]), file=server.stdin, flush=True)
+    return json.loads(server.stdout.readline())
