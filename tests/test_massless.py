@@ -231,3 +231,14 @@ def test_the_hot_baths_bound_stays_finite_without_mass():
     assert massless["power_bound"] is None
     assert 0 < massless["hot_bound_share"] < 1
     assert light["power_bound"] / light["hot_bound"] == pytest.approx(270, rel=0.02)
+
+
+@each_model
+def test_vanes_that_cross_many_cells_in_a_step_keep_their_speed(ratchet, integrator):
+    ratchet = ratchet.replace(
+        load=0, vane_damping=0, pawl_damping=1e-3 * ratchet.pawl_damping, stiffness=0.1
+    )
+    end = fsr.trace(
+        ratchet, duration=1, interval=1, start=(0, 2e3, 0, 0), seed=1, integrator=integrator
+    )
+    assert end["x"][1] == pytest.approx(2e3, rel=1e-3)

@@ -57,6 +57,7 @@ def test_the_papers_symbols_are_names(read):
         ("load,stifness\n1,high\n", "line 1: .*did you mean 'stiffness'"),
         ("load,seed\n1,2\n", "line 1: .*give it as a flag"),
         ("name,load\na,1\n#2,2\n", "line 3: .*a label or a comment"),
+        ("name,load\na,1\nb,2\nTotal,3\n", "line 4: .*spreadsheet's sum"),
         ("load,F\n1,2\n", "line 1: load is named twice"),
         ("load,mp\n1,1\n\n2,\n", "line 4: pawl_mass has no value"),
         ("load,mp\n1,5,0,1\n", "line 2: .*decimal commas"),
@@ -143,6 +144,11 @@ def test_labels_are_carried_to_the_results(read, tmp_path):
     ]
     assert study.run(stiffness=[5, 6], **short)["Run ID"].to_list() == ["007"] * 2 + ["1.000"] * 2
     assert study.run(load=2, **short)["Run ID"].to_list() == [None]
+
+
+def test_labels_in_a_guessed_code_page_get_a_warning(read):
+    with pytest.warns(UserWarning, match="save it as UTF-8"):
+        assert list(read("F,note\n1,thèse".encode("cp1252")).labels.values()) == [{"note": "thèse"}]
 
 
 def test_a_range_in_equal_ratios_and_a_name_in_capitals(read):

@@ -132,7 +132,7 @@ class Cluster:
                     self._hand_out(pieces, running)
                     self._collect(pieces, running)
                 except Exception as error:
-                    if isinstance(error, ValueError):
+                    if isinstance(error, ValueError | Warning):
                         raise
                     raise ConnectionError(
                         f"the executor was lost, or cannot run tasks ({type(error).__name__}: "

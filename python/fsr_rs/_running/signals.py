@@ -35,6 +35,11 @@ class Stops(contextlib.ExitStack):
                     self.callback(signal.signal, number, usual)
         return self
 
+    def __exit__(self, *error: Any) -> None:
+        super().__exit__(*error)
+        if error[0] is None:
+            self.check()
+
     def _note(self, number: int, _: object) -> None:
         # A second signal must not cut short the saving that the first began. A second Ctrl-C may.
         first, self.received = self.received is None, self.received or number

@@ -21,6 +21,7 @@ TAKEN = spellings([*TYPES, *WRITTEN])
 DELIMITERS = "\t;,|"
 MOST_TITLE_ROWS = 50
 GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+FOOTER = re.compile(r"(grand |sub)?(totals?|sum|average|mean):?", re.IGNORECASE)
 SPREADSHEET_ERROR = re.compile(r"#[A-Z¡¿][A-Z/0.]*[!?]?")
 
 
@@ -162,6 +163,10 @@ def read_ratchets(text: str) -> dict[Ratchet, dict[str, str | None]]:
 def _ratchet(names: list[str | None], cells: list[str]) -> Ratchet:
     fields = {}
     for name, cell in itertools.zip_longest(names, cells):
+        if name not in FIELDS and cell and FOOTER.fullmatch(cell):
+            raise ValueError(
+                f"{cell!r} looks like a spreadsheet's sum; remove the row, or relabel it"
+            )
         if name in FIELDS and not cell:
             raise ValueError(f"{name} has no value; fill it in, or remove the column")
         if cell and not name:

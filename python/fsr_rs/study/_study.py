@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from .._base import checks, files
-from .._base.errors import Interrupted
+from .._base.errors import Interrupted, warn
 from .._experiments.measure import plan_measurement, run_measurement
 from .._experiments.simulate import plan_simulation, run_simulation
 from .._model.ratchet import Ratchet, as_ratchets, sweep
@@ -175,10 +175,16 @@ def read_study(path: files.PathLike) -> Study:
     path = files.as_path("the study", path)
     suffix = files.check_suffix(path, (".toml", ".csv", ".tsv", ".txt"))
     try:
-        text = read_text(path)
+        text, guessed = read_text(path)
         if suffix == ".toml":
             return Study(*_toml.read_study(text), source=path.resolve())
         labels = _csv.read_ratchets(text)
+        if guessed and not all(f"{own}".isascii() for own in labels.values()):
+            warn(
+                f"{path} is not UTF-8, so its labels were read as Western European; if they "
+                "look wrong, save it as UTF-8",
+                UserWarning,
+            )
         return Study(list(labels), {}, labels if any(labels.values()) else None, path.resolve())
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None

@@ -44,7 +44,8 @@ class LineError(ValueError):
         super().__init__(f"line {line}: {cause}" if line else str(cause))
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path) -> tuple[str, bool]:
+    """The text, and whether its encoding was a guess."""
     with path.open("rb") as file:
         data = file.read(MOST_BYTES + 1)
     if len(data) > MOST_BYTES:
@@ -52,17 +53,18 @@ def read_text(path: Path) -> str:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1")):
         raise LineError(None, "it is a workbook or an archive, not text; save it as CSV")
     encoding = next((name for mark, name in MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in data[:200]:
+    if encoding == "utf-8" and 8 * data[:200].count(0) > len(data[:200]):
         encoding = "utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"
+    guessed = False
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:
         if encoding != "utf-8":
             raise LineError(None, f"it is not valid {encoding}; save it as UTF-8") from None
         # Numbers are ASCII in every code page, and a name that comes out wrong is refused.
-        text = data.decode("cp1252", errors="replace")
+        text, guessed = data.decode("cp1252", errors="replace"), True
     text = text.replace("\ufeff", "").replace("\u00a0", " ").rstrip("\x1a\0")
-    return re.sub(r"\r*\n|\r", "\n", text)
+    return re.sub(r"\r*\n|\r", "\n", text), guessed
 
 
 def _bare(name: str) -> str:

@@ -17,6 +17,9 @@ use crate::model::walls::Log;
 use block::Block;
 use steps::Steps;
 
+/// A flight of more legs than this is chatter that will not end.
+const MOST_LEGS: u32 = 1 << 20;
+
 /// Why a trajectory cannot go on.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Failure {

@@ -4,6 +4,8 @@ use super::ratchet::Ratchet;
 
 /// The vanes seldom bring more than this many temperatures to the ramp.
 const USUAL_ENERGY: f64 = 5.0;
+/// Vanes with this many times the barrier and a temperature are running, if they ever can.
+const AMPLE_ENERGY: f64 = 10.0;
 /// The share of its meetings with the other body in which a body hands over its energy.
 const EXCHANGE_SHARE: f64 = 0.02;
 /// The shares of its partner's damping rate that reach a body through collisions, at most.
@@ -34,10 +36,14 @@ impl Ratchet {
 
     /// The speed at which a load that pulls forward would make free vanes run, if their energy at
     /// that speed is more than a temperature: they may then go on running once they have begun.
+    /// A speed that is more than ample for that is cut.
     pub fn running_speed(&self) -> Option<f64> {
         let speed = -self.load / self.total_vane_damping();
+        let ample = (2.0 * AMPLE_ENERGY * (self.barrier() + self.vane_energy_scale())
+            / self.vane_mass)
+            .sqrt();
         let fast = self.vane_energy(speed) > self.vane_temperature();
-        (speed > 0.0 && speed.is_finite() && fast).then_some(speed)
+        (speed > 0.0 && speed.is_finite() && fast).then_some(speed.min(ample))
     }
 
     /// The time in which the baths make the vanes forget their velocity.

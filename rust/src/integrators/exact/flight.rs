@@ -6,6 +6,7 @@
 
 use pulp::Simd;
 
+use crate::integrators::MOST_LEGS;
 use crate::model::ratchet::Ratchet;
 use crate::model::state::{COLLISION_ENERGY, Pack, Phase};
 use crate::model::walls::{Observer, Walls};
@@ -13,8 +14,6 @@ use crate::simd::lanes::{Mask, Real, scalar};
 
 /// The pawl turns by at most this angle in a leg; the series below are exact to rounding there.
 const LONGEST_ARC: f64 = 0.75;
-/// A flight of more legs than this is chatter that will not end.
-pub const MOST_LEGS: u32 = 1 << 20;
 /// A body pressed on a wall rests there once it would bounce about this often in one step.
 const RAMP_BOUNCES: f64 = 128.0;
 const BACK_BOUNCES: f64 = 16.0;

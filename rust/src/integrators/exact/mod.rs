@@ -14,7 +14,7 @@ use pulp::{Scalar, Simd};
 
 use super::kick::Kick;
 use super::steps::{BRANCHES, LONGEST_RUN, Steps};
-use super::{Failure, Integrator, Stepper, Traits};
+use super::{Failure, Integrator, MOST_LEGS, Stepper, Traits};
 use crate::integrators::block::{Block, Noise, Queue};
 use crate::model::bath::PawlKick;
 use crate::model::free_pawl::{Gaussian, Transition};
@@ -24,7 +24,7 @@ use crate::model::walls::{Log, Observer};
 use crate::simd::lanes::{Aligned, Real, aligned};
 use crate::vectorized;
 use back_face::{BackFaceLeap, bounces_once};
-use flight::{Flight, MOST_LEGS};
+use flight::Flight;
 
 #[derive(Clone, Copy)]
 struct Leap {

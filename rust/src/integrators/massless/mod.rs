@@ -11,7 +11,7 @@ use pulp::Simd;
 use super::block::{Block, Noise, Queue};
 use super::kick::Kick;
 use super::steps::Steps;
-use super::{Failure, Integrator, Stepper, Traits};
+use super::{Failure, Integrator, MOST_LEGS, Stepper, Traits};
 use crate::model::free_pawl::Gaussian;
 use crate::model::ratchet::Ratchet;
 use crate::model::state::*;
@@ -21,8 +21,8 @@ use crate::vectorized;
 pub type Averaged = Massless<averaged::AveragedPawl>;
 pub type Overdamped = Massless<overdamped::OverdampedPawl>;
 
-/// Vanes that need this many legs more than the pawl has steps are chattering in a corner. They
-/// stand still for the rest of the step, which keeps their energy.
+/// Slow vanes that need this many legs more than the pawl has steps are chattering in a corner.
+/// They stand still for the rest of the step, which keeps their energy.
 const SPARE_LEGS: u32 = 128;
 
 pub trait Pawl: Copy + 'static {
@@ -167,7 +167,7 @@ impl<P: Pawl, S: Simd> Stepper<S> for Working<P, S> {
             if !P::TRAITS.pawl_position {
                 noise.draw(&mut queue.block);
             }
-            vectorized!(simd, integrator.fly(&mut queue.block, noise, time_left));
+            vectorized!(simd, integrator.fly(&mut queue.block, noise, time_left))?;
             queue.scatter_pawl(block, *keep_noise);
         }
         Ok(())
@@ -200,39 +200,46 @@ impl<P: Pawl> Massless<P> {
         block: &mut Block<S>,
         noise: &Noise<S>,
         time_left: &mut Aligned<Real<S>>,
-    ) {
+    ) -> Result<(), Failure> {
         let simd = block.simd;
         block.fill_live(time_left, self.steps.vane_step);
         for (mut pack, normals) in block.packs().zip(noise.normals.iter()) {
             self.pawl.brake(&mut pack, normals.get(simd, 0));
         }
         // One leg of every pack in turn, so that their long chains of arithmetic overlap.
-        let mut flew = true;
-        for _ in 0..self.steps.pawl_steps + SPARE_LEGS {
-            flew = false;
+        let (patience, mut legs) = (self.steps.pawl_steps + SPARE_LEGS, 0);
+        let running = self.ratchet.spacing / self.steps.vane_step;
+        loop {
+            let mut flew = false;
             for (mut pack, left) in block.packs().zip(time_left.iter_mut()) {
-                let moving = left.above(0.0);
+                let mut moving = left.above(0.0);
+                if legs >= patience {
+                    moving = moving & pack.get(VANE_VELOCITY).abs().above(running);
+                }
                 if moving.any() {
                     self.turn_at_walls(&mut pack, moving);
                     let span = Span::of(&self.ratchet, &pack, moving);
-                    *left = moving.select(*left - self.pawl.leg(&mut pack, &span, *left), 0.0);
+                    *left = moving.select(*left - self.pawl.leg(&mut pack, &span, *left), *left);
                     flew = true;
                 }
             }
+            legs += 1;
             if !flew {
                 break;
+            } else if legs > MOST_LEGS {
+                return Err(Failure::Chatter);
             }
         }
-        for ((mut pack, normals), left) in
-            block.packs().zip(noise.normals.iter()).zip(time_left.iter())
-        {
+        let lanes = block.packs().zip(noise.normals.iter()).zip(time_left.iter());
+        for ((mut pack, normals), left) in lanes {
             self.pawl.brake(&mut pack, normals.get(simd, 1));
-            if flew {
+            if legs > patience {
                 let still = left.above(0.0) & pack.get(OFFSET).at_most(self.ratchet.ramp_start);
                 let [normal, ..] = pack.normals_where(still);
                 self.pawl.idle(&mut pack, still, normal);
             }
         }
+        Ok(())
     }
 
     /// Hops or bounces the lanes that stand at the top or at the back face, and head into it.
