@@ -20,6 +20,7 @@ from .rounds import first_plan, pursue
 RECORDED = ("method", "precision", "target", "max_seconds", "integrator", "step_scale", "seed")
 COLUMNS = (*SUMMARY, "converged", *RECORDED, "burn_in", "version", *STEPS, *VERDICTS)
 FEWEST_ROWS = 8
+FINE_PRECISION = 0.005
 # The control variates of this many rows take about 2 GiB. A larger call goes without.
 MOST_FITTED_ROWS = 500_000
 # A measurement seldom takes fewer burn-ins than this.
@@ -75,7 +76,14 @@ def plan_measurement(ratchets: Ratchets, settings: Settings, quiet: bool = False
             method, ratchet, integrator, settings.targets, settings.precision, fit
         )
         plans.append(first_plan(ratchet, settings, sampler))
-    counts = [rows or plan.default_rows for plan in plans]
+    # A long run hardly feels the burn-in of more rows, and they halve the noise of the fit.
+    long = (
+        fit and settings.precision < FINE_PRECISION and 2 * usual * len(listed) <= MOST_FITTED_ROWS
+    )
+    counts = [
+        rows or plan.default_rows * (1 + (long and plan.sampler.method == "direct"))
+        for plan in plans
+    ]
     request = Request("measure", settings, plans, counts)
     if quiet:
         return request

@@ -51,18 +51,15 @@ def work_and_heat(runs: frames.Table, *, bins: int = 40) -> alt.ConcatChart:
         edges = np.histogram_bin_edges(table[name].to_numpy(), bins)
         panel = Panel(name, "density", series, ", ".join(map(title, swept)), log_y=True)
         panel.y_title = "Probability density"
+        parts = []
         for label, group in zip(series, groups.values(), strict=True):
-            counts, unit = (
-                np.histogram(group[name].to_numpy(), edges)[0],
-                group.height * np.diff(edges),
+            counts = np.histogram(group[name].to_numpy(), edges)[0]
+            unit, middles = group.height * np.diff(edges), (edges[1:] + edges[:-1]) / 2
+            part = pl.DataFrame(
+                {name: middles, "density": counts / unit, "density_se": np.sqrt(counts) / unit}
             )
-            columns = {name: (edges[1:] + edges[:-1]) / 2, "density": counts / unit}
-            columns |= {"density_se": np.sqrt(counts * (1 - counts / group.height)) / unit}
-            panel.points(
-                pl.DataFrame(columns).filter(counts > 0).with_columns(series=pl.lit(label)),
-                joined=True,
-            )
-        panels.append(panel)
+            parts.append(part.filter(counts > 0).with_columns(series=pl.lit(label)))
+        panels.append(panel.points(pl.concat(parts), joined=True))
     return side_by_side(panels)
 
 

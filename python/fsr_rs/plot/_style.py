@@ -135,7 +135,7 @@ class Panel:
         colours: dict[str, Any] = {"scheme": "viridis"} if many else {"range": COLOURS}
         scale = alt.Scale(domain=list(self.series), **colours)
         legend = alt.Legend(
-            titleFontWeight="normal", symbolOpacity=1, labelLimit=300, titleLimit=300
+            titleFontWeight="normal", symbolOpacity=1, labelLimit=300, titleLimit=300, padding=6
         )
         return alt.Color("series:N", title=self.legend, scale=scale, legend=legend)
 

@@ -20,6 +20,9 @@ use steps::Steps;
 /// A flight of more legs than this is chatter that will not end.
 const MOST_LEGS: u32 = 1 << 20;
 
+/// The most whole steps that [`Stepper::free_lift`] is asked about.
+pub const MOST_FREE_STEPS: usize = 255;
+
 /// Why a trajectory cannot go on.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Failure {
@@ -87,9 +90,9 @@ pub trait Stepper<S: Simd> {
         self.coast(block)
     }
 
-    /// The exact law, in this scheme, of the height of a pawl that began the step at (y, u) and
-    /// has met no tooth in `time`.
-    fn free_lift(&mut self, _pawl: [f64; 2], _time: f64) -> Option<Gaussian> {
+    /// The exact law, in this scheme, of the height of a pawl that began a step at (y, u), and has
+    /// met no tooth in that many whole steps and `time`.
+    fn free_lift(&mut self, _pawl: [f64; 2], _steps: usize, _time: f64) -> Option<Gaussian> {
         None
     }
 }

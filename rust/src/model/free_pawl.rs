@@ -42,8 +42,12 @@ impl Gaussian {
     #[inline(always)]
     pub fn tails(&self, height: f64) -> [f64; 2] {
         let [near, far] = self.edges(height);
-        let chance = tail(near);
-        [chance, if far == near { chance } else { tail(far) }]
+        // A pawl that has forgotten its start has two equal tails, and is by far the commonest.
+        if (far - near).abs() < 1e-5 {
+            [tail(0.5 * (near + far)); 2]
+        } else {
+            [tail(near), tail(far)]
+        }
     }
 }
 

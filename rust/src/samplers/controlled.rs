@@ -3,6 +3,7 @@
 use bytemuck::{Pod, Zeroable};
 use pulp::{Arch, Simd};
 
+use super::controls::openings::{Anchor, Openings};
 use super::controls::{CONTROLS, Controls, Sums, Watcher};
 use super::direct::{self, Direct, Trajectory};
 use super::{Kind, Sampler};
@@ -25,6 +26,7 @@ pub const KIND: Kind = Kind {
 struct Row {
     trajectory: Trajectory,
     sums: Sums,
+    anchor: Anchor,
 }
 
 struct Controlled {
@@ -55,13 +57,21 @@ impl Controlled {
                 }
             }
             let mut stepper = self.direct.motion.stepper(simd, true);
-            let mut watcher = Watcher::new(self.controls);
+            let fresh = trajectories[0].clock == burn_in;
+            let anchors: Vec<_> =
+                rows.iter().map(|row| if fresh { [0.0; 3] } else { row.anchor }).collect();
+            let openings =
+                Openings::new(simd, self.direct.motion, self.controls.temperature, &anchors);
+            let mut watcher = Watcher::new(self.controls, openings);
             self.direct.advance_by(simd, &mut trajectories, target, |block| {
                 watcher.step(&mut *stepper, block, &mut sums).map(|()| proceed())
             })?;
+            for (lane, row) in rows.iter_mut().enumerate() {
+                row.anchor = watcher.openings.anchor(lane);
+            }
         }
         for (row, (trajectory, sums)) in rows.iter_mut().zip(trajectories.into_iter().zip(sums)) {
-            *row = Row { trajectory, sums };
+            *row = Row { trajectory, sums, ..*row };
         }
         Ok(())
     }
@@ -98,7 +108,7 @@ impl Sampler for Controlled {
 
     fn tallies(&self, row: &[u64], tallies: &mut Vec<f64>) {
         self.direct.tallies(&row[..self.direct.width()], tallies);
-        let Row { trajectory, mut sums } = bytemuck::cast_slice(row)[0];
+        let Row { trajectory, mut sums, .. } = bytemuck::cast_slice(row)[0];
         self.controls.add_state(&mut sums, trajectory.phase(), 1.0);
         tallies.extend(sums.map(f64::from));
     }

@@ -14,10 +14,10 @@ use pulp::{Scalar, Simd};
 
 use super::kick::Kick;
 use super::steps::{BRANCHES, LONGEST_RUN, Steps};
-use super::{Failure, Integrator, MOST_LEGS, Stepper, Traits};
+use super::{Failure, Integrator, MOST_FREE_STEPS, MOST_LEGS, Stepper, Traits};
 use crate::integrators::block::{Block, Noise, Queue};
 use crate::model::bath::PawlKick;
-use crate::model::free_pawl::{Gaussian, Transition};
+use crate::model::free_pawl::{Gaussian, Transition, product};
 use crate::model::ratchet::Ratchet;
 use crate::model::state::*;
 use crate::model::walls::{Log, Observer};
@@ -69,6 +69,8 @@ pub struct Exact {
     keep_noise: bool,
     /// With `keep_noise`, the free pawl over every number of its steps in one of the vanes'.
     transitions: Vec<Transition>,
+    /// The same over whole steps of the vanes.
+    flights: Vec<Transition>,
 }
 
 impl<S: Simd> Stepper<S> for (Exact, Queues<S>) {
@@ -85,12 +87,14 @@ impl<S: Simd> Stepper<S> for (Exact, Queues<S>) {
     }
 
     /// The end of the pawl's step that holds `time`, flown backwards.
-    fn free_lift(&mut self, pawl: [f64; 2], time: f64) -> Option<Gaussian> {
-        let (Exact { flight, transitions, steps, .. }, _) = self;
+    fn free_lift(&mut self, pawl: [f64; 2], whole: usize, time: f64) -> Option<Gaussian> {
+        let (Exact { flight, transitions, flights, steps, .. }, _) = self;
         let taken = ((time / flight.step) as u32 + 1).min(steps.pawl_steps);
         let frequency = flight.frequency_squared.sqrt();
         let (sine, cosine) = libm::sincos(frequency * (f64::from(taken) * flight.step - time));
-        Some(transitions.get(taken as usize)?.law(pawl, [cosine, -sine / frequency]))
+        let (last, weights) = (transitions.get(taken as usize)?, [cosine, -sine / frequency]);
+        let earlier = flights[whole].law(pawl, product([weights; 2], last.mean)[0]);
+        Some(Gaussian { variance: earlier.variance + last.law(pawl, weights).variance, ..earlier })
     }
 }
 
@@ -105,6 +109,7 @@ impl Integrator for Exact {
         if keep_noise {
             let powers = Transition::step(&self.pawl_kick, self.flight.arc).powers();
             self.transitions = powers.take(self.steps.pawl_steps as usize + 1).collect();
+            self.flights = self.leaps[0].pawl.powers().take(MOST_FREE_STEPS + 1).collect();
         }
         let queues = Queues::new(simd, self.leaps.len());
         (Self { keep_noise, ..self }, queues)
@@ -153,6 +158,7 @@ impl Integrator for Exact {
             steps,
             keep_noise: false,
             transitions: Vec::new(),
+            flights: Vec::new(),
         }
     }
 }

@@ -173,8 +173,12 @@ impl<P: Pawl, S: Simd> Stepper<S> for Working<P, S> {
         Ok(())
     }
 
-    fn free_lift(&mut self, [lift, _]: [f64; 2], time: f64) -> Option<Gaussian> {
-        Some(self.integrator.pawl.free_lift(lift, time))
+    fn free_lift(&mut self, [lift, _]: [f64; 2], steps: usize, time: f64) -> Option<Gaussian> {
+        Some(
+            self.integrator
+                .pawl
+                .free_lift(lift, steps as f64 * self.integrator.steps.vane_step + time),
+        )
     }
 }
 

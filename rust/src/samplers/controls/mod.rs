@@ -3,9 +3,10 @@
 //! A regression then weighs them:
 //! - each bath's random impulse, shared out over a grid by the state before it was drawn;
 //! - near the [`summit`], what that impulse did to the chance of a hop;
-//! - at the back face, a hop or none, less its exact chance;
+//! - at the back face's [`openings`], a hop or none, less its exact chance;
 //! - the change of a few functions of the state, whose mean is zero in the steady state.
 
+pub mod openings;
 pub mod regression;
 mod summit;
 
@@ -17,6 +18,7 @@ use crate::model::ratchet::Ratchet;
 use crate::model::state::*;
 use crate::simd::lanes::{Aligned, Mask, Real, aligned};
 use crate::vectorized;
+use openings::Openings;
 use summit::Summit;
 
 // Finer grids fit better, but each term costs a share of 1/trajectories in variance.
@@ -35,7 +37,7 @@ const SLOW_PAWL: f64 = 0.1;
 const IMPULSES: usize = 0;
 const PAWL_ENERGY: usize = IMPULSES + 2 * PLACES * SPEEDS;
 const OPENINGS: usize = PAWL_ENERGY + PLACES * PAWL_ENERGIES;
-const SUMMIT: usize = OPENINGS + 3;
+const SUMMIT: usize = OPENINGS + openings::TERMS;
 const CHANGES: usize = SUMMIT + summit::TERMS;
 const STATE_FUNCTIONS: usize = 11;
 pub const CONTROLS: usize = CHANGES + STATE_FUNCTIONS;
@@ -47,7 +49,7 @@ pub type Sums = [f32; CONTROLS];
 #[derive(Clone, Copy)]
 pub struct Controls {
     motion: Motion,
-    temperature: f64,
+    pub temperature: f64,
     /// Cells for each unit of offset, on the flat and on the ramp.
     density: [f64; 2],
     /// Cells for each unit of velocity, as a polynomial in the place.
@@ -111,9 +113,7 @@ impl Controls {
             total * total,
             total * total * total,
         ];
-        for (sum, value) in sums[CHANGES..].iter_mut().zip(values) {
-            *sum += (sign * value) as f32;
-        }
+        add(&mut sums[CHANGES..], values.map(|value| sign * value));
     }
 
     /// Where on the grids of place, speed and the pawl's energy each lane lies.
@@ -127,6 +127,13 @@ impl Controls {
         let speed = phase.vane_velocity.mul_add(place.polynomial(&self.speed_density), middle);
         let energy = phase.pawl_energy(ratchet) * self.energy_density;
         [place, inside(speed, SPEEDS), inside(energy, PAWL_ENERGIES)]
+    }
+}
+
+#[inline(always)]
+fn add<const N: usize>(sums: &mut [f32], terms: [f64; N]) {
+    for (sum, term) in sums.iter_mut().zip(terms) {
+        *sum += term as f32;
     }
 }
 
@@ -150,30 +157,22 @@ fn chosen<S: Simd>(
         .filter(move |&(_, number)| number < live)
 }
 
-/// Vanes that will meet the back face once in this step, and nothing else.
-struct Arrival {
-    lane: usize,
-    open_chance: f64,
-    hops_before: f64,
-    speed: f64,
-}
-
 /// Working space for the steps of a block.
 pub struct Watcher<S: Simd> {
     controls: Controls,
     places: Aligned<[Real<S>; 3]>,
-    arrivals: Vec<Arrival>,
+    pub openings: Openings<S>,
     summit: Summit,
     /// The lanes that began the step near the top, with their s and v.
     climbers: Vec<(usize, [f64; 2])>,
 }
 
 impl<S: Simd> Watcher<S> {
-    pub fn new(controls: Controls) -> Self {
+    pub fn new(controls: Controls, openings: Openings<S>) -> Self {
         Self {
             controls,
             places: aligned(),
-            arrivals: Vec::new(),
+            openings,
             summit: Summit::new(controls.motion),
             climbers: Vec::new(),
         }
@@ -201,7 +200,7 @@ impl<S: Simd> Watcher<S> {
         });
         stepper.draw(block);
         stepper.kick(block);
-        vectorized!(block.simd, self.foresee_arrivals(stepper, block));
+        vectorized!(block.simd, self.openings.foresee(stepper, block));
         stepper.coast(block)?;
         vectorized!(block.simd, {
             self.add_noise(block, sums);
@@ -210,53 +209,14 @@ impl<S: Simd> Watcher<S> {
                 if let Some(terms) =
                     self.summit.terms(start, [fields[HOT_NOISE], fields[COLD_NOISE]])
                 {
-                    for (sum, term) in sums[lane][SUMMIT..].iter_mut().zip(terms) {
-                        *sum += term as f32;
-                    }
+                    add(&mut sums[lane][SUMMIT..], terms);
                 }
             }
         });
-        for Arrival { lane, open_chance, hops_before, speed } in self.arrivals.drain(..) {
-            let hopped = block.read(lane)[BACKWARD_HOPS] > hops_before;
-            let surprise = f64::from(hopped) - open_chance;
-            for (sum, weight) in sums[lane][OPENINGS..].iter_mut().zip([1.0, speed, speed * speed])
-            {
-                *sum += (weight * surprise) as f32;
-            }
+        for (lane, terms) in self.openings.surprises(block) {
+            add(&mut sums[lane][OPENINGS..], terms);
         }
         Ok(())
-    }
-
-    #[inline(always)]
-    fn foresee_arrivals(&mut self, stepper: &mut dyn Stepper<S>, block: &mut Block<S>) {
-        let Motion { ratchet, steps, .. } = self.controls.motion;
-        let (step, pull, live) = (steps.vane_step, ratchet.pull(), block.lanes());
-        let slowest = 0.5 * pull.abs() * step;
-        let fastest = (ratchet.spacing / step - 2.0 * slowest).max(0.0);
-        let per_speed = (ratchet.vane_mass / self.controls.temperature).sqrt();
-        for (index, pack) in block.packs().enumerate() {
-            let Phase { offset, vane_velocity: velocity, lift, pawl_velocity } = pack.phase();
-            let squared = offset.mul_add(2.0 * pull, velocity * velocity);
-            let arriving = velocity.mul_add(step, offset).below(0.5 * pull * step * step)
-                & velocity.below(0.0)
-                & offset.below(ratchet.ramp_start)
-                & squared.above(slowest * slowest)
-                & squared.below(fastest.min(ratchet.ramp_start / step).powi(2));
-            for (lane, number) in chosen(arriving, index, live) {
-                let own = |real: Real<S>| real.lanes()[lane];
-                let impact = own(squared).sqrt();
-                let time = 2.0 * own(offset) / (impact - own(velocity));
-                let law = stepper.free_lift([own(lift), own(pawl_velocity)], time);
-                if let Some(law) = law {
-                    self.arrivals.push(Arrival {
-                        lane: number,
-                        open_chance: law.tails(ratchet.height).iter().sum(),
-                        hops_before: own(pack.get(BACKWARD_HOPS)),
-                        speed: impact * per_speed,
-                    });
-                }
-            }
-        }
     }
 
     /// Shares each lane's noise among the four nodes around it.
