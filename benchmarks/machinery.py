@@ -106,7 +106,8 @@ def step_seconds(plan: tuple, rows: int) -> float:
     state = engine.start([1] * 4, 0, rows)
     pool.advance([(engine, state, 100)], 10)
     steps = 20_000 // rows + 20
-    return seconds(lambda: pool.advance([(engine, state, 100 + steps)], 10)) / steps
+    turns = (partial(pool.advance, [(engine, state, 100 + n * steps)], 10) for n in (1, 2, 3))
+    return min(map(seconds, turns)) / steps
 
 
 def cluster() -> Rows:

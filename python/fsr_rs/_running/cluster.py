@@ -33,8 +33,8 @@ QUEUED_SECONDS = 8.0
 FEWEST_TASKS_PER_SLOT = 1.1
 # No piece holds more than this share of one slot's part of the work that is left,
 PIECE_SHARE = 0.7
-# unless it has fewer rows than a vector, or would end within this time anyway.
-FEWEST_ROWS = 4
+# unless it is down to this many rows, or would end within this time anyway.
+FEWEST_ROWS = 2
 SHORTEST_PIECE_SECONDS = 0.05
 # To feed the spare tasks a piece is cut only down to this many rows, since small ones are slow.
 AMPLE_ROWS = 256
@@ -65,7 +65,7 @@ class Pieces:
     def take(self, slots: int, wanted: int) -> tuple[Ensemble, float]:
         """The next piece and its cost, which stays in `work` until the caller takes it off.
 
-        `wanted` is the number of further tasks that there is room for.
+        `wanted` is the number of further tasks that are worth cutting pieces for.
         """
         while True:
             negative, _, piece = heapq.heappop(self.heap)
@@ -102,6 +102,12 @@ class Cluster:
         return math.ceil(
             self.slots * max(QUEUED_SECONDS / self._longest_task, FEWEST_TASKS_PER_SLOT)
         )
+
+    @property
+    def _may_grow(self) -> bool:
+        """Whether spare tasks could call up workers. Of a remote scheduler that is not known."""
+        manager = getattr(self.client, "cluster", False)
+        return manager is None or bool(getattr(manager, "_adaptive", False))
 
     def _count_slots(self, now: float) -> None:
         """Workers come and go, as a cluster's queue starts and ends their jobs."""
@@ -147,7 +153,9 @@ class Cluster:
         self._count_slots(now := time.monotonic())
         seconds = min(SLICE_SECONDS + GROWTH * (now - self.started), self._longest_task)
         while pieces.heap and len(running) < self._most_tasks:
-            piece, cost = pieces.take(self.slots, self._most_tasks - len(running))
+            piece, cost = pieces.take(
+                self.slots, (self._most_tasks - len(running)) * self._may_grow
+            )
             task = piece.plan.arguments, piece.rows.copy(), piece.target, seconds
             running[self.executor.submit(advance_rows, _core.__version__, *task)] = piece, cost
             if time.monotonic() > now + SLICE_SECONDS:

@@ -44,7 +44,11 @@ def text_table(
     columns = [[name, *(f"{value:.10g}" for value in rates[name])] for name in fields]
     if "regime" in rates.columns:
         # A ratchet that takes work has no efficiency to speak of.
-        spent = [regime in ("neither", "refrigerator") for regime in rates["regime"]]
+        rows = rates.select("regime", "power", "efficiency").iter_rows()
+        spent = [
+            regime in ("neither", "refrigerator") or (power or 0) < 0 < (share or 0)
+            for regime, power, share in rows
+        ]
         cooling = "coefficient_of_performance"
         names = [*names, *[cooling] * bool(rates[cooling].count())]
     for name in names:
