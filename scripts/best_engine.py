@@ -4,7 +4,7 @@ import polars as pl
 
 import fsr_rs as fsr
 
-SECONDS = 25
+SECONDS = 15
 BOUNDS = {"load": (0.1, 5), "stiffness": (0.3, 30), "angle_deg": (15, 70), "spacing": (0.3, 6)}
 PAWLS = {
     "The paper's pawl": fsr.Ratchet(),

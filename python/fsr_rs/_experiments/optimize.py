@@ -1,7 +1,6 @@
 """The best ratchet within bounds."""
 
 import dataclasses
-import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -29,12 +28,14 @@ MOST_FIELDS = 6
 # Bounds in this ratio or more are searched in equal ratios.
 DECADES = 10.0
 # The winner gets this share of the time, for a measurement that had no part in choosing it,
-FINAL_SHARE = 0.25
-# and no round of trials gets more than this share.
-ROUND_SHARE = 0.12
+FINAL_SHARE = 0.15
+# and a round of trials this share, unless that is too short to give most of them a value.
+ROUND_SHARE = 0.03
+# The first round is as large as this many.
+SURVEY = 3
 ROUGHEST = 0.1
 # Trials are measured to this share of the differences between them.
-CONTRAST_SHARE = 0.3
+CONTRAST_SHARE = 0.2
 # The search ends after this many rounds in which they differ by little more than the precision.
 SETTLED_ROUNDS = 4
 # An optimum this near to a bound, as a share of the range, is on it.
@@ -200,34 +201,27 @@ def _explore(
     search: Search, box: Box, objective: Objective, surface: Surface, tried: list[pl.DataFrame]
 ) -> None:
     limit, finest = search.settings.max_seconds, search.settings.precision
-    precision, settled = max(ROUGHEST, finest), 0
+    precision, settled, share = max(ROUGHEST, finest), 0, ROUND_SHARE
     while (
         left := search.seconds_left - FINAL_SHARE * limit
-    ) > 0.2 * ROUND_SHARE * limit and settled < SETTLED_ROUNDS:
-        points = box.trials(surface, (3 if not tried else 1) * (surface.term_count + 2))
+    ) > 0.5 * ROUND_SHARE * limit and settled < SETTLED_ROUNDS:
+        points = box.trials(surface, surface.batch * (1 if tried else SURVEY))
         if not points:
             raise ValueError(
                 "no ratchet within these bounds is possible, since the ramp, height * "
                 "tan(angle_deg), must fit the spacing; change the bounds"
             )
-        seconds = min(ROUND_SHARE * limit * (1 if tried else 1.5), left)
+        seconds = min(share * limit * (1 if tried else SURVEY), left)
         table = objective.added(
             search.measure(list(points), precision=precision, max_seconds=seconds)
         )
         tried.append(table.with_columns(round=pl.lit(len(tried) + 1, pl.Int64)))
         values, errors = (table[name].to_numpy() for name in ("objective", "objective_se"))
         known = np.isfinite(values)
-        surface.add(np.array(list(points.values()))[known], values[known], errors[known])
-        surface.climb(lambda point: box.at(point) is not None)
-        if math.isfinite(surface.contrast) and known.any():
-            size = abs(float(np.median(values[known]))) or math.inf
-            settled = (
-                settled + 1
-                if surface.contrast < 3 * finest * size and precision <= 1.3 * finest
-                else 0
-            )
-            precision = max(
-                min(CONTRAST_SHARE * surface.contrast / size, 0.8 * precision),
-                0.4 * precision,
-                finest,
-            )
+        if known.mean() < 0.7:
+            share *= 1.5
+        tested = np.array(list(points.values()))[known]
+        surface.climb(tested, values[known], errors[known], lambda point: bool(box.at(point)))
+        flat = surface.contrast < 3 * finest and precision <= 1.3 * finest
+        settled = settled + 1 if flat else 0
+        precision = min(max(CONTRAST_SHARE * surface.contrast, 0.5 * precision, finest), precision)

@@ -1,4 +1,9 @@
-"""Climbing a noisy function on the unit cube, by quadratic fits in a box that follows the best."""
+"""Climbing a noisy function on the unit cube.
+
+Points are drawn from a cloud that takes the place and the shape of the best so far. That goes
+by rank, so it follows a ridge and ignores how deep the valleys are. Where a weighted quadratic fits
+the better points, its top is taken instead of their mean.
+"""
 
 import itertools
 import math
@@ -8,12 +13,16 @@ import numpy as np
 
 from .._tables.columns import Array
 
-# Points count in a fit by a bell of this width, in half-widths of the box.
-REACH = 1.3
-# The box shrinks by this when the best lies inside it, and grows by it when it lies at its edge.
-SHRINK = 0.65
-NARROWEST = 0.01
-CANDIDATES = 2048
+# Each round the cloud keeps this share of its shape, and takes the rest from the best points,
+MEMORY = 0.4
+# widened by this in variance, since the best of a sample are narrower than the way ahead.
+WIDENING = 1.3
+NARROWEST = 0.004
+# Points count within this many of the cloud's widths, and a fit is followed this far.
+NEAR, TRUSTED = 3.0, 1.5
+# A fit is used if it leaves under this share of the variance.
+MOST_MISFIT = 0.3
+CANDIDATES = 1024
 
 
 def _terms(points: Array) -> Array:
@@ -26,70 +35,62 @@ class Surface:
         self.random = np.random.default_rng(seed)
         self.points = np.zeros((0, dimensions))
         self.values, self.errors = np.zeros(0), np.zeros(0)
-        self.centre, self.width = np.full(dimensions, 0.5), 0.5
-        self.fitted = False
+        self.centre = np.full(dimensions, 0.5)
+        self.shape: Array | None = None
+        """The cloud's covariance, once there has been a survey."""
+        self.batch = 6 + 2 * dimensions
         self.contrast = math.inf
-        """How much the fit falls from its best to a usual point of the box."""
-
-    @property
-    def term_count(self) -> int:
-        return int(_terms(self.points).shape[1])
+        """How far the best of the last points lay above their median, as a share of it."""
 
     def sample(self, count: int) -> Array:
-        """A Latin hypercube in the box. What lies outside the cube moves to its faces, where an
-        optimum often is."""
-        shape = (len(self.centre), count)
-        cells = self.random.permuted(np.broadcast_to(np.arange(count), shape), axis=1)
-        shares = (cells + self.random.random(shape)).T / count
-        return np.asarray(np.clip(self.centre + self.width * (2 * shares - 1), 0, 1))
+        """A Latin hypercube at first, and then the cloud. What lies outside the cube moves to its
+        faces, where an optimum often is."""
+        size = (count, len(self.centre))
+        if self.shape is None:
+            cells = self.random.permuted(np.broadcast_to(np.arange(count)[:, None], size), axis=0)
+            return np.asarray((cells + self.random.random(size)) / count)
+        steps = self.random.standard_normal(size) @ np.linalg.cholesky(self.shape).T
+        return np.asarray(np.clip(self.centre + steps, 0, 1))
 
-    def add(self, points: Array, values: Array, errors: Array) -> None:
+    def climb(
+        self, points: Array, values: Array, errors: Array, possible: Callable[[Array], bool]
+    ) -> None:
+        """Take in a round's points, and move the cloud. `possible` tells which can be run."""
+        if not len(values):
+            return
         self.points = np.vstack([self.points, points])
         self.values, self.errors = np.append(self.values, values), np.append(self.errors, errors)
+        self.contrast = float(values.max() - np.median(values)) / (abs(values.max()) or math.inf)
 
-    def climb(self, possible: Callable[[Array], bool]) -> None:
-        """Move the box to the best of a fit. `possible` tells which points can be run."""
-        if not self.fitted and len(self.values):
-            # A quadratic seldom fits the whole cube, so the first box is put on a sure best point.
-            self.centre = self.points[np.argmax(self.values - self.errors)]
-            self.width, self.fitted = SHRINK * self.width, True
+        best = np.argsort(self.errors - self.values)[: self.batch // 2 + 1]
+        weights = np.log(len(best) + 0.5) - np.log(np.arange(len(best)) + 1)
+        weights, elite = weights / weights.sum(), self.points[best]
+        mean = weights @ elite
+        for face in (0.0, 1.0):
+            mean[weights @ (elite == face) > 0.5] = face
+        # Spread about the old centre stretches the cloud along the way that it is going.
+        offsets = elite - (mean if self.shape is None else self.centre)
+        shape = WIDENING * (offsets.T * weights) @ offsets + NARROWEST**2 * np.eye(len(mean))
+        earlier = np.eye(len(mean)) / 24 if self.shape is None else self.shape
+        self.shape = MEMORY * earlier + (1 - MEMORY) * shape
+        self.centre = mean if possible(mean) else elite[0]
+        self._fit(np.linalg.inv(np.linalg.cholesky(self.shape)).T, possible)
+
+    def _fit(self, whiten: Array, possible: Callable[[Array], bool]) -> None:
+        offsets = (self.points - self.centre) @ whiten
+        near = np.flatnonzero(np.linalg.norm(offsets, axis=1) < NEAR + math.sqrt(len(whiten)))
+        near = near[np.argsort(-self.values[near])][: math.ceil(0.8 * len(near))]
+        terms, values = _terms(offsets[near]), self.values[near]
+        if len(near) < 2 * terms.shape[1] or not (spread := float(values.std())):
             return
-        offsets = (self.points - self.centre) / self.width
-        nearness = np.exp(-0.5 * (np.abs(offsets).max(axis=1, initial=0) / REACH) ** 4)
-        if nearness.sum() < 1.2 * self.term_count:
-            return
-        terms, misfit = _terms(offsets), 0.0
-        floor = 1e-9 * np.abs(self.values).max() or 1.0
         # What a quadratic cannot follow counts as noise too, so that no sharp point rules the fit.
-        for _ in range(3):
-            noise = np.sqrt(np.square(self.errors / floor) + misfit + 1)
-            weights = np.sqrt(nearness) / noise
-            fit = np.linalg.lstsq(terms * weights[:, None], self.values / floor * weights)[0]
-            excess = np.square(self.values / floor - terms @ fit) - np.square(self.errors / floor)
-            misfit = max(float(np.average(excess, weights=weights**2)), 0.0)
-
-        candidates = np.vstack([self.centre, self.sample(CANDIDATES)])
-        heights = _terms((candidates - self.centre) / self.width) @ fit
-        usual, best, height = float(np.median(heights)), self.centre, heights[0]
-        for reach in (0.3, 0.1, 0.03, 0.0):
-            for index in np.argsort(-heights)[: CANDIDATES // 4]:
-                if heights[index] < height or possible(candidates[index]):
-                    if heights[index] >= height:
-                        best, height = candidates[index], heights[index]
-                    break
-            around = best + reach * self.width * self.random.uniform(-1, 1, candidates.shape)
-            low, high = (
-                np.maximum(self.centre - self.width, 0),
-                np.minimum(self.centre + self.width, 1),
-            )
-            candidates = np.clip(around, low, high)
-            heights = _terms((candidates - self.centre) / self.width) @ fit
-        self.contrast = (height - usual) * floor
-        at_edge = np.abs(best - self.centre).max() > 0.9 * self.width
-        # Shrinking helps only while the fit's error is more its shape than the points' noise.
-        sharp = self.contrast > 2 * float(np.average(self.errors, weights=weights**2))
-        self.centre = best
-        if at_edge and sharp:
-            self.width = min(self.width / math.sqrt(SHRINK), 0.5)
-        elif sharp:
-            self.width = max(self.width * SHRINK, NARROWEST)
+        weights = 1 / np.hypot(self.errors[near] / spread, 0.1)
+        values = (values - values.mean()) / spread
+        fit = np.linalg.lstsq(terms * weights[:, None], values * weights)[0]
+        if np.average(np.square(values - terms @ fit), weights=weights**2) > MOST_MISFIT:
+            return
+        candidates = self.sample(CANDIDATES)
+        offsets = (candidates - self.centre) @ whiten
+        inside = np.linalg.norm(offsets, axis=1) < TRUSTED
+        ranked = candidates[inside][np.argsort(-(_terms(offsets[inside]) @ fit))]
+        self.centre = next(filter(possible, ranked), self.centre)
