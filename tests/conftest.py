@@ -30,7 +30,7 @@ def work_clock(monkeypatch):
     """Makes `max_seconds` count the planned cost of the work, which no machine's speed changes."""
     spent, advance = 0.0, Run.advance
 
-    def charged(run, ensembles, share, _deadline):
+    def charged(run, ensembles, share, _deadline=None):
         nonlocal spent
         spent += sum(each.cost_left for each in ensembles)
         advance(run, ensembles, share)

@@ -21,7 +21,7 @@ from fsr_rs._running import cluster
 
 @pytest.mark.parametrize("slots", [32, 256])
 def test_unlike_ratchets_keep_the_slots_busy_even_if_their_costs_are_misjudged(slots):
-    study = fsr.read_study(ROOT / "examples/fig3_full_length.toml").override(duration=1e4 * slots)
+    study = fsr.read_study(ROOT / "examples/fig3_full_length.toml").override(duration=1e5 * slots)
     busy_share = runpy.run_path(str(ROOT / "benchmarks/replay.py"))["busy_share"]
     # A step costs three times as much at no load as at the highest, which no plan knows.
     assert (

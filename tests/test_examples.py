@@ -11,23 +11,26 @@ from support import ROOT
 
 import fsr_rs as fsr
 from fsr_rs import _cli, paper
+from fsr_rs._methods.direct import Controlled, Direct
 from fsr_rs._running.settings import Settings
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 @pytest.fixture(autouse=True)
-def shortened(monkeypatch, tmp_path):
+def shortened(monkeypatch, tmp_path, work_clock):
     check = Settings.__post_init__
 
     def capped(settings):
         check(settings)
-        object.__setattr__(settings, "max_seconds", min(settings.max_seconds, 2))
+        object.__setattr__(settings, "max_seconds", min(settings.max_seconds, 0.5))
         # A trace is cheap, and must be long enough to hold what a script looks for.
         if settings.duration != 3e4:
             object.__setattr__(settings, "duration", min(settings.duration, 100))
 
     monkeypatch.setattr(Settings, "__post_init__", capped)
+    monkeypatch.setattr(Direct, "default_rows", lambda *_: 64)
+    monkeypatch.setattr(Controlled, "default_rows", lambda *_: 64)
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
 

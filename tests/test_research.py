@@ -109,6 +109,12 @@ def test_fluctuations_resume_and_say_where_hops_are_too_rare(tmp_path):
     assert row["hot_heat_variance"] > 0
 
 
+def test_fluctuations_cut_short_in_the_burn_in_are_null():
+    with pytest.warns(fsr.StatisticsWarning, match="too short for any estimate"):
+        table = fsr.fluctuations(BRISK.replace(load=-1), burn_in=1e9, max_seconds=0.1)
+    assert table["diffusion"][0] is None
+
+
 def test_the_stall_load_is_the_exact_one_with_true_errors_over_seeds():
     table = pl.concat(fsr.stall(QUICK, 600, precision=0.02, seed=n) for n in range(30))
     assert table["converged"].all()

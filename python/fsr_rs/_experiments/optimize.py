@@ -219,7 +219,7 @@ def _explore(
         values, errors = (table[name].to_numpy() for name in ("objective", "objective_se"))
         known = np.isfinite(values)
         if known.mean() < 0.7:
-            share *= 1.5
+            share *= 1.5 if known.any() else 3
         tested = np.array(list(points.values()))[known]
         surface.climb(tested, values[known], errors[known], lambda point: bool(box.at(point)))
         flat = surface.contrast < 3 * finest and precision <= 1.3 * finest

@@ -19,7 +19,7 @@ FEW_CARRIERS = 20
 def unsettled(ratchet: Ratchet, totals: Totals, numbers: np.ndarray | None = None) -> str | None:
     """What one stretch of direct trajectories shows. `numbers` are theirs, if not 0, 1, 2..."""
     time = totals["duration"]
-    if len(time) < 4 or "energy_change" not in totals:
+    if len(time) < 4 or not time.all() or "energy_change" not in totals:
         return None
     # Without noise, a run that has come to rest may still creep by roundings.
     felt = abs(totals["energy_change"].mean()) > 1e-9 * ratchet.barrier

@@ -97,10 +97,12 @@ def run_experiments(runner: Runner) -> Experiments:
         "collision_heat_rate",
         sweep(STIFF, pawl_mass=[1, 0.3, 0.1, 0.03, 0.01, 0.003, 0]),
     )
+    # Even a quick run must tell the plateau from the power law.
+    light = 0.06 / QUICK_ROUGHNESS if runner.quick else 0.025
     collision_heat = [
         runner.rates("Fig. 4e", heavier, heat, 0.01),
         runner.rates(
-            "Fig. 4e, light pawls", sweep(STIFF, pawl_mass=[1e-3, 3e-4, 1e-4]), heat, 0.025
+            "Fig. 4e, light pawls", sweep(STIFF, pawl_mass=[1e-3, 3e-4, 1e-4]), heat, light
         ),
     ]
     averaged = {"integrator": "averaged"}
