@@ -33,8 +33,7 @@ QUEUED_SECONDS = 8.0
 FEWEST_TASKS_PER_SLOT = 1.1
 # No piece holds more than this share of one slot's part of the work that is left,
 PIECE_SHARE = 0.7
-# unless it is down to this many rows, or would end within this time anyway.
-FEWEST_ROWS = 2
+# unless it is a single row, or would end within this time anyway.
 SHORTEST_PIECE_SECONDS = 0.05
 # To feed the spare tasks a piece is cut only down to this many rows, since small ones are slow.
 AMPLE_ROWS = 256
@@ -73,7 +72,7 @@ class Pieces:
             parts = math.ceil(cost / max(PIECE_SHARE * self.work / slots, SHORTEST_PIECE_SECONDS))
             if len(self.heap) + 1 < wanted and rows >= 2 * AMPLE_ROWS:
                 parts = max(parts, 2 * (cost > SHORTEST_TASK_SECONDS))
-            if (parts := min(parts, rows // FEWEST_ROWS)) < 2:
+            if (parts := min(parts, rows)) < 2:
                 return piece, cost
             self.work -= cost
             self.put(piece, parts)
