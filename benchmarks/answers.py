@@ -121,10 +121,10 @@ def auto() -> Rows:
 
 def massless() -> Rows:
     usual, overdamped, averaged = race(
-        21,
-        engine(DEFAULT, 1e3),
-        engine(DEFAULT.replace(pawl_mass=0), 1e3),
-        engine(DEFAULT, 1e3, integrator="averaged"),
+        11,
+        engine(DEFAULT, 5e3),
+        engine(DEFAULT.replace(pawl_mass=0), 5e3),
+        engine(DEFAULT, 5e3, integrator="averaged"),
     )
     yield "Cost of `pawl_mass=0` against the default ratchet", times(overdamped / usual)
     yield 'Speed of `"averaged"` against the default ratchet', times(usual / averaged)

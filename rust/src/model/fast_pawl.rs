@@ -52,6 +52,8 @@ pub struct FastPawl {
     pub hop_heat: f64,
     /// The chance that the free pawl is above the teeth.
     pub open_chance: f64,
+    /// The teeth's height, in the pawl's thermal widths.
+    pub open_height: f64,
 }
 
 impl FastPawl {
@@ -66,6 +68,7 @@ impl FastPawl {
             full_friction: ratchet.pawl_damping * slope * slope,
             hop_heat,
             open_chance: libm::exp(-hop_heat / cold_temperature),
+            open_height: ratchet.height / width,
         }
     }
 

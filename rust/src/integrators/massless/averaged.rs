@@ -5,8 +5,9 @@
 
 use pulp::Simd;
 
-use super::{Pawl, Span};
+use super::{Notes, Pawl, Span, turn_at_walls};
 use crate::integrators::Traits;
+use crate::integrators::block::Block;
 use crate::integrators::steps::{self, Steps};
 use crate::model::fast_pawl::FastPawl;
 use crate::model::free_pawl::Gaussian;
@@ -34,6 +35,59 @@ impl AveragedPawl {
         pack.add(PAWL_HEAT, heat);
         pack.add(COLLISION_ENERGY, heat);
     }
+
+    /// Where a leg on the ramp would end, by the force and its slope at the start, and those two.
+    /// The travel is v t - (mean force) t²/2m.
+    #[inline(always)]
+    fn guess<S: Simd>(&self, pack: &Pack<S>, left: Real<S>) -> [Real<S>; 3] {
+        let (offset, sag) = (pack.get(OFFSET), left * left * (0.5 / self.ratchet.vane_mass));
+        let [force, slope] = self.pawl.push(offset);
+        let travel = pack.get(VANE_VELOCITY) * left - (force + self.ratchet.load) * sag;
+        [offset + travel / (slope * 0.5).mul_add(sag, 1.0), force, slope]
+    }
+
+    /// Hermite's rule up to the guess, and one step of Newton's method if that is no wall.
+    #[inline(always)]
+    fn mean_force<S: Simd>(
+        &self,
+        pack: &Pack<S>,
+        span: &Span<S>,
+        left: Real<S>,
+        [guess, force, slope]: [Real<S>; 3],
+    ) -> Real<S> {
+        let (end, sag) =
+            (guess.max(span.lower).min(span.upper), left * left * (0.5 / self.ratchet.vane_mass));
+        let ([end_force, end_slope], travel) = (self.pawl.push(end), end - pack.get(OFFSET));
+        let mean = ((slope - end_slope) * travel).mul_add(1.0 / 12.0, (force + end_force) * 0.5);
+        let miss = pack.get(VANE_VELOCITY) * left - (mean + self.ratchet.load) * sag - travel;
+        let growth = slope.mul_add(1.0 / 6.0, end_slope * (1.0 / 3.0));
+        let inside = guess.above(span.lower) & guess.below(span.upper);
+        inside.select((growth * miss / growth.mul_add(sag, 1.0)) + mean, mean)
+    }
+
+    /// A leg under the load and this `force` of the pawl. Gives the time that it took.
+    #[inline(always)]
+    fn fly_under<S: Simd>(
+        &self,
+        pack: &mut Pack<S>,
+        span: &Span<S>,
+        left: Real<S>,
+        force: Real<S>,
+    ) -> Real<S> {
+        let pull = (force + self.ratchet.load) * (1.0 / self.ratchet.vane_mass);
+        let [offset, velocity, time] =
+            span.fly([pack.get(OFFSET), pack.get(VANE_VELOCITY)], pull, left);
+        span.store(pack, OFFSET, offset);
+        span.store(pack, VANE_VELOCITY, velocity);
+        time
+    }
+
+    /// The same for the lanes on the `ramp` alone, or on the flat alone.
+    #[inline(always)]
+    fn fly_on<S: Simd>(&self, pack: &mut Pack<S>, left: &mut Real<S>, ramp: bool, force: Real<S>) {
+        let span = Span::within(&self.ratchet, pack, *left, ramp);
+        *left = span.moving.select(*left - self.fly_under(pack, &span, *left, force), *left);
+    }
 }
 
 impl Pawl for AveragedPawl {
@@ -41,7 +95,7 @@ impl Pawl for AveragedPawl {
         pawl_position: false,
         pawl_velocity: false,
         smooth_scale: 0.5,
-        costs: [1.5e-8, 0.0],
+        costs: [1e-8, 0.0],
         ..Traits::KICKS_AND_FLIGHTS
     };
 
@@ -65,6 +119,24 @@ impl Pawl for AveragedPawl {
     #[inline(always)]
     fn idle<S: Simd>(&self, _: &mut Pack<S>, _: Mask<S>, _: Real<S>) {}
 
+    /// Vanes that find the pawl open are left for their legs, with that mark in its lift.
+    #[inline(always)]
+    fn rebound<S: Simd>(&self, pack: &mut Pack<S>, normal: Real<S>) -> Mask<S> {
+        let (step, pull) = (2.0 * self.half_step, self.ratchet.pull());
+        let (offset, velocity) = (pack.get(OFFSET), pack.get(VANE_VELOCITY));
+        let behind = velocity.mul_add(step, offset - 0.5 * pull * step * step);
+        let impact = offset.mul_add(2.0 * pull, velocity * velocity).abs().sqrt();
+        let rest = behind * -2.0 / (impact - velocity + pull * step);
+        let end = rest.mul_add(-0.5 * pull, impact) * rest;
+        let foot = self.ratchet.ramp_start - pull.abs() * step * step / 8.0;
+        let once = behind.below(0.0) & end.above(0.0) & end.max(offset).below(foot);
+        let shut = once & normal.abs().below(self.pawl.open_height);
+        pack.set(LIFT, (once & !shut).select(self.ratchet.height, 0.0));
+        pack.set(OFFSET, shut.select(end, offset));
+        pack.set(VANE_VELOCITY, shut.select(rest.mul_add(-pull, impact), velocity));
+        shut
+    }
+
     /// The midpoint rule of [`crate::model::bath`], with each lane's own friction.
     #[inline(always)]
     fn brake<S: Simd>(&self, pack: &mut Pack<S>, normal: Real<S>) {
@@ -85,7 +157,9 @@ impl Pawl for AveragedPawl {
 
     #[inline(always)]
     fn open<S: Simd>(&self, pack: &mut Pack<S>, lanes: Mask<S>) -> Mask<S> {
-        lanes & pack.uniforms_where(lanes).below(self.pawl.open_chance)
+        let lift = pack.get(LIFT);
+        pack.set(LIFT, lanes.select(0.0, lift));
+        lanes & (lift.above(0.0) | pack.uniforms_where(lanes).below(self.pawl.open_chance))
     }
 
     #[inline(always)]
@@ -95,26 +169,41 @@ impl Pawl for AveragedPawl {
 
     #[inline(always)]
     fn leg<S: Simd>(&self, pack: &mut Pack<S>, span: &Span<S>, left: Real<S>) -> Real<S> {
-        let (offset, velocity) = (pack.get(OFFSET), pack.get(VANE_VELOCITY));
-        let (per_mass, load) = (1.0 / self.ratchet.vane_mass, self.ratchet.load);
-        // The travel is v t - (mean force) t²/2m. Guess it from the force and its slope here.
-        let sag = left * left * (0.5 * per_mass);
-        let [force, slope] = self.pawl.push(offset);
-        let softening = Real::splat(pack.simd, 1.0) / (slope * 0.5).mul_add(sag, 1.0);
-        let guess = offset + (velocity * left - (force + load) * sag) * softening;
-        let end = guess.max(span.lower).min(span.upper);
-        // Hermite's rule for the mean up to there, and one step of Newton's method if it is no wall.
-        let ([end_force, end_slope], travel) = (self.pawl.push(end), end - offset);
-        let mean = ((slope - end_slope) * travel).mul_add(1.0 / 12.0, (force + end_force) * 0.5);
-        let miss = velocity * left - (mean + load) * sag - travel;
-        let growth = slope.mul_add(1.0 / 6.0, end_slope * (1.0 / 3.0));
-        let inside = guess.above(span.lower) & guess.below(span.upper);
-        let mean = inside.select((growth * miss / growth.mul_add(sag, 1.0)) + mean, mean);
+        let mean = self.mean_force(pack, span, left, self.guess(pack, left));
+        self.fly_under(pack, span, left, span.on_ramp.select(mean, 0.0))
+    }
 
-        let pull = (span.on_ramp.select(mean, 0.0) + load) * per_mass;
-        let [offset, velocity, time] = span.fly([offset, velocity], pull, left);
-        span.store(pack, OFFSET, offset);
-        span.store(pack, VANE_VELOCITY, velocity);
-        time
+    /// Nearly every flight is a part of: the flat, the ramp or the back face, and the flat again.
+    /// In that order a pack pays for one leg on the ramp, and in short passes their chains overlap.
+    #[inline(always)]
+    fn usual_legs<S: Simd>(
+        &self,
+        block: &mut Block<S>,
+        time_left: &mut [Real<S>],
+        notes: &mut Notes<S>,
+    ) {
+        let none = Real::splat(block.simd, 0.0);
+        notes.resize(time_left.len(), [none; 3]);
+        for (mut pack, left) in block.packs().zip(&mut *time_left) {
+            self.fly_on(&mut pack, left, false, none);
+        }
+        for ((pack, &left), notes) in block.packs().zip(&*time_left).zip(notes.iter_mut()) {
+            *notes = self.guess(&pack, left);
+        }
+        for ((pack, &left), notes) in block.packs().zip(&*time_left).zip(notes.iter_mut()) {
+            notes[0] = self.mean_force(
+                &pack,
+                &Span::within(&self.ratchet, &pack, left, true),
+                left,
+                *notes,
+            );
+        }
+        for ((mut pack, left), notes) in block.packs().zip(&mut *time_left).zip(notes.iter()) {
+            self.fly_on(&mut pack, left, true, notes[0]);
+        }
+        for (mut pack, left) in block.packs().zip(time_left) {
+            turn_at_walls(&self.ratchet, self, &mut pack, left.above(0.0));
+            self.fly_on(&mut pack, left, false, none);
+        }
     }
 }

@@ -38,6 +38,12 @@ pub trait Pawl: Copy + 'static {
     /// What the pawl does in a whole step, in the lanes whose vanes stand or move clear of it.
     fn idle<S: Simd>(&self, pack: &mut Pack<S>, lanes: Mask<S>, normal: Real<S>);
 
+    /// Takes the whole step in some of the lanes that meet just the back face, and returns them.
+    #[inline(always)]
+    fn rebound<S: Simd>(&self, pack: &mut Pack<S>, _normal: Real<S>) -> Mask<S> {
+        Real::splat(pack.simd, 0.0).below(0.0)
+    }
+
     /// What the pawl does to the vanes before their flight, and again after it.
     #[inline(always)]
     fn brake<S: Simd>(&self, _: &mut Pack<S>, _normal: Real<S>) {}
@@ -51,7 +57,14 @@ pub trait Pawl: Copy + 'static {
 
     /// Moves both bodies for at most `left`, within `span`, and gives the time that it took.
     fn leg<S: Simd>(&self, pack: &mut Pack<S>, span: &Span<S>, left: Real<S>) -> Real<S>;
+
+    /// Takes the first legs of every pack in some quicker way, if there is one.
+    #[inline(always)]
+    fn usual_legs<S: Simd>(&self, _: &mut Block<S>, _time_left: &mut [Real<S>], _: &mut Notes<S>) {}
 }
+
+/// What each pack carries from one pass over the queue to the next.
+type Notes<S> = Aligned<[Real<S>; 3]>;
 
 /// The flat or the ramp: where each lane's next leg lies.
 pub struct Span<S: Simd> {
@@ -72,6 +85,18 @@ impl<S: Simd> Span<S> {
         Self { moving, on_ramp, lower, upper }
     }
 
+    /// The `ramp`, or else the flat, for the lanes that are on it with some time `left`.
+    #[inline(always)]
+    fn within(ratchet: &Ratchet, pack: &Pack<S>, left: Real<S>, ramp: bool) -> Self {
+        let Self { moving, on_ramp, .. } = Self::of(ratchet, pack, left.above(0.0));
+        let (here, ends) = match ramp {
+            true => (on_ramp, [ratchet.ramp_start, ratchet.spacing]),
+            false => (!on_ramp, [0.0, ratchet.ramp_start]),
+        };
+        let (lower, upper) = (Real::splat(pack.simd, ends[0]), Real::splat(pack.simd, ends[1]));
+        Self { moving: moving & here, on_ramp, lower, upper }
+    }
+
     /// The parabola under `pull`, for `time` or to an end of the span: the offset and the velocity
     /// there, and the time taken.
     #[inline(always)]
@@ -84,7 +109,7 @@ impl<S: Simd> Span<S> {
         let grazes = (velocity * end_velocity).below(0.0)
             & ((offset - next) * 2.0).mul_add(pull, velocity * velocity).above(0.0);
         let beyond = end.above(self.upper);
-        let meets = grazes | beyond | end.below(self.lower);
+        let meets = self.moving & (grazes | beyond | end.below(self.lower));
         if !meets.any() {
             return [end, end_velocity, time];
         }
@@ -123,6 +148,7 @@ struct Working<P, S: Simd> {
     noise: Noise<S>,
     queue: Queue<S>,
     time_left: Aligned<Real<S>>,
+    notes: Notes<S>,
 }
 
 impl<P: Pawl> Integrator for Massless<P> {
@@ -139,7 +165,14 @@ impl<P: Pawl> Integrator for Massless<P> {
 
     fn stepper<S: Simd>(self, simd: S, keep_noise: bool) -> impl Stepper<S> + 'static {
         let (noise, queue) = (Noise::default(), Queue::new(simd));
-        Working { integrator: self, keep_noise, noise, queue, time_left: aligned() }
+        Working {
+            integrator: self,
+            keep_noise,
+            noise,
+            queue,
+            time_left: aligned(),
+            notes: aligned(),
+        }
     }
 }
 
@@ -153,9 +186,11 @@ impl<P: Pawl, S: Simd> Stepper<S> for Working<P, S> {
     }
 
     fn coast(&mut self, block: &mut Block<S>) -> Result<(), Failure> {
-        let Self { integrator, noise, queue, time_left, keep_noise } = self;
-        let (simd, integrator) = (block.simd, *integrator);
+        let Self { integrator, noise, queue, time_left, notes, keep_noise } = self;
+        let simd = block.simd;
         let any_queued = vectorized!(simd, {
+            // A copy, so that what follows from its constants is worked out once, before the loop.
+            let integrator = *integrator;
             let lanes = block.packs().zip(noise.normals.iter()).zip(&mut *queue.chosen);
             for ((mut pack, normals), chosen) in lanes {
                 *chosen = (!integrator.cross_flat(&mut pack, normals.get(simd, 0))).bits();
@@ -167,7 +202,7 @@ impl<P: Pawl, S: Simd> Stepper<S> for Working<P, S> {
             if !P::TRAITS.pawl_position {
                 noise.draw(&mut queue.block);
             }
-            vectorized!(simd, integrator.fly(&mut queue.block, noise, time_left))?;
+            vectorized!(simd, { *integrator }.fly(&mut queue.block, noise, time_left, notes))?;
             queue.scatter_pawl(block, *keep_noise);
         }
         Ok(())
@@ -183,7 +218,7 @@ impl<P: Pawl, S: Simd> Stepper<S> for Working<P, S> {
 }
 
 impl<P: Pawl> Massless<P> {
-    /// Takes the whole step in the lanes that stay on the flat, and returns them.
+    /// Takes the whole step in the lanes that stay on the flat or just rebound, and returns them.
     #[inline(always)]
     fn cross_flat<S: Simd>(&self, pack: &mut Pack<S>, normal: Real<S>) -> Mask<S> {
         let (step, pull) = (self.steps.vane_step, self.ratchet.pull());
@@ -192,10 +227,11 @@ impl<P: Pawl> Massless<P> {
         let bow = pull.abs() * step * step / 8.0;
         let free =
             end.min(offset).above(bow) & end.max(offset).below(self.ratchet.ramp_start - bow);
-        pack.set(OFFSET, free.select(end, offset));
-        pack.set(VANE_VELOCITY, free.select(velocity - pull * step, velocity));
+        let bounced = self.pawl.rebound(pack, normal);
+        pack.set(OFFSET, free.select(end, pack.get(OFFSET)));
+        pack.set(VANE_VELOCITY, free.select(velocity - pull * step, pack.get(VANE_VELOCITY)));
         self.pawl.idle(pack, free, normal);
-        free
+        free | bounced
     }
 
     #[inline(always)]
@@ -204,12 +240,14 @@ impl<P: Pawl> Massless<P> {
         block: &mut Block<S>,
         noise: &Noise<S>,
         time_left: &mut Aligned<Real<S>>,
+        notes: &mut Notes<S>,
     ) -> Result<(), Failure> {
         let simd = block.simd;
         block.fill_live(time_left, self.steps.vane_step);
         for (mut pack, normals) in block.packs().zip(noise.normals.iter()) {
             self.pawl.brake(&mut pack, normals.get(simd, 0));
         }
+        self.pawl.usual_legs(block, time_left, notes);
         // One leg of every pack in turn, so that their long chains of arithmetic overlap.
         let (patience, mut legs) = (self.steps.pawl_steps + SPARE_LEGS, 0);
         let running = self.ratchet.spacing / self.steps.vane_step;
@@ -221,7 +259,7 @@ impl<P: Pawl> Massless<P> {
                     moving = moving & pack.get(VANE_VELOCITY).abs().above(running);
                 }
                 if moving.any() {
-                    self.turn_at_walls(&mut pack, moving);
+                    turn_at_walls(&self.ratchet, &self.pawl, &mut pack, moving);
                     let span = Span::of(&self.ratchet, &pack, moving);
                     *left = moving.select(*left - self.pawl.leg(&mut pack, &span, *left), *left);
                     flew = true;
@@ -245,20 +283,25 @@ impl<P: Pawl> Massless<P> {
         }
         Ok(())
     }
+}
 
-    /// Hops or bounces the lanes that stand at the top or at the back face, and head into it.
-    #[inline(always)]
-    fn turn_at_walls<S: Simd>(&self, pack: &mut Pack<S>, moving: Mask<S>) {
-        let (offset, velocity) = (pack.get(OFFSET), pack.get(VANE_VELOCITY));
-        let back = moving & offset.at_most(0.0) & velocity.below(0.0);
-        let forward = moving & !offset.below(self.ratchet.spacing) & velocity.above(0.0);
-        if (back | forward).any() {
-            let backward = self.pawl.open(pack, back);
-            pack.set(OFFSET, backward.select(self.ratchet.spacing, forward.select(0.0, offset)));
-            pack.set(VANE_VELOCITY, (back & !backward).select(-velocity, velocity));
-            pack.count(forward, FORWARD_HOPS);
-            pack.count(backward, BACKWARD_HOPS);
-            self.pawl.hopped(pack, forward.select(1.0, backward.select(-1.0, 0.0)));
-        }
+/// Hops or bounces the lanes that stand at the top or at the back face, and head into it.
+#[inline(always)]
+fn turn_at_walls<S: Simd>(
+    ratchet: &Ratchet,
+    pawl: &impl Pawl,
+    pack: &mut Pack<S>,
+    moving: Mask<S>,
+) {
+    let (offset, velocity) = (pack.get(OFFSET), pack.get(VANE_VELOCITY));
+    let back = moving & offset.at_most(0.0) & velocity.below(0.0);
+    let forward = moving & !offset.below(ratchet.spacing) & velocity.above(0.0);
+    if (back | forward).any() {
+        let backward = pawl.open(pack, back);
+        pack.set(OFFSET, backward.select(ratchet.spacing, forward.select(0.0, offset)));
+        pack.set(VANE_VELOCITY, (back & !backward).select(-velocity, velocity));
+        pack.count(forward, FORWARD_HOPS);
+        pack.count(backward, BACKWARD_HOPS);
+        pawl.hopped(pack, forward.select(1.0, backward.select(-1.0, 0.0)));
     }
 }
