@@ -10,6 +10,7 @@ import sys
 import urllib.error
 import urllib.request
 from pathlib import Path
+from types import SimpleNamespace
 
 import polars as pl
 import psutil
@@ -46,7 +47,7 @@ def slide(page, name, key, times=1):
         page.locator(f"#set-{name} [role=slider]").press(key)
 
 
-def test_the_page_shows_the_engines_numbers_with_no_network(server, browser, capsys):
+def test_the_page_shows_the_engines_numbers_with_no_network(server, browser, tmp_path):
     page, outside, problems = browser.new_page(), [], []
     page.route(
         re.compile(r"^https?://(?!127\.0\.0\.1|localhost)"),
@@ -71,7 +72,10 @@ def test_the_page_shows_the_engines_numbers_with_no_network(server, browser, cap
     ratchet = presets.PRESETS["The ideal pawl"].ratchet.replace(load=2)
     expect(page.locator("#efficiency")).to_contain_text("0.382")
     expect(page.locator("#state")).to_have_text("converged")
-    row = fsr.measure(ratchet, precision=live.PRECISION, **live.SETTINGS).row(0, named=True)
+    line = shlex.split(page.locator("pre", has_text="fsr run").inner_text())
+    assert main([*line[1:], "--out", str(tmp_path / "rates.csv")]) == 0
+    row = fsr.load(tmp_path / "rates.csv").row(0, named=True)
+    assert {name: row[name] for name in vars(ratchet)} == vars(ratchet)
     shown = {
         name: page.locator(f"#{name}").inner_text()
         for name in ("power", "hot_heat_rate", "cold_heat_rate")
@@ -79,9 +83,6 @@ def test_the_page_shows_the_engines_numbers_with_no_network(server, browser, cap
     assert shown == {name: fsr.with_error(row[name], row[f"{name}_se"]) for name in shown}
     expect(page.locator("#curve svg")).to_have_count(2)
 
-    line = page.locator("pre", has_text="fsr run").inner_text()
-    assert main(shlex.split(line)[1:]) == 0
-    assert shown["power"] in capsys.readouterr().out
     with page.expect_download() as download:
         page.get_by_text("as CSV").click()
     table = pl.read_csv(io.BytesIO(Path(download.value.path()).read_bytes()))
@@ -129,6 +130,20 @@ def test_a_preset_lies_on_the_sliders_and_has_a_film_and_working_code(name, monk
     exec(re.search(r"```python\n(.*?)```", live.commands(ratchet), re.DOTALL)[1], names := {})
     assert names["ratchet"] == ratchet
     assert names["rates"]["converged"][0]
+
+
+def test_a_turn_that_outlasts_a_tick_lets_the_next_one_go(monkeypatch):
+    clock = SimpleNamespace(now=0.0, monotonic=lambda: clock.now)
+    monkeypatch.setattr(live, "time", clock)
+    bench, turns = live.Bench(), []
+    point, curve = bench.at(fsr.Ratchet())
+    point.table = pl.DataFrame({"converged": [False]})
+    monkeypatch.setattr(curve, "show", lambda _: None)
+    for ticks in (0.5, 3, 3, 3, 3, 0.5, 0.5):
+        turns.append(bench.keeps_up(point))
+        clock.now += ticks * live.TICK_SECONDS * turns[-1]
+        bench.pictures(point, curve, turns[-1])
+    assert turns == [True, True, False, True, False, True, True]
 
 
 def test_the_page_uses_the_public_api_alone():

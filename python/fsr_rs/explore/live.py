@@ -15,7 +15,7 @@ import fsr_rs as fsr
 # The forward rate is the target because it is never zero, as power and heat can be.
 SETTINGS: dict[str, Any] = {"target": "forward_rate", "method": "direct", "seed": 1}
 PRECISION, CURVE_PRECISION = 0.003, 0.02
-TURN_SECONDS = 0.3
+TICK_SECONDS, TURN_SECONDS = 0.5, 0.3
 # A page that is left open stops working after this long on one setting.
 MOST_SECONDS = 60.0
 LOADS = np.linspace(-1, 5, 13).tolist()
@@ -60,7 +60,7 @@ class Curve(Sharpening):
         super().__init__(fsr.sweep(ratchet, load=LOADS), CURVE_PRECISION)
         self.calls, self.drawn, self.pictures = 0, (0.0, -1.0), ""
 
-    def show(self, here: Sharpening) -> str:
+    def show(self, here: Sharpening) -> None:
         """A turn, now and then, and the pictures with `here` marked on them."""
         self.calls += 1
         if self.calls % CURVE_TURNS == 1 or here.done:
@@ -71,7 +71,6 @@ class Curve(Sharpening):
                 chart = fsr.plot.rates(self.table, x="load", quantities=name, mark=state[0])
                 chart.save(picture := io.StringIO(), format="svg")
                 self.pictures += picture.getvalue()
-        return self.pictures
 
 
 class Bench:
@@ -80,6 +79,20 @@ class Bench:
     def __init__(self) -> None:
         self.point: Sharpening | None = None
         self.curve: Curve | None = None
+        self.began = self.ended = 0.0
+
+    def keeps_up(self, point: Sharpening) -> bool:
+        """Whether this tick gets a turn. After a turn that outlasted a tick, the next is let go:
+        ticks would otherwise queue up without end, and a download would wait behind them."""
+        late, self.began = self.ended - self.began > TICK_SECONDS, time.monotonic()
+        return point.table.is_empty() or not late
+
+    def pictures(self, point: Sharpening, curve: Curve, working: bool) -> str:
+        """The last part of a turn."""
+        if working:
+            curve.show(point)
+            self.ended = time.monotonic()
+        return curve.pictures
 
     def at(self, ratchet: fsr.Ratchet) -> tuple[Sharpening, Curve]:
         if self.point is None or self.point.ratchets != [ratchet]:

@@ -21,7 +21,7 @@ def _() -> Any:
         label="Start from",
     )
     # Each tick gives the measurement one short turn, so nothing is ever left running.
-    tick = mo.ui.refresh(default_interval=0.5)
+    tick = mo.ui.refresh(default_interval=live.TICK_SECONDS)
     _hidden = mo.Html(f'<div style="display:none">{tick}</div>')
     mo.vstack([mo.md("# Feynman's ratchet"), preset, _hidden])
     return bench, preset, tick
@@ -62,11 +62,12 @@ def _(bench: Any, ratchet: Any, tick: Any) -> Any:
     tick.value
     point, curve = bench.at(ratchet)
     try:
-        point.turn()
+        if working := bench.keeps_up(point):
+            point.turn()
     except ValueError as _error:
         mo.stop(True, mo.callout(f"This ratchet cannot be run: {_error}.", kind="warn"))
     mo.Html(live.numbers(point))
-    return curve, point
+    return curve, point, working
 
 
 @app.cell
@@ -76,8 +77,9 @@ def _(ratchet: Any) -> Any:
 
 
 @app.cell
-def _(curve: Any, point: Any) -> Any:
-    _pictures = curve.show(point).replace("<svg ", '<svg style="max-width:100%;height:auto" ')
+def _(bench: Any, curve: Any, point: Any, working: Any) -> Any:
+    _pictures = bench.pictures(point, curve, working)
+    _pictures = _pictures.replace("<svg ", '<svg style="max-width:100%;height:auto" ')
     _row = mo.Html(f'<div id="curve" style="display:flex;flex-wrap:wrap">{_pictures}</div>')
     mo.vstack([mo.md("### At other loads"), _row])
     return
