@@ -148,7 +148,8 @@ def test_the_best_load_is_a_grids_and_its_value_is_not_the_luckiest():
     grid = fsr.measure(fsr.sweep(QUICK, load=loads), target="power", precision=0.006, seed=99)
     curve = np.polynomial.Polynomial.fit(loads, grid["power"], 3)
     table = pl.concat(
-        fsr.optimize(QUICK, "power", {"load": (0, 3)}, 1, precision=0.02, seed=n) for n in range(8)
+        fsr.optimize(QUICK, "power", {"load": (0, 3)}, 1, precision=0.02, seed=n, threads=2)
+        for n in range(8)
     )
     assert (table["on_bounds"] == "").all()
     there = curve(table["load"].to_numpy())
@@ -168,10 +169,12 @@ def test_optimize_takes_an_expression_steps_round_geometry_and_names_a_bound():
             3,
             precision=0.02,
             seed=1,
+            threads=2,
             trials=True,
         )
     best = table.row(0, named=True)
-    assert (best["hot_temperature"], best["round"]) == (3, None)
+    assert (best["hot_temperature"], best["round"]) == (pytest.approx(3, abs=0.03), None)
+    assert best["angle_deg"] > 55
     assert best["objective"] == pytest.approx(best["power"] * best["efficiency"])
     assert table["angle_deg"].max() <= math.degrees(math.atan(2))
     assert table.filter(round=1)["load"].median() < 0.8

@@ -1,6 +1,7 @@
 """The best ratchet within bounds."""
 
 import dataclasses
+import itertools
 from collections.abc import Mapping
 from typing import Any
 
@@ -38,8 +39,6 @@ ROUGHEST = 0.1
 CONTRAST_SHARE = 0.2
 # The search ends after this many rounds in which they differ by little more than the precision.
 SETTLED_ROUNDS = 4
-# An optimum this near to a bound, as a share of the range, is on it.
-ON_BOUND = 0.005
 
 
 @dataclasses.dataclass
@@ -183,11 +182,7 @@ def optimize(
             row = objective.added(search.measure([best], quiet=False, max_seconds=seconds))
         except KeyboardInterrupt:
             raise Interrupted(pl.concat(tried) if tried else pl.DataFrame()) from None
-    ends = [
-        n
-        for n, share in zip(box.bounds, surface.centre, strict=True)
-        if min(share, 1 - share) < ON_BOUND
-    ]
+    ends = list(itertools.compress(box.bounds, surface.on_faces))
     if ends:
         warn(f"the best, {describe(best)}, lies on a bound of {', '.join(ends)}; widen it")
     row = row.with_columns(round=pl.lit(None, pl.Int64))

@@ -18,11 +18,16 @@ MEMORY = 0.4
 # widened by this in variance, since the best of a sample are narrower than the way ahead.
 WIDENING = 1.3
 NARROWEST = 0.004
+# Noise can narrow the cloud along a gentle slope, so a point takes on average this many jumps of
+# this size, each along one field.
+JUMPS, JUMP = 0.6, 0.15
 # Points count within this many of the cloud's widths, and a fit is followed this far.
 NEAR, TRUSTED = 3.0, 1.5
 # A fit is used if it leaves under this share of the variance.
 MOST_MISFIT = 0.3
 CANDIDATES = 1024
+# A centre this near to a face is on it; or this near, if one of the best points lies there.
+ON_FACE, BY_FACE = 0.005, 0.02
 
 
 def _terms(points: Array) -> Array:
@@ -50,7 +55,21 @@ class Surface:
             cells = self.random.permuted(np.broadcast_to(np.arange(count)[:, None], size), axis=0)
             return np.asarray((cells + self.random.random(size)) / count)
         steps = self.random.standard_normal(size) @ np.linalg.cholesky(self.shape).T
+        jumps = self.random.random(size) < JUMPS / max(size[1], 2)
+        steps += JUMP * jumps * self.random.standard_normal(size)
         return np.asarray(np.clip(self.centre + steps, 0, 1))
+
+    @property
+    def _best(self) -> Array:
+        """The best points so far, each less its error, in order."""
+        return self.points[np.argsort(self.errors - self.values)[: self.batch // 2 + 1]]
+
+    @property
+    def on_faces(self) -> Array:
+        """For each dimension, whether the top cannot be told from an end of its range."""
+        faces = self.centre.round()
+        tied = (self._best == faces).any(axis=0)
+        return np.asarray(np.abs(self.centre - faces) < np.where(tied, BY_FACE, ON_FACE))
 
     def climb(
         self, points: Array, values: Array, errors: Array, possible: Callable[[Array], bool]
@@ -62,9 +81,9 @@ class Surface:
         self.values, self.errors = np.append(self.values, values), np.append(self.errors, errors)
         self.contrast = float(values.max() - np.median(values)) / (abs(values.max()) or math.inf)
 
-        best = np.argsort(self.errors - self.values)[: self.batch // 2 + 1]
-        weights = np.log(len(best) + 0.5) - np.log(np.arange(len(best)) + 1)
-        weights, elite = weights / weights.sum(), self.points[best]
+        elite = self._best
+        weights = np.log(len(elite) + 0.5) - np.log(np.arange(len(elite)) + 1)
+        weights /= weights.sum()
         mean = weights @ elite
         for face in (0.0, 1.0):
             mean[weights @ (elite == face) > 0.5] = face
