@@ -23,10 +23,12 @@ def shortened(monkeypatch, tmp_path, work_clock):
 
     def capped(settings):
         check(settings)
-        object.__setattr__(settings, "max_seconds", min(settings.max_seconds, 0.5))
+        object.__setattr__(settings, "max_seconds", min(settings.max_seconds, 0.25))
         # A trace is cheap, and must be long enough to hold what a script looks for.
         if settings.duration != 3e4:
             object.__setattr__(settings, "duration", min(settings.duration, 100))
+        if (settings.trajectories or 0) > 256:
+            object.__setattr__(settings, "trajectories", 256)
 
     monkeypatch.setattr(Settings, "__post_init__", capped)
     monkeypatch.setattr(Direct, "default_rows", lambda *_: 64)

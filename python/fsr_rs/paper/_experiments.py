@@ -80,9 +80,14 @@ def run_experiments(runner: Runner) -> Experiments:
     loads = np.linspace(0, 3.5, 15)
     # The forward rate sets the length, since it is not zero at stall.
     direct = {"method": "direct"}
-    engine = runner.rates(
-        "Fig. 3", sweep(pawl_mass=[1, 0.1, 0.01, 0], load=loads), "forward_rate", 0.008, **direct
-    )
+    # A quick run gives every load to the paper's pawl alone, on which the claims rest.
+    sparse = loads[:: 2 if runner.quick else 1]
+    curves = [
+        ENGINE.replace(pawl_mass=mass, load=load)
+        for mass in (1, 0.1, 0.01, 0)
+        for load in (loads if mass == ENGINE.pawl_mass else sparse)
+    ]
+    engine = runner.rates("Fig. 3", curves, "forward_rate", 0.008, **direct)
 
     duration = 500 if runner.quick else 4000
     runner.note("Fig. 4a to d", f"distributions, duration={duration}, trajectories=256, bins=40")
@@ -106,7 +111,7 @@ def run_experiments(runner: Runner) -> Experiments:
         ),
     ]
     averaged = {"integrator": "averaged"}
-    shared = sweep(vane_cold_damping=[0.1, 1.0], load=loads[::2])
+    shared = sweep(vane_cold_damping=[0.1, 1.0], load=sparse[::2])
     two_baths = [
         engine.filter(pawl_mass=ENGINE.pawl_mass),
         runner.rates("Two baths", shared, "forward_rate", 0.02, **direct),
@@ -127,7 +132,7 @@ def run_experiments(runner: Runner) -> Experiments:
         light_pawls=runner.rates("Weakly damped pawls", LIGHT_PAWLS, "efficiency", 0.005),
         averaged_engine=runner.rates(
             "Fig. 3, averaged",
-            sweep(pawl_mass=0, load=loads),
+            sweep(pawl_mass=0, load=sparse),
             "forward_rate",
             0.005,
             **direct,
