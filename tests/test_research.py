@@ -123,6 +123,13 @@ def test_the_stall_load_is_the_exact_one_with_true_errors_over_seeds():
     assert abs(miss) < ERRORS * typical_error(table, "load") / math.sqrt(30)
 
 
+def test_a_bent_balance_at_a_low_barrier_does_not_shift_the_stall_load():
+    hot = QUICK.replace(hot_temperature=20)
+    table = pl.concat(fsr.stall(hot, 600, precision=0.01, seed=n) for n in range(12))
+    miss = table["load"].mean() - fsr.theory.ideal_stall_load(hot)
+    assert abs(miss) < ERRORS * typical_error(table, "load") / math.sqrt(12)
+
+
 def test_stall_works_at_a_high_barrier_in_reverse_and_against_a_grid():
     ratchets = [IDEAL.replace(stiffness=40), QUICK.replace(hot_temperature=0.5), BRISK]
     high, reverse, real = fsr.stall(ratchets, 600, precision=0.01, seed=1).iter_rows(named=True)

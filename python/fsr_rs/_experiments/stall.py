@@ -21,26 +21,35 @@ COLUMNS = (*FIELDS, "load_se", "converged", "method", *RECORDED, "version", "app
 FIRST_SHARE = 0.7
 # The balance ln(forward/backward) is measured to this, until it is within the second of zero.
 ROUGH, NEAR = 0.08, 0.3
-# Its slope then comes from two loads this far in balance to each side, measured to the second.
-FLANK, FLANK_ERROR = 0.25, 0.025
+# Its slope then comes from two loads this many of their errors to each side. They are measured as
+# sharply as the root must be, but never to under the second.
+FLANK, LEAST_FLANK_ERROR = 10.0, 0.025
+# Rougher flanks lie wider, and past this share of the load they would feel the bend.
+WIDEST_FLANK = 0.1
 # The root itself is measured last, so the slope only corrects a small miss. Its bend adds this
-# share to its error.
-BEND = 0.05
+# share to its error, and up to the second away from where it was taken.
+BEND, MOST_BEND = 0.05, 0.5
+# A bend errs always the same way. If it may shift the root by over this share of the noise, the
+# slope is taken again, close by.
+BEND_SHIFT = 0.5
 # Each measurement there is at most this many times as sharp as the last, so a limit cuts little.
 SHARPENING = 4.0
 
 
 @dataclasses.dataclass
 class Root:
-    """The balance falls almost in a straight line with the load, at any barrier."""
+    """The balance falls almost in a straight line with the load."""
 
     ratchet: Ratchet
     precision: float
     load: float = math.nan
     error: float = math.inf
     near: bool = False
+    done: bool = False
     slope_error: float = math.inf
     """As a share of the slope."""
+    slope_load: float = math.nan
+    """Where the slope was taken."""
     wanted: float = ROUGH
     row: dict[str, Any] = dataclasses.field(default_factory=dict)
 
@@ -62,18 +71,21 @@ class Root:
         (heat,) = _core.pawl_free_energy(as_values(ratchet), [ratchet.spacing])
         share = ratchet.vane_damping / (ratchet.vane_damping + ratchet.vane_cold_damping)
         self.load = FIRST_SHARE * heat * share * (hot / cold - 1) / ratchet.spacing
-        self.slope = -ratchet.spacing / (cold + share * (hot - cold))
-
-    @property
-    def done(self) -> bool:
-        return self.error <= self.precision * abs(self.load)
+        # The load whose work in one hop is the vanes' temperature. The slope bends on this scale.
+        self.thermal_load = (cold + share * (hot - cold)) / ratchet.spacing
+        self.slope = -1 / self.thermal_load
 
     @property
     def _needs_slope(self) -> bool:
         return self.near and self.slope_error > 0.2
 
+    @property
+    def _allowed(self) -> float:
+        """The error in the balance that the precision allows, with a margin."""
+        return 0.92 * self.precision * abs(self.load * self.slope)
+
     def trials(self) -> list[Ratchet]:
-        shifts = (-FLANK, FLANK) if self._needs_slope else (0.0,)
+        shifts = (-FLANK * self.wanted, FLANK * self.wanted) if self._needs_slope else (0.0,)
         return [self.ratchet.replace(load=self.load + shift / abs(self.slope)) for shift in shifts]
 
     def learn(self, rows: list[dict[str, Any]]) -> None:
@@ -87,18 +99,26 @@ class Root:
         miss = sum(balances) / len(rows)
         if not self.near:
             self.near = abs(miss) < NEAR
-            self.wanted = FLANK_ERROR if self.near else ROUGH
+            if self.near:
+                widest = WIDEST_FLANK / FLANK * abs(self.load * self.slope)
+                self.wanted = max(min(self._allowed, widest, ROUGH), LEAST_FLANK_ERROR)
         elif self._needs_slope:
             # A slope that is lost in the noise is tried again, with flanks twice as far apart.
-            fall = max(balances[0] - balances[1], FLANK)
+            fall = max(balances[0] - balances[1], flank := FLANK * self.wanted)
             self.slope = -fall / (rows[1]["load"] - rows[0]["load"])
-            self.slope_error = math.hypot(error / fall, BEND) if fall > FLANK else math.inf
+            self.slope_error = error / fall if fall > flank else math.inf
+            self.slope_load = self.load
         else:
-            self.error = math.hypot(error, miss * self.slope_error) / abs(self.slope)
+            bend = min(BEND + abs(self.load - self.slope_load) / self.thermal_load, MOST_BEND)
+            self.error = math.hypot(error, miss * self.slope_error, miss * bend) / abs(self.slope)
             self.row = rows[0]
             # The rates' own precision is not quite the balance's, so go by what this one gave.
-            short = 0.92 * self.precision * abs(self.load * self.slope) / error
+            short = self._allowed / error
             self.wanted *= min(short if short > 1 / (1.5 * SHARPENING) else 1 / SHARPENING, 0.9)
+            if abs(miss) * bend > BEND_SHIFT * error:
+                self.slope_error, self.wanted = math.inf, min(3 * error, LEAST_FLANK_ERROR)
+            else:
+                self.done = self.error <= self.precision * abs(self.load - miss / self.slope)
         self.load -= miss / self.slope
 
 
