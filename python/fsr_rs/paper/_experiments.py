@@ -111,7 +111,7 @@ def run_experiments(runner: Runner) -> Experiments:
         ),
     ]
     averaged = {"integrator": "averaged"}
-    shared = sweep(vane_cold_damping=[0.1, 1.0], load=sparse[::2])
+    shared = sweep(vane_cold_damping=[0.1, 1.0], load=loads[::2])
     two_baths = [
         engine.filter(pawl_mass=ENGINE.pawl_mass),
         runner.rates("Two baths", shared, "forward_rate", 0.02, **direct),
