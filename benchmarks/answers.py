@@ -130,10 +130,11 @@ def massless() -> Rows:
     yield 'Speed of `"averaged"` against the default ratchet', times(usual / averaged)
 
     stiff, name = fsr.Ratchet(load=1, stiffness=100), "collision_heat_rate"
-    limit = measured(stiff.replace(pawl_mass=0), target=name, precision=0.01, threads=None, seed=1)
-    # The light pawl is taken to need as much simulated time, and is timed on a short run.
-    light = seconds(engine(stiff.replace(pawl_mass=1e-5), 5, 1024, threads=None)) / (5 * 1024)
-    gain = light * limit["simulated_time"] / limit["seconds"]
+    limit, light = (
+        measured(stiff.replace(pawl_mass=mass), target=name, precision=0.01, threads=None, seed=1)
+        for mass in (0, 1e-5)
+    )
+    gain = light["seconds"] / limit["seconds"]
     yield (
         "Fig. 4e's plateau to 1% on two threads, against mp/m = 1e-6",
         f"{limit['seconds']:.1f} s, {gain:.0f}×",
