@@ -115,19 +115,22 @@ def test_fluctuations_cut_short_in_the_burn_in_are_null():
     assert table["diffusion"][0] is None
 
 
+def assert_mean_is_the_exact_stall_load(table, ratchet):
+    miss = table["load"].mean() - fsr.theory.ideal_stall_load(ratchet)
+    assert abs(miss) < ERRORS * typical_error(table, "load") / math.sqrt(table.height)
+
+
 def test_the_stall_load_is_the_exact_one_with_true_errors_over_seeds():
     table = pl.concat(fsr.stall(QUICK, 600, precision=0.02, seed=n) for n in range(30))
     assert table["converged"].all()
     assert_true_errors(table, ["load"])
-    miss = table["load"].mean() - fsr.theory.ideal_stall_load(QUICK)
-    assert abs(miss) < ERRORS * typical_error(table, "load") / math.sqrt(30)
+    assert_mean_is_the_exact_stall_load(table, QUICK)
 
 
 def test_a_bent_balance_at_a_low_barrier_does_not_shift_the_stall_load():
     hot = QUICK.replace(hot_temperature=20)
     table = pl.concat(fsr.stall(hot, 600, precision=0.01, seed=n) for n in range(12))
-    miss = table["load"].mean() - fsr.theory.ideal_stall_load(hot)
-    assert abs(miss) < ERRORS * typical_error(table, "load") / math.sqrt(12)
+    assert_mean_is_the_exact_stall_load(table, hot)
 
 
 def test_stall_works_at_a_high_barrier_in_reverse_and_against_a_grid():

@@ -21,8 +21,8 @@ COLUMNS = (*FIELDS, "load_se", "converged", "method", *RECORDED, "version", "app
 FIRST_SHARE = 0.7
 # The balance ln(forward/backward) is measured to this, until it is within the second of zero.
 ROUGH, NEAR = 0.08, 0.3
-# Its slope then comes from two loads this many of their errors to each side. They are measured as
-# sharply as the root must be, but never to under the second.
+# Its slope then comes from two loads this many of their errors to each side. The first pair is
+# measured as sharply as the root must be, but not to under the second.
 FLANK, LEAST_FLANK_ERROR = 10.0, 0.025
 # Rougher flanks lie wider, and past this share of the load they would feel the bend.
 WIDEST_FLANK = 0.1
