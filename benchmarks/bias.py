@@ -16,7 +16,7 @@ import fsr_rs as fsr
 
 COLUMNS = (
     *("hop_rate", "forward_rate", "backward_rate", "power", "hot_heat_rate", "cold_heat_rate"),
-    *("collision_rate", "efficiency", "entropy_rate"),
+    *("collision_rate", "efficiency", "entropy_rate", "vane_cold_heat_rate"),
 )
 # Precision and the number of seeds.
 RUNS = ((0.02, 8), (0.003, 3))
@@ -36,7 +36,12 @@ KINDS: dict[str, Callable[[Draw], dict[str, float]]] = {
     "overdamped vanes": lambda draw: {"vane_mass": draw(0.3, 1), "vane_damping": draw(2, 4)},
     "near stall": lambda draw: {},
     "negative load": lambda draw: {"load": -draw(0.2, 2)},
-    "no flat": lambda draw: {"angle_deg": 45, "spacing": 1, "pawl_mass": draw(0.01, 0.3)},
+    "no flat": lambda draw: {
+        "angle_deg": 45,
+        "height": 1,
+        "spacing": 1,
+        "pawl_mass": draw(0.01, 0.3),
+    },
 }
 
 
@@ -47,17 +52,20 @@ def candidates(kind: str) -> Iterator[fsr.Ratchet]:
         return float(f"{math.exp(random.uniform(math.log(low), math.log(high))):.3g}")
 
     while True:
-        angle = draw(30, 55)
+        angle, height, cold = draw(30, 55), draw(0.7, 1.4), draw(0.7, 1.4)
         fields = {
             "load": draw(0.2, 1.5),
-            "hot_temperature": draw(1.8, 5),
+            "hot_temperature": cold * draw(1.8, 5),
+            "cold_temperature": cold,
+            "vane_cold_damping": draw(0.05, 1) * random.integers(2),
+            "height": height,
             "vane_mass": draw(3, 20),
             "pawl_mass": draw(0.01, 1),
             "vane_damping": draw(0.5, 2),
             "pawl_damping": draw(0.3, 2),
-            "stiffness": draw(4, 14),
+            "stiffness": draw(4, 14) * cold / height**2,
             "angle_deg": angle,
-            "spacing": math.tan(math.radians(angle)) + draw(0.3, 1.5),
+            "spacing": height * math.tan(math.radians(angle)) + draw(0.3, 1.5),
         }
         ratchet = fsr.Ratchet(**fields | KINDS[kind](draw))
         if kind == "near stall":
@@ -90,7 +98,7 @@ def distances(ratchet: fsr.Ratchet, kind: str, target: str) -> Iterator[dict]:
                 print(f"not converged at {precision}", file=sys.stderr)
                 break
             for name in COLUMNS:
-                if truth["converged"] and None not in (row[name], truth[name]):
+                if truth["converged"] and row[name] and truth[name]:
                     error = math.hypot(row[f"{name}_se"], truth[f"{name}_se"])
                     case = {"precision": precision, "kind": kind, "ratchet": repr(ratchet)}
                     yield case | {"column": name, "distance": (row[name] - truth[name]) / error}

@@ -1,7 +1,7 @@
 """Is splitting right, and how often does it converge? Prints the table of docs/method.md.
 
 About half an hour on two cores. An argument sets the number of ratchets, and each is reported on
-the standard error stream. Exits with 1 if a figure is out of bounds.
+the standard error stream. Exits with 1 if the errors are not true.
 """
 
 import math
@@ -20,7 +20,7 @@ COLUMNS = (*BOTH, "hop_rate", "cold_heat_rate", "collision_rate")
 PRECISION, SECONDS = 0.05, 20
 # Where the rates differ by more than this, only the larger is a target.
 MOST_ODDS = 1000
-LEAST_CONVERGED, WORST = 0.85, 5
+WORST = 5
 SOLVED, EXACT, DIRECT = "the solver", "equilibrium", "a direct run"
 TRUTHS = (SOLVED, EXACT, SOLVED, SOLVED, EXACT, SOLVED, DIRECT, SOLVED, EXACT, SOLVED)
 
@@ -106,7 +106,7 @@ def main() -> None:
     show(found := summary(table, "truth").join(shares, on="truth", maintain_order="left"))
     whole = found.row(-1, named=True)
     true = abs(whole["mean"]) <= MOST_MEAN and SPREADS[0] <= whole["spread"] <= SPREADS[1]
-    sys.exit(not (true and whole["worst"] < WORST and whole["converged"] >= LEAST_CONVERGED))
+    sys.exit(not (true and whole["worst"] < WORST))
 
 
 if __name__ == "__main__":

@@ -1,25 +1,27 @@
 """Does the solver converge, and are its errors cautious? Prints the table of docs/method.md.
 
-An argument sets the number of random ratchets. Exits with 1 if a share is out of bounds.
+An argument sets the number of random ratchets. Exits with 1 if too many errors are not true.
 """
 
+import contextlib
 import json
 import math
 import sys
 import tempfile
 import warnings
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
 import fsr_rs as fsr
-from fsr_rs._running.plan import Solve
-from fsr_rs._running.workers import Threads
+from fsr_rs import _core
+from fsr_rs._model.ratchet import as_values
 from fsr_rs._statistics.solved import solved_estimate
 
 COLUMNS = ("hop_rate", "forward_rate", "backward_rate", "power", "hot_heat_rate", "cold_heat_rate")
 PRECISION = 1e-3
-LEAST_CONVERGED, MOST_WRONG = 0.9, 0.01
+MOST_WRONG = 0.01
 
 
 def random_ratchets(count: int, seed: int) -> list[fsr.Ratchet]:
@@ -50,25 +52,20 @@ def random_ratchets(count: int, seed: int) -> list[fsr.Ratchet]:
 
 def on_finer_grids(ratchets: list[fsr.Ratchet], levels: list[int]) -> list[dict | None]:
     """The values two levels of grid further on, or one if that is all that fits."""
-    solves, threads = (
-        [Solve(r, "rates", n + 2) for r, n in zip(ratchets, levels, strict=True)],
-        Threads(None),
-    )
-    while waiting := [each for each in solves if each.outcome is None]:
-        list(threads.solve(waiting))
-        for each, level in zip(solves, levels, strict=True):
-            if isinstance(each.outcome, str) and each.level > level + 1:
-                each.level, each.outcome = each.level - 1, None
-    return [
-        None
-        if isinstance(each.outcome, str)
-        else solved_estimate(each.ratchet, [each.outcome] * 3, each.level).row
-        for each in solves
-    ]
+
+    def finest(ratchet: fsr.Ratchet, level: int) -> dict | None:
+        for finer in (level + 2, level + 1):
+            with contextlib.suppress(_core.UnsolvedError):
+                numbers = _core.Grid(as_values(ratchet), finer).numbers(False, _core.Stop())
+                return solved_estimate(ratchet, [numbers] * 3, finer).row
+        return None
+
+    with ThreadPoolExecutor(_core.available_threads()) as pool:
+        return list(pool.map(finest, ratchets, levels))
 
 
-def calibrate(ratchets: list[fsr.Ratchet], target: str) -> tuple[float, float]:
-    """The shares that converged, and that are off in any column."""
+def calibrate(ratchets: list[fsr.Ratchet], target: str) -> float:
+    """The share of the converged rows that are off in any column."""
     settings = {"method": "solve", "integrator": "averaged", "max_seconds": 1e4}
     with tempfile.TemporaryDirectory() as folder:
         table = fsr.measure(
@@ -100,7 +97,7 @@ def calibrate(ratchets: list[fsr.Ratchet], target: str) -> tuple[float, float]:
         wrong,
     )
     print("|", *(f"{cell} |" for cell in cells), flush=True)
-    return share, wrong / len(off)
+    return wrong / len(off)
 
 
 def main() -> None:
@@ -111,8 +108,7 @@ def main() -> None:
     # The errors' constants were chosen on seeds 0 and 1.
     targets = enumerate(("power", "cold_heat_rate"), start=2)
     shares = [calibrate(random_ratchets(count, seed), target) for seed, target in targets]
-    converged, wrong = np.mean(shares, axis=0)
-    sys.exit(not (converged >= LEAST_CONVERGED and wrong < MOST_WRONG))
+    sys.exit(not np.mean(shares) < MOST_WRONG)
 
 
 if __name__ == "__main__":

@@ -1,3 +1,4 @@
+import concurrent.futures
 import os
 import shutil
 import signal
@@ -6,9 +7,9 @@ from types import SimpleNamespace
 import pytest
 from hypothesis import HealthCheck, settings
 
-from fsr_rs._measuring import rounds
+from fsr_rs._measuring import queue
 from fsr_rs._running.run import Run
-from fsr_rs._running.workers import Threads
+from fsr_rs._running.solves import Solves
 
 settings.register_profile(
     "seeded",
@@ -26,22 +27,24 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 @pytest.fixture
 def work_clock(monkeypatch):
     """Makes `max_seconds` count the planned cost of the work, which no machine's speed changes."""
-    spent, advance, solve = 0.0, Run.advance, Threads.solve
+    spent, advance = 0.0, Run.advance
 
     def charged(run, ensembles, _deadline=None):
         nonlocal spent
         spent += sum(each.cost_left for each in ensembles)
         advance(run, ensembles)
 
-    def solved(threads, solves):
+    def in_order(solves, _seconds):
         nonlocal spent
-        spent += sum(1e-4 * 4**s.level for s in solves if s.wanted != "guide" and s.level > 2)
-        while solves := [each for each in solves if each.outcome is None]:
-            yield from solve(threads, solves)
+        solves._hand_out()
+        oldest, batch = next(iter(solves.running.items()))
+        spent += sum(each.size.seconds for each in batch if each.level > 2)
+        concurrent.futures.wait([oldest])
+        return solves._collect([oldest])
 
     monkeypatch.setattr(Run, "advance", charged)
-    monkeypatch.setattr(Threads, "solve", solved)
-    monkeypatch.setattr(rounds, "time", SimpleNamespace(monotonic=lambda: spent))
+    monkeypatch.setattr(Solves, "take", in_order)
+    monkeypatch.setattr(queue, "time", SimpleNamespace(monotonic=lambda: spent))
 
 
 @pytest.fixture

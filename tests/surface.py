@@ -53,6 +53,8 @@ def columns():
             "trace": fsr.trace(BRISK, seed=1),
             "collision_log": fsr.collision_log(BRISK, seed=1),
             "distributions": fsr.distributions(BRISK, duration=10, seed=1),
+            "hop_log": fsr.hop_log(BRISK, 100, seed=1),
+            "steady_state": fsr.steady_state(BRISK, points=4, integrator="averaged"),
             "theory.rates": fsr.theory.rates(BRISK),
             "theory.special_loads": fsr.theory.special_loads(BRISK),
             "theory.power_bound": fsr.theory.power_bound(rates),
@@ -66,7 +68,17 @@ def columns():
 
 def flags():
     found = {}
-    for command in ("", "run", "reproduce", "fluctuations", "stall", "optimize", "explore"):
+    for command in (
+        "",
+        "run",
+        "reproduce",
+        "fluctuations",
+        "stall",
+        "optimize",
+        "explore",
+        "steady-state",
+        "hop-log",
+    ):
         with contextlib.redirect_stdout(io.StringIO()) as shown, contextlib.suppress(SystemExit):
             main([*command.split(), "--help"])
         found[command] = sorted(set(re.findall(r"--[a-z][\w-]*\w", shown.getvalue())))

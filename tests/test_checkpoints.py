@@ -10,7 +10,7 @@ import pytest
 from support import BRISK, FSR, ROOT, assert_near, least_clock, posix, python, wait_until
 
 import fsr_rs as fsr
-from fsr_rs._measuring import rounds
+from fsr_rs._measuring import queue
 from fsr_rs._running.plan import Plan
 
 RUN = {"duration": 100.05, "trajectories": 16, "seed": 1}
@@ -80,7 +80,7 @@ def test_a_measurement_resumes_to_the_same_bits_and_can_be_sharpened(
     tmp_path, monkeypatch, method, rows, seconds
 ):
     # Short rounds put the cuts between the run's decisions, and not only on them.
-    monkeypatch.setattr(rounds, "FIRST_ROUND_SECONDS", seconds / 3)
+    monkeypatch.setattr(queue, "FIRST_ROUND_SECONDS", seconds / 3)
     settings = {
         "precision": 0.03,
         "target": "forward_rate",

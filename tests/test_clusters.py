@@ -16,7 +16,7 @@ import dask
 import pytest
 from distributed import Client, LocalCluster
 from distributed.comm import CommClosedError
-from support import BRISK, FSR, LOOPBACK, ROOT, least_clock, posix, wait_until
+from support import BRISK, FSR, LOOPBACK, ROOT, SOFT, least_clock, posix, wait_until
 
 import fsr_rs as fsr
 from fsr_rs._running import cluster
@@ -205,3 +205,32 @@ def test_the_slurm_recipe_grows_outlives_a_worker_and_stops_on_ctrl_c(
     assert len(seen) > 2
     assert caught.value.partial["hot_heat_rate"].max() > 0
     assert (tmp_path / "results/fig3_full_length/checkpoint.zip").exists()
+
+
+class KilledWorker(Exception):
+    """What Dask raises for a task whose workers have died."""
+
+
+@pytest.mark.parametrize(("deaths", "fails"), [(cluster.MOST_LOSSES - 1, False), (10**9, True)])
+@pytest.mark.parametrize("function", [fsr.simulate, fsr.measure])
+def test_a_task_that_always_kills_its_worker_is_an_error(function, deaths, fails):
+    """The first ratchet's tasks die, while the other's succeed."""
+    left = iter(range(deaths))
+
+    def deadly(work, *task):
+        if "[0.125," in str(task) and next(left, None) is not None:
+            raise KilledWorker
+        return work(*task)
+
+    class Deadly(ThreadPoolExecutor):
+        def submit(self, *task):
+            return super().submit(deadly, *task)
+
+    ratchets = fsr.sweep(SOFT, load=[0.125, 1])
+    run = {"duration": 20, "trajectories": 1, "seed": 1} if function is fsr.simulate else {}
+    with Deadly(2) as pool:
+        if fails:
+            with pytest.raises(ConnectionError, match="KilledWorker"):
+                function(ratchets, executor=pool, **run)
+        else:
+            assert function(ratchets, executor=pool, **run).equals(function(ratchets, **run))

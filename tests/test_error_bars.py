@@ -4,7 +4,7 @@ import pytest
 from support import BRISK, ERRORS, assert_true_errors, rates_of
 
 import fsr_rs as fsr
-from fsr_rs._measuring import rounds
+from fsr_rs._measuring import queue
 
 NAMES = ("power", "hot_heat_rate", "cold_heat_rate", "efficiency")
 
@@ -44,7 +44,7 @@ def test_equal_counts_still_give_an_error():
 def test_a_long_sweep_keeps_to_its_limit_and_gives_what_it_has():
     ratchets = fsr.sweep(BRISK, load=np.linspace(0.1, 1, 100))
     table = fsr.measure(ratchets, max_seconds=0.7, precision=0.05, target="hop_rate", seed=1)
-    assert rounds.time.monotonic() < 0.7 * 1.5
+    assert queue.time.monotonic() < 0.7 * 1.5
     assert not table["converged"].all()
     assert table["hot_heat_rate"].count() > 90
 
@@ -113,6 +113,7 @@ def test_a_hopeless_ratchet_does_not_starve_the_next():
         (-1e-5, 0.03, "0.00(3)"),
         (0.0, 0.0, "0"),
         (None, None, "null"),
+        (np.nan, np.nan, "null"),
     ],
 )
 def test_measurements_print_with_their_errors(value, error, text):

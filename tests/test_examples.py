@@ -10,7 +10,7 @@ from support import ROOT
 
 import fsr_rs as fsr
 from fsr_rs import _cli, paper
-from fsr_rs._methods.direct import Direct
+from fsr_rs._measuring import cost
 from fsr_rs._running.settings import Settings
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -30,7 +30,7 @@ def shortened(monkeypatch, tmp_path, work_clock):
             object.__setattr__(settings, "trajectories", 256)
 
     monkeypatch.setattr(Settings, "__post_init__", capped)
-    monkeypatch.setattr(Direct, "default_rows", lambda *_: 64)
+    monkeypatch.setattr(cost, "direct_rows", lambda *_: 64)
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
 

@@ -8,8 +8,10 @@ import pytest
 from support import BOTH, BRISK, ERRORS, assert_near, measured, rates_of
 
 import fsr_rs as fsr
+from fsr_rs import _core
 from fsr_rs._methods import SAMPLERS
-from fsr_rs._running.plan import Ensemble, Plan, Solve
+from fsr_rs._model.ratchet import as_values
+from fsr_rs._running.plan import Ensemble, Plan
 from fsr_rs._running.settings import Settings
 from fsr_rs._running.workers import Threads
 
@@ -17,12 +19,11 @@ WRONG = BRISK.replace(load=2.5, hot_temperature=1, vane_mass=4, stiffness=9)
 
 
 def totals(ratchet, guided_as, steps, integrator="exact"):
-    threads, solve = Threads(2), Solve(guided_as, "guide", 3)
-    list(threads.solve([solve]))
+    guide = _core.Grid(as_values(guided_as), 3).guide("guided", _core.Stop())
     plan = Plan.choose(ratchet, Settings(integrator=integrator), SAMPLERS["guided"])
-    plan = dataclasses.replace(plan, guide=solve.outcome[1])
+    plan = dataclasses.replace(plan, guide=guide)
     ensemble = Ensemble(plan, plan.start(1, "test", 0, 1024), plan.burn_in_steps + steps)
-    list(threads.work([ensemble]))
+    list(Threads(2).work([ensemble]))
     return ensemble.totals()
 
 
@@ -54,16 +55,9 @@ def test_the_right_guide_takes_out_most_of_the_noise():
 @pytest.mark.parametrize("method", ["direct", "splitting"])
 @pytest.mark.parametrize("fault", ["wrong", "unsolved"])
 def test_a_wrong_or_missing_guide_leaves_the_estimate_true(monkeypatch, method, fault):
-    solve = Threads.solve
-
-    def misled(threads, solves):
-        for each in solves:
-            each.ratchet = (
-                WRONG if fault == "wrong" else WRONG.replace(vane_damping=0, pawl_damping=0)
-            )
-        return solve(threads, solves)
-
-    monkeypatch.setattr(Threads, "solve", misled)
+    grid = _core.Grid
+    wrong = WRONG if fault == "wrong" else WRONG.replace(vane_damping=0, pawl_damping=0)
+    monkeypatch.setattr(_core, "Grid", lambda _, *rest: grid(as_values(wrong), *rest))
     precision = 0.005 if method == "direct" else 0.04
     row = measured(BRISK, method=method, target=BOTH, precision=precision)
     plain = rates_of(BRISK, duration=5e3, step_scale=0.4, seed=1)
@@ -75,7 +69,7 @@ def test_a_wrong_or_missing_guide_leaves_the_estimate_true(monkeypatch, method, 
 def test_the_guide_travels_with_the_run(tmp_path, monkeypatch):
     run = {"precision": 0.03, "seed": 1, "checkpoint": tmp_path}
     first = fsr.measure(BRISK, **run)
-    monkeypatch.setattr(Threads, "solve", None)
+    monkeypatch.setattr(_core, "Grid", None)
     with ThreadPoolExecutor(2) as pool:
         finer = fsr.measure(BRISK, executor=pool, **run | {"precision": 0.015})
     assert finer["efficiency_se"][0] < first["efficiency_se"][0]

@@ -6,7 +6,7 @@ import math
 import numpy as np
 import polars as pl
 import pytest
-from support import ERRORS, SOFT, assert_near, measured
+from support import ERRORS, IDEAL, SOFT, assert_near, measured
 
 import fsr_rs as fsr
 from fsr_rs._cli import main
@@ -61,6 +61,37 @@ def test_an_efficiency_counts_only_in_an_engine(capsys, tmp_path):
     assert "Seed 1." in capsys.readouterr().err
 
 
+@pytest.mark.parametrize("most", [4, 10, 100])
+def test_the_best_efficiency_is_found_at_the_edge_of_the_engines_range(most):
+    with pytest.warns(fsr.StatisticsWarning, match="at the edge of .* an engine"):
+        best = fsr.optimize(IDEAL, "efficiency", {"load": (0, most)}, 600).row(0, named=True)
+    assert (best["converged"], best["on_bounds"]) == (True, "")
+    assert_near(best, "load", fsr.theory.ideal_stall_load(IDEAL), sharp=0.005)
+    assert_near(best, "objective", 0.5, sharp=0.005)
+
+
+@pytest.mark.usefixtures("work_clock")
+def test_a_winner_whose_objective_is_too_rough_is_not_converged():
+    with pytest.warns(fsr.StatisticsWarning, match="not converged"):
+        best = fsr.optimize(QUICK, "power", {"load": (0, 3)}, 0.5, method="direct", seed=1)
+    assert best["objective_se"][0] > 0.005 * best["objective"][0]
+    assert not best["converged"][0]
+
+
+@pytest.mark.usefixtures("work_clock")
+def test_a_search_that_has_noise_gets_a_fresh_seed():
+    search = ("power", {"pawl_damping": (0, 1)}, 0.3)
+    first, again = (fsr.optimize(QUICK, *search, method="direct") for _ in range(2))
+    assert first["seed"][0] != again["seed"][0]
+
+
+def test_a_row_does_not_depend_on_its_sweep_and_an_expression_cannot_be_repeated():
+    search = (pl.col("power"), {"load": (0, 3)}, 600)
+    table = fsr.optimize([SOFT, QUICK], *search)
+    assert table.tail(1).equals(fsr.optimize(QUICK, *search))
+    assert table["repeat_with"].to_list() == [None, None]
+
+
 def test_null_means_not_allowed():
     def power_above(least):
         goal = pl.when(pl.col("efficiency") > least).then("power")
@@ -89,7 +120,18 @@ def test_a_formula_is_read_as_a_physicist_types_it(text, value):
     assert row.select(parse_formula(text)).item() == value
 
 
-@pytest.mark.parametrize("text", ["power efficiency", "power +", "power.real", "exit()", ""])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "power efficiency",
+        "pow(power,2) efficiency",
+        "pow(power,2)) + (1",
+        "power +",
+        "power.real",
+        "exit()",
+        "",
+    ],
+)
 def test_what_is_no_formula_is_refused(text):
     with pytest.raises(ValueError, match="formula such as"):
         parse_formula(text)

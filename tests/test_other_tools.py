@@ -149,3 +149,28 @@ def test_close_values_get_distinct_ticks_and_a_title_stays_text(tmp_path):
     fsr.plot.save(chart.properties(title="</script><!--<b>"), tmp_path / "a.html")
     assert "</script><!--" not in (text := (tmp_path / "a.html").read_text())
     assert r"\u003c/script>\u003c!--" in text
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("version", "b"),
+        ("round", 2),
+        ("precision", 0.1),
+        ("method", "direct"),
+        ("integrator", "vec"),
+    ],
+)
+def test_a_setting_in_a_frame_is_refused_by_name(name, value):
+    for fields in ({"load": 1.0}, vars(fsr.Ratchet())):
+        with pytest.raises(ValueError, match=f"'{name}' is a setting or a result"):
+            fsr.measure(pl.DataFrame([fields | {name: value}]))
+
+
+def test_a_column_with_a_results_name_is_kept_and_results_go_back_in():
+    ideal = {"load": [1.0], "pawl_mass": [0], "pawl_damping": [0]}
+    with pytest.warns(UserWarning, match="kept as 'power_label'"):
+        table = fsr.measure(ideal | {"power": [7.0]})
+    assert table["power_label"][0] == 7
+    assert fsr.measure(table).equals(table)
+    assert fsr.measure(table.select(*ideal, "method", "power", "power_se")).height == 1

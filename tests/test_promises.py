@@ -15,13 +15,14 @@ import surface
 from support import BRISK, ROOT, SOFT, assert_near, least_clock, measured
 
 import fsr_rs as fsr
+from fsr_rs import _core
 
 FIXTURES = ROOT / "tests/fixtures"
 RELEASES = [json.loads(path.read_text()) for path in sorted(FIXTURES.glob("surface-*.json"))]
 
 
 def released(kind):
-    assert len(RELEASES) == 2
+    assert len(RELEASES) == 3
     return [pair for release in RELEASES for pair in release[kind].items()]
 
 
@@ -87,13 +88,14 @@ def test_files_of_release_0_2_open_whole():
     assert study.settings == {"precision": 0.1, "method": "auto"}
 
 
-def restored(name, folder):
-    shutil.copy(FIXTURES / f"checkpoint-2-{name}.zip", folder / "checkpoint.zip")
+def restored(name, folder, stored_format=2):
+    shutil.copy(FIXTURES / f"checkpoint-{stored_format}-{name}.zip", folder / "checkpoint.zip")
     return least_clock(folder)
 
 
-def test_a_simulation_of_0_2_goes_on_to_the_same_bits(tmp_path):
-    restored("simulate", tmp_path)
+@pytest.mark.parametrize("stored_format", [2, 3])
+def test_a_released_simulation_goes_on_to_the_same_bits(tmp_path, stored_format):
+    restored("simulate", tmp_path, stored_format)
     run = {"duration": 300, "trajectories": 8}
     assert fsr.simulate(BRISK, checkpoint=tmp_path, **run).equals(
         fsr.simulate(BRISK, seed=11, **run)
@@ -126,6 +128,50 @@ def test_fluctuations_of_0_2_come_back_without_their_empty_windows(tmp_path, nam
     assert table["diffusion"][0] == pytest.approx(0.0299, rel=0.07)
     assert table["simulated_time"][0] >= 145_981
     assert any("empty windows" in str(each.message) for each in told) == (name == "emptied")
+
+
+def test_files_of_release_0_3_open_whole():
+    ratchet, study = pickle.loads((FIXTURES / "pickles-0.3.pickle").read_bytes())
+    assert (ratchet, vars(ratchet)) == (BRISK, vars(BRISK))
+    assert study == fsr.read_study(FIXTURES / "study-0.3.toml")
+    assert study.table().select("pawl_mass", "label").rows() == [(0.01, "light"), (1, "heavy")]
+    for name in ("results-0.3.csv", "results-0.3.parquet"):
+        table = fsr.load(FIXTURES / name)
+        both = pl.concat([table, fsr.measure(table, precision=0.1, seed=1)])
+        assert both["label"].to_list() == ["a", "b"] * 2
+        assert_near(both.row(2, named=True), "power", both.row(0, named=True), sharp=0.2)
+    runs = [fsr.load(FIXTURES / "runs-0.3.parquet"), fsr.simulate(BRISK, duration=50, seed=2)]
+    assert fsr.summarize(pl.concat(runs))["trajectories"].to_list() == [1040]
+
+
+@pytest.mark.parametrize(
+    ("name", "function", "ratchet", "target"),
+    [
+        ("direct", fsr.measure, BRISK, "power"),
+        ("splitting", fsr.measure, BRISK, "power"),
+        ("solve", fsr.measure, SOFT.replace(load=0.5), "power"),
+        ("variances", fsr.fluctuations, SOFT.replace(load=0.5), "hot_heat_variance"),
+        ("fluctuations", fsr.fluctuations, SOFT.replace(load=0.5), "hot_heat_variance"),
+    ],
+)
+def test_a_checkpoint_of_0_3_keeps_its_work(tmp_path, monkeypatch, name, function, ratchet, target):
+    truth = measured(ratchet, function, precision=0.01, target=target)
+    clock, solved = restored(name, tmp_path, 3), name in ("solve", "variances")
+    # Its grids and its guides are stored, so nothing is solved again.
+    monkeypatch.setattr(_core, "Grid", None)
+    run = {"precision": 0.01 if solved else 0.05, "target": target, "seed": 11}
+    row = measured(ratchet, function, checkpoint=tmp_path, **run)
+    assert (row["converged"], row["method"] == "solve", row["repeat_with"]) == (True, solved, None)
+    assert least_clock(tmp_path) >= clock
+    assert_near(row, target, truth, sharp=0.06)
+
+
+def test_heats_that_0_3_stored_with_a_bias_begin_again(tmp_path):
+    restored("two-baths", tmp_path, 3)
+    run = {"precision": 0.01, "target": "vane_cold_heat_rate", "trajectories": 16, "seed": 11}
+    ratchet = SOFT.replace(load=0.5, vane_cold_damping=1)
+    with pytest.warns(fsr.StatisticsWarning, match="bias of the step, so it begins again"):
+        assert measured(ratchet, checkpoint=tmp_path, **run) == measured(ratchet, **run)
 
 
 class ReleasedWorker(pickle.Unpickler):

@@ -9,6 +9,7 @@ from support import BRISK, ERRORS, IDEAL, assert_near, assert_true_errors, typic
 
 import fsr_rs as fsr
 from fsr_rs._cli import main
+from fsr_rs._experiments.stall import Stall
 
 QUICK = IDEAL.replace(stiffness=4, hot_temperature=3)
 # Teeth too low to feel.
@@ -212,3 +213,23 @@ def test_the_table_and_the_picture_show_the_regime(capsys, tmp_path):
     assert (
         fsr.measure(at_stall, target="forward_rate", seed=1, method="direct")["regime"][0] is None
     )
+
+
+def test_equal_temperatures_stall_at_no_load():
+    table = fsr.stall(fsr.sweep(SOFT, hot_temperature=[0.5, 1, 2]))
+    assert table["converged"].all()
+    assert table["load"].sign().to_list() == [-1, 0, 1]
+
+
+def test_a_stall_whose_root_was_never_tried_is_not_converged(monkeypatch):
+    learn = Stall.learn
+
+    def cut_at_the_root(search, outcomes):
+        if search.trying_root:
+            outcomes[0].estimate.facts["converged"] = False
+        learn(search, outcomes)
+
+    monkeypatch.setattr(Stall, "learn", cut_at_the_root)
+    with pytest.warns(fsr.StatisticsWarning, match="stall load was known to"):
+        row = measured(SOFT, fsr.stall, precision=0.2, method="direct")
+    assert (row["load_se"] < 0.2 * row["load"], row["converged"]) == (True, False)

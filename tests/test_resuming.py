@@ -14,6 +14,7 @@ from hypothesis.stateful import run_state_machine_as_test as run_machine
 from support import BRISK, SOFT
 
 import fsr_rs as fsr
+from fsr_rs._measuring import queue
 from fsr_rs._running import workers
 from fsr_rs._running.signals import Stops
 
@@ -136,3 +137,18 @@ def test_a_row_is_repeated_from_its_own_columns(function, asked, ratchet):
     assert table["converged"][0]
     again = function(fsr.sweep(table), **json.loads(table["repeat_with"][0]))
     assert again.equals(table)
+
+
+def test_a_run_that_was_resumed_with_other_settings_cannot_be_repeated(tmp_path):
+    def run(precision):
+        return fsr.measure(BRISK, precision=precision, method="direct", seed=1, checkpoint=tmp_path)
+
+    assert run(0.1)["repeat_with"][0] == run(0.1)["repeat_with"][0] is not None
+    assert run(0.05)["repeat_with"][0] is run(0.1)["repeat_with"][0] is None
+
+
+def test_a_row_is_the_same_in_a_sweep_too_large_to_keep_its_engines(monkeypatch):
+    run = {"precision": 0.05, "target": "forward_rate", "method": "direct", "seed": 1}
+    alone = fsr.measure(BRISK, **run)
+    monkeypatch.setattr(queue, "KEPT_ENGINES", 0)
+    assert fsr.measure([*FAST, BRISK], **run).tail(1).equals(alone)

@@ -8,7 +8,7 @@ import pytest
 from support import BOTH, BRISK, IDEAL, ROOT, SOFT, assert_near, measured, rates_of
 
 import fsr_rs as fsr
-from fsr_rs._running.workers import Threads
+from fsr_rs import _core
 
 # From a separate finite-element program, each value with the spread of three fine grids.
 REFERENCE = pl.read_csv(ROOT / "tests/fixtures/reference-solved.csv", infer_schema_length=None)
@@ -125,16 +125,11 @@ def test_auto_solves_only_what_is_exact_or_asked_for():
 
 
 def test_auto_falls_back_on_trajectories_where_the_grid_is_too_large(monkeypatch):
-    solve = Threads.solve
-
-    def too_fine(threads, solves):
-        for each in solves:
-            each.level += 100 * (each.wanted == "rates")
-        return solve(threads, solves)
-
-    truth = measured(ratchet := SOFT.replace(load=0.5), target="power")
-    monkeypatch.setattr(Threads, "solve", too_fine)
-    with pytest.warns(fsr.StatisticsWarning, match="over 60000 unknowns"):
+    truth, grid = measured(ratchet := SOFT.replace(load=0.5), target="power"), _core.Grid
+    monkeypatch.setattr(
+        _core, "Grid", lambda values, level: grid(values, 100 if level > 1 else level)
+    )
+    with pytest.warns(fsr.StatisticsWarning, match="too large for the solver"):
         assert not measured(ratchet, target="power", method="solve")["converged"]
     row = measured(ratchet, target="power")
     assert (row["method"], row["converged"]) == ("direct", True)

@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import polars as pl
 import pytest
@@ -13,8 +15,11 @@ from support import (
 )
 
 import fsr_rs as fsr
+from fsr_rs import _core
 from fsr_rs._methods import INTEGRATORS, SAMPLERS, splitting
+from fsr_rs._model.ratchet import as_values
 from fsr_rs._running.plan import Ensemble, Plan
+from fsr_rs._running.settings import Settings
 from fsr_rs._running.workers import Threads
 
 EQUILIBRIUM = fsr.Ratchet(load=0, hot_temperature=1)
@@ -116,13 +121,29 @@ def test_error_bars_are_true_over_seeds():
         assert abs(table[name].mean() - exact) < ERRORS * error / np.sqrt(seeds)
 
 
-def test_weights_stay_near_one_and_reach_far_below_1e_60():
+def test_rescaling_the_weights_adds_no_bias_even_with_few_walkers():
+    """That bias would go as one over the walkers, of which these replicas have a quarter."""
+    ratchet = IDEAL.replace(load=0, hot_temperature=1, stiffness=12, vane_mass=1)
+    plan = Plan.choose(ratchet, Settings(step_scale=0.3), SAMPLERS["splitting"])
+    guide = _core.Grid(as_values(ratchet), 2).guide("splitting", _core.Stop())
+    plan = dataclasses.replace(plan, walkers=plan.walkers // 4, guide=guide)
+    ensemble = Ensemble(plan, plan.start(1, "test", 0, 512), 12 * plan.burn_in_steps)
+    list(Threads(2).work([ensemble]))
+    totals, exact = ensemble.totals(), fsr.theory.equilibrium_rates(ratchet)["forward_rate"][0]
+    # This is the total just before it is rescaled, which the likelihood ratios keep on average.
+    for values in (
+        totals["total_weight"],
+        *(totals[f"{way}_hops"] / totals["duration"] / exact for way in ("forward", "backward")),
+    ):
+        error = values.std() / np.sqrt(len(values))
+        assert abs(values.mean() - 1) < ERRORS * error < 0.04
+
+
+def test_weights_reach_far_below_1e_60():
     ratchet = EQUILIBRIUM.replace(stiffness=320, pawl_mass=0.1)
     plan = Plan(ratchet, INTEGRATORS["exact"], SAMPLERS["splitting"], 0.07, 20, 0, walkers=700)
-    ensemble = Ensemble(plan, plan.start(1, "measure", 0, 2))
-    for ensemble.target in range(100, 1500, 100):
-        list(Threads(2).work([ensemble]))
-        np.testing.assert_allclose(ensemble.totals()["total_weight"], 1, rtol=0.05)
+    ensemble = Ensemble(plan, plan.start(1, "measure", 0, 2), 1400)
+    list(Threads(2).work([ensemble]))
     for direction in ("forward_hops", "backward_hops"):
         assert 0 < ensemble.totals()[direction].sum() < 1e-60
 

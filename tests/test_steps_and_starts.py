@@ -155,3 +155,10 @@ def test_auto_splits_only_where_the_target_is_rare():
     stiff = fsr.Ratchet(stiffness=100, load=1, pawl_mass=1)
     assert measured(stiff, target="collision_heat_rate", precision=0.1)["method"] == "direct"
     assert measured(ratchets[1], trajectories=8, max_seconds=0.01)["method"] == "direct"
+
+
+def test_the_heat_between_two_baths_on_the_vanes_has_no_bias_of_first_order():
+    ratchet = fsr.Ratchet(pawl_mass=0, pawl_damping=0, vane_cold_damping=1, load=0.5)
+    # The midpoint sum would be 3% low at this step.
+    row = rates_of(ratchet, duration=2e4, seed=1)
+    assert_near(row, "vane_cold_heat_rate", 0.0474289, sharp=0.002, bias=0.002)

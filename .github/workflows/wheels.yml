@@ -23,10 +23,12 @@ jobs:
       # With CI set, a missing Chromium would fail the browser's tests instead of skipping them.
       CI: ""
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v5
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
+      - name: Test the core
+        run: cargo test --locked --release --lib
       - uses: PyO3/maturin-action@v1
         with:
           args: --release --locked --out dist
@@ -37,7 +39,7 @@ jobs:
           python -m pip install uv
           python -m uv pip install --system -c requirements.lock --group test dist/*.whl
           python -m pytest -n auto --dist loadfile
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v6
         with:
           name: wheel-${{ matrix.os }}
           path: dist

@@ -3,6 +3,7 @@
 import os
 import sys
 import warnings
+from collections.abc import Iterable
 
 import polars as pl
 
@@ -39,3 +40,16 @@ def warn_each(lines: list[str]) -> None:
         lines = [*lines[:4], f"and the like for {len(lines) - 4} more ratchets"]
     if lines:
         warn("\n".join(lines))
+
+
+def warn_about(subjects: Iterable[tuple[str, Iterable[str]]]) -> None:
+    """One warning for the doubts about many subjects. A doubt that they share is told once."""
+    sharing: dict[str, list[str]] = {}
+    for subject, doubts in subjects:
+        for doubt in doubts:
+            sharing.setdefault(doubt, []).append(subject)
+    lines: dict[str, list[str]] = {}
+    for doubt, (first, *others) in sharing.items():
+        who = f"{first} and {len(others)} more" if others else first
+        lines.setdefault(who, []).append(doubt)
+    warn_each([f"{who}: {'; '.join(doubts)}" for who, doubts in lines.items()])

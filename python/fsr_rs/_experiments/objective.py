@@ -2,6 +2,7 @@
 
 import ast
 import dataclasses
+import itertools
 import operator
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -54,6 +55,14 @@ def _expression(node: ast.expr) -> pl.Expr:
     return found
 
 
+def _balanced(text: str) -> str:
+    depths = list(itertools.accumulate((c == "(") - (c == ")") for c in text))
+    if min(depths) < 0 or depths[-1]:
+        raise SyntaxError
+    # A name for the result is no part of it.
+    return re.sub(r'(?i)\s+as\s+("[^"]*"|\w+)\s*$', "", text)
+
+
 def parse_formula(text: str) -> pl.Expr:
     """Arithmetic on columns and numbers, with ** or ^ for a power. Nothing in it is run as code."""
     if (name := re.sub(r"\s+", "_", text.strip().lower())) in COLUMNS:
@@ -62,7 +71,8 @@ def parse_formula(text: str) -> pl.Expr:
         return pl.col(name)
     try:
         if SQL.search(text):
-            return pl.sql_expr(text)
+            # Without the brackets, SQL would take a word that is left over for an alias.
+            return pl.sql_expr(f"({_balanced(text)})")
         return _expression(
             ast.parse(text.strip().replace("^", "**").replace("−", "-"), mode="eval").body
         )
@@ -97,6 +107,19 @@ class Objective:
                 f"maximize must give one number for each row: {str(error).splitlines()[0]}"
             ) from None
         return self
+
+    @property
+    def measured(self) -> list[str]:
+        """The trials' targets. An efficiency is known only once the ratchet's regime is."""
+        return [*self.targets, *["engine_efficiency"] * ("efficiency" in self.targets)]
+
+    @property
+    def domain(self) -> str:
+        """Where it is allowed, in words."""
+        engine = {"efficiency", "engine_efficiency", "share_of_carnot"} & set(self.targets)
+        return "the range in which the objective is not null" + (
+            ", such as that in which the ratchet is an engine" if engine else ""
+        )
 
     def values(self, rows: Sequence[Mapping[str, Any]]) -> tuple[Array, Array]:
         """Its value and error in each row, or NaN where it is null, which means not allowed.

@@ -8,9 +8,11 @@ from typing import NamedTuple
 
 import polars as pl
 
-from .._measuring.method import Task
+from .._measuring import cost
+from .._measuring.choice import cut_short, estimate
+from .._measuring.queue import Job, Queue
 from .._measuring.request import check
-from .._measuring.rounds import Job, Rounds
+from .._measuring.task import Task
 from .._model.ratchet import Ratchet
 from .._running.run import Run
 from .._running.settings import Settings
@@ -44,13 +46,13 @@ class Search(abc.ABC):
         """What to measure next, or None once the search is over."""
 
     @abc.abstractmethod
-    def learn(self, outcomes: list[Outcome], cut_short: bool) -> None:
-        """Take in the last trials, which `max_seconds` may have `cut_short`."""
+    def learn(self, outcomes: list[Outcome]) -> None:
+        """Take in the last trials. Any that `max_seconds` cut short are not converged."""
 
 
 def run_searches(run: Run, searches: Sequence[Search], table: Callable[[], pl.DataFrame]) -> None:
     """Each search goes at its own pace. Its noise depends on its own rounds alone."""
-    rounds, at_work = Rounds(run), dict[Search, list[Job]]()
+    queue, at_work = Queue(run), dict[Search, dict[Job[Estimate], Task]]()
 
     def begin(search: Search) -> None:
         if trials := search.trials():
@@ -60,29 +62,27 @@ def run_searches(run: Run, searches: Sequence[Search], table: Callable[[], pl.Da
                 seed=int.from_bytes(digest[:6]), precision=trials.precision
             )
             tasks = (Task(State(each), settings, budget=trials.budget) for each in trials.ratchets)
-            at_work[search] = [rounds.add(task) for task in tasks]
+            at_work[search] = {queue.add(estimate(task)): task for task in tasks}
             if search.rounds == 1:
                 check(trials.ratchets[:1], settings)
 
-    def end(search: Search, cut_short: bool) -> None:
-        jobs = at_work.pop(search)
-        found = [job.estimate("max_seconds ran out") for job in jobs]
-        pairs = zip(found, jobs, strict=True)
-        search.learn(
-            [Outcome(e, job.method.task.settings, job.spent) for e, job in pairs], cut_short
-        )
+    def end(search: Search) -> None:
+        outcomes = []
+        for job, task in at_work.pop(search).items():
+            found = job.result or cut_short(task, "max_seconds ran out", run.workers.slots)
+            spent = task.solving_seconds + cost.spent(task.state)
+            outcomes.append(Outcome(found, task.settings, spent))
+        search.learn(outcomes)
 
     for search in searches:
         begin(search)
     with run.working(
-        lambda: max(rounds.elapsed / rounds.limit, 1 - len(at_work) / len(searches)), table
+        lambda: max(queue.elapsed / queue.limit, 1 - len(at_work) / len(searches)), table
     ):
-        while rounds.go_on:
-            rounds.turn()
-            # Finished jobs hold rows that no search needs again.
-            rounds.jobs = list(rounds.active)
+        while queue.go_on:
+            queue.turn()
             for search in [s for s, jobs in at_work.items() if all(job.result for job in jobs)]:
-                end(search, cut_short=False)
+                end(search)
                 begin(search)
         for search in list(at_work):
-            end(search, cut_short=True)
+            end(search)

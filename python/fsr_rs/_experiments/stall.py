@@ -54,11 +54,6 @@ class Stall(Search):
             )
         if ratchet.pawl_damping == 0 < ratchet.pawl_mass:
             raise ValueError(f"{describe(ratchet)} has its pawl in no bath; give it pawl_damping")
-        if hot == cold:
-            raise ValueError(
-                f"{describe(ratchet)} has equal temperatures, so it lifts nothing and stalls only "
-                "at no load; give it a hot_temperature of its own"
-            )
         share = ratchet.vane_damping / (ratchet.vane_damping + ratchet.vane_cold_damping)
         temperature = cold + share * (hot - cold)
         self.ratchet, self.precision = ratchet, precision
@@ -71,7 +66,9 @@ class Stall(Search):
         self.error_per_precision = 1.0
         """The balance's error in the last trial, over the precision that was asked of the rates."""
         self.stuck = False
-        self.centred = False
+        self.balanced = hot == cold
+        """Then the second law puts the stall at no load."""
+        self.trying_root = self.centred = False
         """Whether the root itself was tried. The flanks alone give an error that is mostly a guess
         at how far the line bends between them."""
 
@@ -82,24 +79,25 @@ class Stall(Search):
     @property
     def converged(self) -> bool:
         sharp = self.line.root.differs_from_zero(1 / self.precision)
-        return self._knows_slope and self.centred and sharp
+        return self.balanced or (self._knows_slope and self.centred and sharp)
 
     def trials(self) -> Trials | None:
         if self.converged or self.stuck or self.rounds >= MOST_ROUNDS:
             return None
         root, fall = self.line.root, -self.line.slope.value
+        self.trying_root = self._knows_slope
         places, wanted = [root.value], ROUGH * min(fall, 1.0)
         if root.error < FLANK and not self._knows_slope:
             places, wanted = [root.value - FLANK, root.value + FLANK], 0.12 * FLANK * fall
         elif self._knows_slope:
             goal = min(MARGIN * self.precision * abs(root.value), root.error / (2 - self.centred))
-            goal, self.centred = max(goal, root.error / SHARPENING), True
+            goal = max(goal, root.error / SHARPENING)
             # Earlier trials count too, so this one supplies only the information that they lack.
             wanted = min(fall / math.sqrt(goal**-2 - root.error**-2), wanted)
         ratchets = [self.ratchet.replace(load=place * self.thermal_load) for place in places]
         return Trials(ratchets, min(wanted / self.error_per_precision, 2 * ROUGH))
 
-    def learn(self, outcomes: list[Outcome], cut_short: bool) -> None:
+    def learn(self, outcomes: list[Outcome]) -> None:
         for found, settings, _ in outcomes:
             rates = [found.values.get(f"{way}_rate") for way in ("forward", "backward")]
             # A solver at its finest grid still has true errors. A run that was cut may not.
@@ -112,7 +110,7 @@ class Stall(Search):
                 self.error_per_precision = min(
                     max(self.balances[-1].error / settings.precision, 0.7), 1.5
                 )
-                self.last = found.facts
+                self.last, self.centred = found.facts, self.centred or self.trying_root
         if self.places:
             self.line = fit_line(self.places, self.balances)
 
@@ -121,7 +119,9 @@ class Stall(Search):
         row = {name: getattr(settings, name) for name in RECORDED if seeded or name != "seed"}
         row |= {name: self.last.get(name) for name in ("method", "approximate", *OF_LAST_TRIAL)}
         row |= as_dict(self.ratchet) | {"load": None, "converged": self.converged}
-        if self._knows_slope:
+        if self.balanced:
+            row |= {"load": 0.0, "load_se": 0.0, "approximate": False}
+        elif self._knows_slope:
             row |= {"load": load.value, "load_se": load.error}
         given = [name for name in REPEATED if name != "target"]
         return row | {"repeat_with": repeat_with(settings, given, seeded)}
@@ -153,8 +153,8 @@ def stall(
     def table() -> pl.DataFrame:
         rows, doubts = [each.row(settings.replace(seed=run.seed)) for each in searches], []
         for each, row in zip(searches, rows, strict=True):
-            state = row["load"] and f"known to {row['load_se'] / abs(row['load']):.2g}"
             if not row["converged"]:
+                state = row["load"] and f"known to {row['load_se'] / abs(row['load']):.2g}"
                 doubts.append(
                     f"{describe(each.ratchet)}: the stall load was "
                     f"{state or 'not found, and is null'}; raise max_seconds, or ask for less"

@@ -1,22 +1,26 @@
 """The steady density of a fast pawl's vanes, with its current."""
 
+import math
+
 import numpy as np
 import polars as pl
 
 from .. import _core
 from .._base import checks
 from .._base.errors import warn
+from .._measuring.queue import Queue
 from .._measuring.request import check
+from .._measuring.solving import refine
+from .._measuring.task import Task
 from .._model.ratchet import Ratchet, as_values, one_ratchet
 from .._running.run import Run
 from .._running.settings import Settings
+from .._running.state import Grids, State
 from .._tables import frames
-from .._tables.columns import Array
 
 MOST_POINTS = 1000
 # The velocities reach this many temperatures beyond those that a hop needs.
 TAIL = 4.0
-FIRST_LEVEL = 1
 
 
 def steady_state(
@@ -37,30 +41,30 @@ def steady_state(
     check([ratchet], settings)
     points = checks.count("points", points, MOST_POINTS, least=2)
     middles = (np.arange(points) + 0.5) / points
-    offsets, grids = middles * ratchet.spacing, list[Array]()
+    offsets, grids = middles * ratchet.spacing, Grids()
+    velocities = (2 * middles - 1) * _core.greatest_speed(as_values(ratchet), TAIL)
 
     def table() -> pl.DataFrame:
-        if len(grids) < 2:
+        if grids.count < 2:
             return pl.DataFrame()
-        v, density, current = grids[-1].T
+        (density, current), v = grids.numbers[-1].T, np.tile(velocities, points)
         columns = {"offset": np.repeat(offsets, points), "v": v, "density": np.maximum(density, 0)}
-        columns |= {"density_se": np.abs(density - grids[-2][:, 1])}
+        columns |= {"density_se": np.abs(density - grids.numbers[-2][:, 0])}
         return frames.from_arrays(columns | {"offset_current": v * density, "v_current": current})
 
     def error() -> float:
-        change = np.abs(grids[-1][:, 1] - grids[-2][:, 1]).max() if len(grids) > 1 else np.inf
-        return float(change / grids[-1][:, 1].max()) if grids else np.inf
+        before, last = (each[:, 0] for each in grids.numbers[-2:])
+        return float(np.abs(last - before).max() / last.max())
 
     with Run("steady_state", settings) as run, run.working(float, table):
-        while error() > settings.precision:
-            level, shares = FIRST_LEVEL + len(grids), (2 * middles - 1).tolist()
-            try:
-                grids.append(_core.steady_state(as_values(ratchet), level, offsets, shares, TAIL))
-            except ValueError as why:
-                if len(grids) < 2:
-                    raise ValueError(
-                        f"this ratchet cannot be solved: {why}; use distributions"
-                    ) from None
-                warn(f"the density is known only to {error():.2g} of its peak, since {why}")
-                break
+        task, queue = Task(State(ratchet), settings), Queue(run)
+        queue.limit = math.inf
+        job = queue.add(
+            refine(task, grids, "sample", (offsets, velocities), lambda: error() <= precision)
+        )
+        queue.finish()
+    if job.result and grids.count < 2:
+        raise ValueError(f"this ratchet cannot be solved: {job.result}; use distributions")
+    if job.result:
+        warn(f"the density is known only to {error():.2g} of its peak, since {job.result}")
     return table()

@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from .._base.errors import CheckpointError, warn_each
+from .._base.errors import CheckpointError, warn_about
 from .._methods import SAMPLERS, integrator_for
 from .._model.ratchet import Ratchet, describe
 from .._running.plan import advise, check_size
@@ -15,9 +15,10 @@ from .._running.run import Run
 from .._running.settings import Settings
 from .._statistics.estimate import Estimate, report_doubts
 from .._tables import frames
-from .choice import default_rows, first_plan, is_solved
-from .method import Task
-from .rounds import Rounds
+from . import cost
+from .choice import cut_short, estimate, first_plan, is_solved
+from .queue import Queue
+from .task import Task
 
 RECORDED = ("method", "precision", "target", "max_seconds", "integrator", "step_scale", "seed")
 # The settings that decide the bits of a converged row.
@@ -25,10 +26,6 @@ REPEATED = (
     *("precision", "target", "method", "integrator"),
     *("trajectories", "burn_in", "step_scale", "seed"),
 )
-# A guide and its tables take about a megabyte. A call with more ratchets than this goes without.
-MOST_GUIDES = 1500
-# A measurement seldom takes fewer burn-ins than this.
-USUAL_BURN_INS = 20
 
 
 def check(ratchets: list[Ratchet], settings: Settings) -> None:
@@ -42,12 +39,13 @@ def check(ratchets: list[Ratchet], settings: Settings) -> None:
         if not is_solved(ratchet, settings):
             plans.append(first_plan(ratchet, settings, sampler))
         elif caution := integrator.caution(ratchet):
-            cautions.append(f"{describe(ratchet)}: {caution}")
-    counts = [settings.trajectories or default_rows(plan, settings.precision) for plan in plans]
+            cautions.append((describe(ratchet), [caution]))
+    needs = [cost.expected(plan, settings.precision, settings.targets) for plan in plans]
+    counts = [settings.trajectories or need.rows for need in needs]
     check_size(plans, counts)
-    warn_each(cautions)
+    warn_about(cautions)
     advise(
-        plans, [USUAL_BURN_INS * n * plan.burn_in for plan, n in zip(plans, counts, strict=True)]
+        plans, [need.time + n * need.plan.burn_in for need, n in zip(needs, counts, strict=True)]
     )
 
 
@@ -77,7 +75,7 @@ class Request:
     def run(self) -> pl.DataFrame:
         """A row for each ratchet."""
         with Run(self.function, self.settings) as run:
-            rounds = Rounds(run)
+            queue = Queue(run)
             run.load(self.ratchets)
             settings = self.settings.replace(seed=run.seed)
             stored = max((len(s.levels[0].rows) for s in run.states if s.levels), default=0)
@@ -86,20 +84,24 @@ class Request:
                     f"checkpoint {settings.checkpoint} has more trajectories than this run; ask "
                     f"for at least {stored}, or use another folder"
                 )
-            sampled = sum(not is_solved(each, settings) for each in self.ratchets)
+            asked = repeat_with(settings, REPEATED, seeded=False)
+            tasks = [Task(state, settings, self.function == "fluctuations") for state in run.states]
+            jobs = [queue.add(estimate(task)) for task in tasks]
             for state in run.states:
-                rounds.add(
-                    Task(state, settings, self.function == "fluctuations", sampled <= MOST_GUIDES)
-                )
+                state.asked = asked if state.method is None or state.asked == asked else None
 
             def table(why: str) -> pl.DataFrame:
-                estimates = [job.estimate(why) for job in rounds.jobs]
+                estimates = [
+                    job.result or cut_short(task, why, run.workers.slots)
+                    for job, task in zip(jobs, tasks, strict=True)
+                ]
                 report_doubts(estimates)
-                return frames.from_rows(
-                    [recorded_row(e, settings) for e in estimates], self.columns
+                rows = (
+                    recorded_row(found, settings) | ({} if state.asked else {"repeat_with": None})
+                    for found, state in zip(estimates, run.states, strict=True)
                 )
+                return frames.from_rows(rows, self.columns)
 
-            with run.working(rounds.share, lambda: table("it was interrupted")):
-                while rounds.go_on:
-                    rounds.turn()
+            with run.working(queue.share, lambda: table("it was interrupted")):
+                queue.finish()
         return table("max_seconds ran out")

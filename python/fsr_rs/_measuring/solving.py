@@ -1,69 +1,71 @@
-"""The Kramers equation of a fast pawl, on finer and finer grids until the precision is met."""
+"""The Kramers equation, on finer and finer grids until the precision is met."""
 
 import math
 from collections.abc import Callable
+from typing import Any
 
-from .._running.plan import Solve
+from .._running.solves import Solve, Unsolved
 from .._running.state import Grids
 from .._statistics.estimate import Estimate
-from .._statistics.solved import solved_estimate
-from .method import Method, Task
+from .._statistics.solved import FEWEST_GRIDS, solved_estimate
+from .task import Task, Work
 
-# An error takes the changes between this many grids.
-FEWEST_GRIDS = 3
 # Once the rate of all hops is known to this share, what is still not sharp is as good as zero.
-# No finer grid, and no trajectory, would give it a relative error.
 SHARPEST = 1e-7
-# Trajectories are not tried if that rate is known to this share, which they could not match.
-BEYOND_SAMPLING = 1e-4
 
 
-class Solving(Method):
-    def __init__(self, task: Task, fallback: Callable[[Task], Method] | None) -> None:
-        """`fallback` takes over if the grids do not converge."""
-        super().__init__(task)
-        self.fallback = fallback
-        self.grids = task.state.grids = task.state.grids or Grids()
-
-    def step(self) -> Method | Estimate:
-        task, grids, outcome = self.task, self.grids, self.solve and self.solve.outcome
-        if self.solve and outcome is None:
-            return self
-        if isinstance(outcome, list):
+def refine(
+    task: Task,
+    grids: Grids,
+    question: str,
+    arguments: tuple[Any, ...],
+    enough: Callable[[], bool],
+    seconds: float = math.inf,
+) -> Work[str | None]:
+    """Puts a question to finer and finer `grids` until they are `enough`, or the next would take
+    over `seconds`. Gives why it stopped short, if it did."""
+    while grids.count < FEWEST_GRIDS or not enough():
+        levels = range(grids.count, max(grids.count + 1, FEWEST_GRIDS))
+        solves = [Solve(task.state.ratchet, level, question, arguments) for level in levels]
+        if sum(each.size.seconds for each in solves) > seconds:
+            return "a finer grid would take too long"
+        for outcome in (yield from task.solve(solves)):
+            if isinstance(outcome, Unsolved):
+                return outcome.value
             grids.count += 1
             grids.numbers = [*grids.numbers, outcome][-FEWEST_GRIDS:]
-        failure = outcome if isinstance(outcome, str) else None
-        if grids.count >= FEWEST_GRIDS or failure:
-            found = self.so_far()
-            if task.error(found) <= task.settings.precision:
-                return task.converged(found)
-            known = [
-                found.values[n] for n in ("forward_rate", "backward_rate") if n in found.values
-            ]
-            total = sum(each.value for each in known)
-            hops = sum(each.error for each in known) / total if total else math.inf
-            if hops < SHARPEST * min(task.settings.precision / 1e-5, 1) or failure:
-                return self._give_up(found, failure or "the grid was as fine as is of use", hops)
-        wanted = "variances" if task.variances else "rates"
-        self.solve = Solve(task.state.ratchet, wanted, grids.count)
-        return self
+    return None
 
-    def _give_up(self, found: Estimate, why: str, hops: float) -> Method | Estimate:
-        if self.fallback and hops > BEYOND_SAMPLING:
-            self.task.remember(found)
-            return self.fallback(self.task)
-        remedy = "ask for less, or for another target (one near zero never converges)"
-        return self.task.unconverged(found, why, remedy)
 
-    def so_far(self) -> Estimate:
-        ratchet = self.task.state.ratchet
-        if self.grids.count < FEWEST_GRIDS:
-            found = super().so_far()
-            found.doubts = ["too few grids were solved for an error, so all is null"]
-        else:
-            found = solved_estimate(ratchet, self.grids.numbers, self.grids.count - 1)
-        found.facts |= {
-            "method": "solve",
-            "approximate": self.task.integrator.approximates(ratchet),
-        }
-        return found
+def hop_error(found: Estimate) -> float:
+    """The relative error of the rate of all hops."""
+    known = [found.values[n] for n in ("forward_rate", "backward_rate") if n in found.values]
+    total = sum(each.value for each in known)
+    return sum(each.error for each in known) / total if total else math.inf
+
+
+def solve(task: Task, seconds: float) -> Work[Estimate]:
+    """No grid takes over `seconds`."""
+    grids = task.state.grids = task.state.grids or Grids()
+    precision, latest = task.settings.precision, list[Estimate]()
+
+    def enough() -> bool:
+        latest[:] = [found := so_far(task)]
+        return task.error(found) <= precision or hop_error(found) < min(SHARPEST, precision / 100)
+
+    why = yield from refine(task, grids, "numbers", (task.variances,), enough, seconds)
+    found = latest[0] if latest else so_far(task)
+    if task.error(found) <= precision:
+        return task.converged(found)
+    remedy = "ask for less, or for another target (one near zero never converges)"
+    return task.unconverged(found, why or "the grid was as fine as is of use", remedy)
+
+
+def so_far(task: Task) -> Estimate:
+    ratchet, grids = task.state.ratchet, task.state.grids or Grids()
+    if grids.count < FEWEST_GRIDS:
+        found = task.blank("too few grids were solved for an error")
+    else:
+        found = solved_estimate(ratchet, grids.numbers, grids.count - 1)
+    found.facts |= {"method": "solve", "approximate": task.integrator.approximates(ratchet)}
+    return found

@@ -15,8 +15,9 @@ class Sampler(abc.ABC):
     method: str
     """The name under which users ask for it."""
     uses_guide = False
-    block_rows: int
-    """The most rows that are worth advancing together."""
+    bias_bound: float | None = None
+    """The step's bias in a gross flow at the largest smooth step, as a share of the flow. Without
+    one, the bias is measured by a second run at a coarser step."""
 
     def refusal(self, ratchet: Ratchet, integrator: Integrator, climb: float) -> str | None:
         """Why it cannot run the ratchet, whose barriers add up to `climb` temperatures."""
@@ -26,16 +27,8 @@ class Sampler(abc.ABC):
         return 0
 
     @abc.abstractmethod
-    def width(self, walkers: int) -> int:
-        """About the words in a row."""
-
-    @abc.abstractmethod
     def step_cost(self, integrator: Integrator, pawl_steps: int, walkers: int) -> float:
         """About the seconds that one row takes for one step."""
-
-    @abc.abstractmethod
-    def default_rows(self, burn_in_cost: float, run_cost: float) -> int:
-        """From the modelled seconds of one row's burn-in, and of the rest of the run."""
 
     def sums(self, ratchet: Ratchet, totals: Totals) -> Totals:
         """The totals under `simulate`'s names."""

@@ -22,7 +22,8 @@ DIRECTIONS = ("forward", "backward")
 class Splitting(Sampler):
     name = method = "splitting"
     uses_guide = True
-    block_rows = 1
+    # At a coarser step, a few heavy walkers would make the correction noisier than the rates.
+    bias_bound = 0.02
 
     def refusal(self, ratchet: Ratchet, integrator: Integrator, climb: float) -> str | None:
         if not integrator.conserves_energy:
@@ -43,14 +44,8 @@ class Splitting(Sampler):
     def walkers(self, climb: float) -> int:
         return round(WALKERS[0] * climb + WALKERS[1])
 
-    def width(self, walkers: int) -> int:
-        return 13 + 6 * walkers
-
     def step_cost(self, integrator: Integrator, pawl_steps: int, walkers: int) -> float:
         return walkers * (2e-7 + 3 * integrator.step_cost(pawl_steps))
-
-    def default_rows(self, burn_in_cost: float, run_cost: float) -> int:
-        return REPLICAS
 
     def sums(self, ratchet: Ratchet, totals: Totals) -> Totals:
         # The bath sums would drown these currents, so the hot heat is their sum.

@@ -7,21 +7,16 @@ import contextlib
 import difflib
 import re
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from .._base import checks
-from .._base.errors import Interrupted
+from .._base.errors import Interrupted, warn
 from .._tables import frames
-from .._tables.columns import FIELDS, TYPES
+from .._tables.columns import FIELDS, RUN_FACTS, TYPES
 from .spelling import NUMBER, parse_number, recognized, spellings, tidy_number
-
-if TYPE_CHECKING:
-    from .ratchet import Ratchet
-
-Labels = dict["Ratchet", dict[str, str | None]]
 
 KNOWN = spellings(FIELDS)
 LABEL_WORDS = {
@@ -56,9 +51,22 @@ def column_role(name: str, values: Sequence[Any]) -> str | None:
     return name
 
 
+def _holds_results(table: pl.DataFrame) -> bool:
+    """Whether it has an error, or every field and something that was measured."""
+    own = set(table.columns) & (TYPES.keys() - {*FIELDS, *RUN_FACTS})
+    return any(name.endswith("_se") for name in own) or bool(
+        own and set(FIELDS) <= set(table.columns)
+    )
+
+
 def _roles(table: pl.DataFrame) -> Iterator[tuple[pl.Series, str | None]]:
     """Results are passed over, so that one table can feed the next call."""
     for column in table:
+        if column.name in RUN_FACTS and not _holds_results(table):
+            raise ValueError(
+                f"the column {column.name!r} is a setting or a result, not a field; give a setting "
+                "as an argument, or rename the column with 'label' in its name"
+            )
         if column.name in FIELDS or column.name not in TYPES:
             yield (
                 column,
@@ -81,14 +89,17 @@ def field_columns(table: pl.DataFrame) -> dict[str, list[Any]]:
     return fields
 
 
-def label_columns(table: pl.DataFrame, strict: bool = True) -> list[pl.Series]:
-    """Unless it is `strict`, a column that could be a slip is passed over."""
-    labels = []
+def label_columns(table: pl.DataFrame) -> list[pl.Series]:
+    """A column that could be a slip is passed over. One with a result's name gets another."""
+    labels, results = [], _holds_results(table)
     for column in table:
         if column.name not in TYPES:
-            with contextlib.nullcontext() if strict else contextlib.suppress(TypeError):
+            with contextlib.suppress(TypeError):
                 if column_role(column.name, column.head(1000).to_list()) not in (None, *FIELDS):
                     labels.append(column)
+        elif not results and column.name not in FIELDS:
+            labels.append(column.alias(kept := f"{column.name}_label"))
+            warn(f"{column.name!r} is a result, so your column is kept as {kept!r}", UserWarning)
     return labels
 
 
@@ -111,7 +122,7 @@ def carrying_labels(
     place, or else to the one with its fields.
     """
     table = frames.as_frame(ratchets, "fsr_rs") if frames.is_table(ratchets) else pl.DataFrame()
-    labels = label_columns(table, strict=False)
+    labels = label_columns(table)
 
     def labelled(results: pl.DataFrame) -> pl.DataFrame:
         if not labels or not results.height:

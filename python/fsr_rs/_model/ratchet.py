@@ -101,6 +101,7 @@ class Ratchet:
         return Ratchet(**{**as_dict(self), **fields})
 
 
+Labels = dict[Ratchet, dict[str, str | None]]
 Ratchets = Ratchet | Iterable[Ratchet] | frames.Table
 
 

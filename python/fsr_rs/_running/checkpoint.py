@@ -21,7 +21,7 @@ from . import migration
 from .plan import Plan
 from .state import Grids, Level, Notes, Schedule, State
 
-FORMAT = 3
+FORMAT = 4
 DEFAULT_SECONDS = 60.0
 
 
@@ -71,12 +71,14 @@ class Checkpoint:
                     raise self._refusal(cause, f"upgrade fsr_rs to {manifest['version']}")
                 stored = migration.study_of(manifest) | {"seed": int(manifest["study"]["seed"])}
                 told: list[str] = []
-                states = [
-                    _read_state(archive, str(index), entry)
-                    if manifest["format"] == FORMAT
-                    else migration.state_of(str(index), entry, stored, _reader(archive), told)
-                    for index, entry in enumerate(manifest["ratchets"])
-                ]
+                states, read, age = [], _reader(archive), manifest["format"]
+                for index, entry in enumerate(manifest["ratchets"]):
+                    if age < 3:
+                        state = migration.state_of(str(index), entry, stored, read, told)
+                    else:
+                        own = read if age == FORMAT else migration.reader_of_format_3(entry, read)
+                        state = _read_state(own, str(index), entry)
+                    states.append(state if age == FORMAT else migration.mended(state, told))
         except (CheckpointError, PermissionError):
             raise
         # A broken archive can fail in zipfile, json or numpy, in any number of ways.
@@ -149,6 +151,7 @@ def _describe(state: State) -> dict[str, Any]:
         "grids": state.grids and dataclasses.asdict(state.grids),
         "schedule": state.schedule and dataclasses.asdict(state.schedule),
         "levels": levels,
+        "asked": state.asked,
     }
 
 
@@ -169,8 +172,8 @@ def _reader(archive: zipfile.ZipFile) -> migration.Read:
     return lambda name: np.load(io.BytesIO(archive.read(f"{name}.npy")), allow_pickle=False)
 
 
-def _read_state(archive: zipfile.ZipFile, label: str, entry: Mapping[str, Any]) -> State:
-    read, state = _reader(archive), State(Ratchet(**entry["ratchet"]))
+def _read_state(read: migration.Read, label: str, entry: Mapping[str, Any]) -> State:
+    state = State(Ratchet(**entry["ratchet"]), asked=entry.get("asked"))
     state.grids = entry["grids"] and Grids(**entry["grids"])
     state.schedule = entry["schedule"] and Schedule(**entry["schedule"])
     for own, level in zip(_labels(label), entry["levels"], strict=False):
@@ -184,7 +187,8 @@ def _read_state(archive: zipfile.ZipFile, label: str, entry: Mapping[str, Any]) 
             guide=read(f"guide/{label}").tobytes() if level["guided"] else None,
         )
         rows, notes = read(f"rows/{own}"), {name: read(f"{name}/{own}") for name in level["notes"]}
-        if rows.dtype != np.uint64 or rows.shape[1:] != (plan.engine.width,):
+        # Building its engine checks the guide.
+        if not plan.tally_names or rows.dtype != np.uint64 or rows.shape[1:] != (plan.width,):
             raise ValueError(f"rows/{own}.npy does not fit its ratchet")
         state.levels.append(
             Level(plan, np.ascontiguousarray(rows), Notes.of(notes) if notes else None)

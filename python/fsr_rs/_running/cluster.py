@@ -6,11 +6,13 @@ of the work is cut again, so that all end together.
 
 import asyncio
 import concurrent.futures as futures
+import contextlib
 import heapq
 import itertools
 import math
 import time
-from collections.abc import Generator, Iterable
+from collections import Counter
+from collections.abc import Generator, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -18,9 +20,10 @@ import numpy as np
 from .. import _core
 from .._base.errors import warn
 from .._model.ratchet import describe
-from .._workers import advance_rows
-from .plan import Ensemble, Rows
-from .workers import SLICE_SECONDS, available_threads
+from .._workers import PlainSolve, advance_rows
+from .plan import Ensemble
+from .solves import Batch
+from .workers import SLICE_SECONDS
 
 # A task costs the client about 5 ms. Tasks last this long for each slot, which keeps it a third
 # busy, and on a small cluster at least the shortest.
@@ -37,13 +40,13 @@ GROWING_TASKS_PER_SLOT, GROWING_TASK_SECONDS = 1.5, 8.0
 PIECE_SHARE = 0.7
 # unless it is a single row, or would end within this time anyway.
 SHORTEST_PIECE_SECONDS = 0.05
-# A piece is done again if its worker or its connection is lost. The run gives up once this has
-# happened this many times for each task, with no result between.
+# A task is sent again if its worker or its connection is lost, as when a queue ends a job. One that
+# is lost this many times in a row is taken to be the cause.
 MOST_LOSSES = 5
 RECOUNT_SECONDS = 2.0
 PATIENCE_SECONDS = 10.0
 
-Task = futures.Future[Rows | str]
+Task = futures.Future[Any]
 
 
 class Pieces:
@@ -55,7 +58,7 @@ class Pieces:
         self.work = 0.0
         """The modelled seconds that are left, those of running pieces included."""
         for each in ensembles:
-            self.put(each, math.ceil(len(each.rows) / each.plan.sampler.block_rows))
+            self.put(each, math.ceil(len(each.rows) / each.plan.block_rows))
 
     def put(self, piece: Ensemble, parts: int = 1) -> None:
         for rows in np.array_split(piece.rows, parts) if parts > 1 else [piece.rows]:
@@ -82,6 +85,8 @@ class Pieces:
 
 
 class Cluster:
+    batch_seconds, shares_memory = SLICE_SECONDS, False
+
     def __init__(self, executor: Any) -> None:
         # A Dask client, or the executor of one, knows how many threads its workers have.
         is_client = hasattr(executor, "get_executor")
@@ -94,7 +99,7 @@ class Cluster:
             )
         self.started = self.staffed = time.monotonic()
         self.counted, self.slots, self.warned = -math.inf, 1, False
-        self.losses = 0
+        self.losses = Counter[object]()
 
     @property
     def _longest_task(self) -> float:
@@ -124,7 +129,8 @@ class Cluster:
         return asyncio.run_coroutine_threadsafe(fetching, self.client.loop.asyncio_loop)
 
     def count_slots(self) -> int:
-        self._count_slots(time.monotonic())
+        with _reporting_failure():
+            self._count_slots(time.monotonic())
         return self.slots
 
     def _count_slots(self, now: float) -> None:
@@ -136,7 +142,7 @@ class Cluster:
                 raise ConnectionError(f"its client is {self.client.status}")
             threads = sum(self.client.nthreads().values())
         else:
-            threads = getattr(self.executor, "_max_workers", None) or available_threads()
+            threads = getattr(self.executor, "_max_workers", None) or _core.available_threads()
         self.counted, self.slots = now, max(threads, 1)
         if threads:
             self.staffed, self.warned = now, False
@@ -152,17 +158,9 @@ class Cluster:
         pieces, running = Pieces(ensembles), dict[Task, tuple[Ensemble, float]]()
         try:
             while pieces.heap or running:
-                try:
+                with _reporting_failure():
                     self._hand_out(pieces, running)
-                    self._collect(pieces, running)
-                except Exception as error:
-                    if isinstance(error, ValueError | Warning):
-                        raise
-                    raise ConnectionError(
-                        f"the executor was lost, or cannot run tasks ({type(error).__name__}: "
-                        f"{error}); check its scheduler and workers, and run again: a checkpoint "
-                        "keeps the work so far"
-                    ) from error
+                self._collect(pieces, running)
                 yield
         finally:
             _cancel(running)
@@ -186,20 +184,45 @@ class Cluster:
         ).done:
             piece, cost = running.pop(task)
             pieces.work -= cost
+            # Its place in memory names a piece, however it is cut again.
+            result = self.outcome(task, piece.rows.ctypes.data)
+            if isinstance(result, str):
+                raise ValueError(f"{describe(piece.plan.ratchet)}: {result}")
+            if result is not None:
+                piece.rows[:] = result
+            pieces.put(piece)
+
+    def start_solves(self, solves: list[PlainSolve]) -> Batch:
+        with _reporting_failure():
+            return self._submit(_core.__version__, "solve", solves)
+
+    def outcome(self, task: Task, work: object) -> Any:
+        """None if the task for this `work` was lost. It is pure, so it can be sent again."""
+        with _reporting_failure():
             try:
                 result = task.result()
             except Exception as error:
-                # Dask gives up on a task whose workers keep ending, as a queue's do. It is pure.
-                self.losses += isinstance(error, OSError)
+                self.losses[work] += 1
                 lost = isinstance(error, OSError) or type(error).__name__ == "KilledWorker"
-                if not lost or self.losses > MOST_LOSSES * self._most_tasks:
+                if not lost or self.losses[work] >= MOST_LOSSES:
                     raise
-            else:
-                self.losses = 0
-                if isinstance(result, str):
-                    raise ValueError(f"{describe(piece.plan.ratchet)}: {result}")
-                piece.rows[:] = result
-            pieces.put(piece)
+                return None
+        self.losses.pop(work, None)
+        return result
+
+
+@contextlib.contextmanager
+def _reporting_failure() -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, Warning):
+        raise
+    except Exception as error:
+        raise ConnectionError(
+            f"the executor was lost, or cannot run tasks ({type(error).__name__}: {error}); check "
+            "its scheduler, and its workers with their memory, and run again: a checkpoint keeps "
+            "the work so far"
+        ) from error
 
 
 async def _fetched(client: Any, remote: Any) -> Any:

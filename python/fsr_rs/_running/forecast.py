@@ -2,8 +2,9 @@
 
 import time
 
+from .._core import available_threads
 from .plan import MOST_STEPS, Ensemble, Plan
-from .workers import Threads, available_threads
+from .workers import Threads
 
 PROBES = 6
 
@@ -24,9 +25,7 @@ def seconds_for(
         reached += cost(plan)
         while len(tried) + 0.5 < PROBES * reached / total:
             tried.append(plan)
-    rows = min(
-        max(trajectories * len(plans) // threads, 1), trajectories, plans[0].sampler.block_rows
-    )
+    rows = min(max(trajectories * len(plans) // threads, 1), trajectories, plans[0].block_rows)
     slowness = {plan: _trial(plan, rows) / plan.step_cost for plan in set(tried)}
     return float(total * trajectories * sum(map(slowness.__getitem__, tried)) / PROBES / threads)
 

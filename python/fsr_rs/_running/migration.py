@@ -1,4 +1,4 @@
-"""Checkpoints of formats 1 and 2, as today's state. docs/formats.md says what is kept."""
+"""Checkpoints of older formats, as today's state. docs/formats.md says what is kept."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import _core
 from .._methods import INTEGRATORS, SAMPLERS
-from .._model.ratchet import Ratchet, as_values, describe
+from .._model.ratchet import Ratchet, describe, hop_heat
 from .._tables.columns import Array
 from .plan import COARSENESS, Plan, Rows
 from .state import CURRENTS, LAGS, Level, Notes, Schedule, State, Windows
@@ -27,6 +26,37 @@ def study_of(manifest: Mapping[str, Any]) -> dict[str, Any]:
     return study
 
 
+def reader_of_format_3(entry: Mapping[str, Any], read: Read) -> Read:
+    """Its guides held four futures and then three numbers for splitting at each node."""
+
+    def converted(name: str) -> np.ndarray:
+        if not name.startswith("guide/"):
+            return read(name)
+        numbers = read(name)
+        part = slice(4, 7) if entry["levels"][0]["sampler"] == "splitting" else slice(4)
+        return np.concatenate([numbers[:1], numbers[1:].reshape(-1, 7)[:, part].ravel()])
+
+    return converted
+
+
+def mended(state: State, told: list[str]) -> State:
+    """The rest of the way from format 3, or from an older one that has been brought that far."""
+    ratchet, heat = state.ratchet, hop_heat(state.ratchet)
+    for place, old in enumerate(state.grids.numbers if state.grids else ()):
+        names = ("forward_hops", "backward_hops", "pawl_leak", "vane_cold_heat", "hot_heat")
+        numbers = dict(zip(names, old, strict=False))
+        if covariances := old[len(names) :]:
+            hops, mixed, leak = covariances
+            numbers |= {"hop_variance": hops, "covariance": mixed + heat * hops}
+            numbers["heat_variance"] = leak + 2 * heat * mixed + heat**2 * hops
+        assert state.grids
+        state.grids.numbers[place] = numbers
+    if state.schedule and ratchet.vane_damping and ratchet.vane_cold_damping:
+        state.levels, state.schedule = [], None
+        told.append(f"{describe(ratchet)}: its heats had a bias of the step, so it begins again")
+    return state
+
+
 def _level(entry: Mapping[str, Any], study: Mapping[str, Any], old: Rows) -> Level:
     """Format 1 had one name, `scheme`, for the integrator and the sampler."""
     scheme = entry.get("scheme")
@@ -43,7 +73,7 @@ def _level(entry: Mapping[str, Any], study: Mapping[str, Any], old: Rows) -> Lev
         walkers=walkers,
         step_scale=entry.get("step_scale", study["step_scale"]),
     )
-    rows = np.zeros((len(old), plan.engine.width), np.uint64)
+    rows = np.zeros((len(old), plan.width), np.uint64)
     head = REPLICA_WORDS if walkers else TRAJECTORY_WORDS
     rows[:, :head] = old[:, :head]
     if walkers:
@@ -107,8 +137,7 @@ def _windows(
     hot_heat = plan.named(fine.tallies())["hot_heat"]
     closed = (fine.rows[:, 0] == schedule.goal).all() and (hot_heat == marks[0][0, 2]).all()
     end = schedule.goal - steps * (not closed)
-    relaxed = _core.propose(as_values(plan.ratchet), plan.integrator.name, "direct", 1.0)[2]
-    first = COARSENESS * math.ceil(max(0.6 * relaxed / plan.vane_step, 30) / COARSENESS)
+    first = COARSENESS * math.ceil(max(0.6 * plan.usual_burn_in / plan.vane_step, 30) / COARSENESS)
     # Only windows that were never lengthened are known to have begun at the end of the burn-in.
     fitting = (end - plan.burn_in_steps) // steps
     empty = count - fitting if steps == first else max(count - fitting, 0)

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from .. import _core
 from .._base import checks
-from .._base.errors import warn, warn_each
+from .._base.errors import warn_about
 from .._methods import SAMPLERS, Integrator, Sampler, integrator_for
 from .._model.ratchet import Ratchet, Ratchets, as_ratchets, as_values, describe
 from .._tables.columns import Array
@@ -65,11 +65,6 @@ class Plan:
             )
         burn_in = settings.burn_in
         burn_in_steps = whole_steps("burn_in", relaxed if burn_in is None else burn_in, step)
-        if burn_in is None and burn_in_steps > LONG_BURN_IN_STEPS:
-            warn(
-                f"{describe(ratchet)} relaxes so slowly that its burn-in is {relaxed:.3g}, or "
-                f"{burn_in_steps:.3g} steps; pass burn_in to shorten it"
-            )
         walkers = sampler.walkers(climb)
         return cls(ratchet, integrator, sampler, step, pawl_steps, burn_in_steps, walkers, scale)
 
@@ -101,6 +96,25 @@ class Plan:
     @property
     def burn_in(self) -> float:
         return self.burn_in_steps * self.vane_step
+
+    @property
+    def usual_burn_in(self) -> float:
+        """Of a direct run, whatever this one was given."""
+        return _core.propose(as_values(self.ratchet), self.integrator.name, "direct", 1.0)[2]
+
+    @property
+    def width(self) -> int:
+        """The words in a row."""
+        return _core.layout(self.sampler.name, self.walkers)[0]
+
+    @property
+    def block_rows(self) -> int:
+        """The most rows that are worth advancing together."""
+        return _core.layout(self.sampler.name, self.walkers)[1]
+
+    def seconds(self, time: float) -> float:
+        """About how long one row takes for this much simulated time."""
+        return self.step_cost * time / self.vane_step
 
     @property
     def time_steps(self) -> dict[str, float]:
@@ -195,43 +209,35 @@ def advise(plans: Sequence[Plan], durations: Iterable[float]) -> None:
     times to be simulated in all."""
     lines = []
     for plan, duration in zip(plans, durations, strict=True):
-        seconds = plan.step_cost * duration / plan.vane_step
         if caution := plan.integrator.caution(plan.ratchet):
-            lines.append(f"{describe(plan.ratchet)}: {caution}")
+            lines.append((describe(plan.ratchet), [caution]))
+        elif plan.burn_in_steps > LONG_BURN_IN_STEPS and plan.burn_in < 1.01 * plan.usual_burn_in:
+            advice = (
+                f"it relaxes so slowly that its burn-in is {plan.burn_in:.3g}, or "
+                f"{plan.burn_in_steps:.3g} steps; pass burn_in to shorten it"
+            )
+            lines.append((describe(plan.ratchet), [advice]))
         elif (
             plan.pawl_steps >= LIGHT_PAWL_STEPS
-            and seconds > SLOW_SECONDS
+            and plan.seconds(duration) > SLOW_SECONDS
             and not plan.integrator.single_rate
         ):
             faster = "pawl_mass=0 or " * plan.integrator.pawl_velocity
-            lines.append(
-                f"{describe(plan.ratchet)}: its pawl takes {plan.pawl_steps} steps for each of the "
-                f"vanes', so the run is slow; try {faster}integrator='averaged', whose cost does "
-                "not depend on the pawl's mass"
+            advice = (
+                f"its pawl takes {plan.pawl_steps} steps for each of the vanes', so the run is "
+                f"slow; try {faster}integrator='averaged', whose cost does not depend on the "
+                "pawl's mass"
             )
-    warn_each(lines)
+            lines.append((describe(plan.ratchet), [advice]))
+    warn_about(lines)
 
 
 def check_size(plans: Sequence[Plan], counts: Sequence[int]) -> None:
     """Refuse a call whose rows would not fit in memory."""
     checks.count("ratchets times trajectories", sum(counts), MOST_TRAJECTORIES, least=0)
-    size = sum(
-        8 * n * plan.sampler.width(plan.walkers) for plan, n in zip(plans, counts, strict=True)
-    )
+    size = sum(8 * n * plan.width for plan, n in zip(plans, counts, strict=True))
     if size > MOST_BYTES:
         raise ValueError(
             f"the state would take {size / 2**30:.1f} GiB, over the limit of "
             f"{MOST_BYTES >> 30}; ask for fewer ratchets or trajectories"
         )
-
-
-@dataclasses.dataclass
-class Solve:
-    """One solve of a ratchet's Kramers equation."""
-
-    ratchet: Ratchet
-    wanted: str
-    """One of "rates", "variances" and "guide"."""
-    level: int = 0
-    outcome: Any = None
-    """What the core gave: numbers, a forecast with a guide, or as text why it has neither."""

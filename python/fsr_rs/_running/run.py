@@ -4,7 +4,6 @@ import contextlib
 import math
 import time
 from collections.abc import Callable, Generator, Iterator
-from functools import cached_property
 from typing import Any
 
 import polars as pl
@@ -36,18 +35,15 @@ class Run(contextlib.ExitStack):
             raise ValueError("give threads or executor, not both: an executor has its own threads")
         if folder is None and every is not None:
             raise ValueError("checkpoint_every needs a checkpoint; give it a folder")
-        self.workers = self.threads if executor is None else Cluster(executor)
+        self.workers = Threads(settings.threads) if executor is None else Cluster(executor)
+        if isinstance(self.workers, Threads):
+            self.callback(self.workers.close)
         self.checkpoint = None if folder is None else Checkpoint(folder, every)
         self.stops = Stops(saving=folder is not None)
         self.seed = checks.seed(settings.seed)
         self.states: list[State] = []
         self.progress = Progress(False, "")
         self.share: Callable[[], float] = float
-
-    @cached_property
-    def threads(self) -> Threads:
-        """This process's own. Solves take milliseconds, so they run here even beside a cluster."""
-        return Threads(self.settings.threads)
 
     @property
     def _study(self) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -111,7 +111,7 @@ class Level:
 
     @classmethod
     def empty(cls, plan: Plan) -> Self:
-        return cls(plan, np.zeros((0, plan.engine.width), np.uint64))
+        return cls(plan, np.zeros((0, plan.width), np.uint64))
 
     def fill(self, seed: int, purpose: str, count: int) -> None:
         """Start rows until there are `count`."""
@@ -122,6 +122,14 @@ class Level:
     def tallies(self) -> Array:
         return Ensemble(self.plan, self.rows).tallies()
 
+    def totals(self) -> dict[str, Array]:
+        return self.plan.named(self.tallies())
+
+    @property
+    def noted(self) -> Notes:
+        assert self.notes, "a level has notes from when its sampling begins"
+        return self.notes
+
 
 @dataclasses.dataclass
 class Grids:
@@ -129,7 +137,7 @@ class Grids:
 
     count: int = 0
     """The grids that have been solved."""
-    numbers: list[list[float]] = dataclasses.field(default_factory=list)
+    numbers: list[Any] = dataclasses.field(default_factory=list)
     """What the last three gave."""
 
 
@@ -140,6 +148,16 @@ class State:
     levels: list[Level] = dataclasses.field(default_factory=list)
     """None before any trajectory has run. A second one has a coarser step."""
     schedule: Schedule | None = None
+    asked: str | None = None
+    """The settings under which all this work was done, unless there were several."""
+
+    @property
+    def clock(self) -> int:
+        return int(self.levels[0].rows[:, 0].min())
+
+    def release(self) -> None:
+        for level in self.levels:
+            level.plan.release()
 
     @property
     def method(self) -> str | None:

@@ -4,27 +4,27 @@ Like a cluster, they yield several times a second with every row in a valid stat
 caller can show progress, save or stop.
 """
 
-import os
+import concurrent.futures as futures
 from collections import deque
 from collections.abc import Generator
+from functools import cached_property
+from typing import Any
 
 from .. import _core
-from .._model.ratchet import as_values, describe
-from .plan import Ensemble, Solve
+from .._model.ratchet import describe
+from .._workers import PlainSolve, solve_each
+from .plan import Ensemble
+from .solves import Batch
 
 SLICE_SECONDS = 0.2
 
 
-def available_threads() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
 class Threads:
+    batch_seconds, shares_memory = 0.01, True
+
     def __init__(self, threads: int | None) -> None:
-        self.slots = threads or available_threads()
-        self.pool = _core.Pool(self.slots)
+        self.slots = threads or _core.available_threads()
+        self.pool, self.stop = _core.Pool(self.slots), _core.Stop()
 
     def count_slots(self) -> int:
         return self.slots
@@ -42,9 +42,17 @@ class Threads:
                 raise ValueError(f"{describe(active[failure[0]].plan.ratchet)}: {failure[1]}")
             yield
 
-    def solve(self, solves: list[Solve]) -> Generator[None]:
-        """One slice of time, for as many of these as it allows, in order."""
-        tasks = [(as_values(each.ratchet), each.wanted, each.level) for each in solves]
-        for each, outcome in zip(solves, self.pool.solve(tasks, SLICE_SECONDS), strict=True):
-            each.outcome = outcome
-        yield
+    @cached_property
+    def _solvers(self) -> futures.ThreadPoolExecutor:
+        """A solve cannot be cut into slices, so it runs beside the caller."""
+        return futures.ThreadPoolExecutor(self.slots)
+
+    def start_solves(self, solves: list[PlainSolve]) -> Batch:
+        return self._solvers.submit(solve_each, solves, self.stop)
+
+    def outcome(self, task: Batch, work: object) -> list[Any]:
+        return task.result()
+
+    def close(self) -> None:
+        self.stop.request()
+        self._solvers.shutdown(wait=False)

@@ -1,14 +1,15 @@
 """A table's row, from the rates of the totals, whichever method gave those."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from .._base.errors import warn_each
-from .._model.ratchet import Ratchet, as_dict, describe
+from .._base.errors import warn_about
+from .._model.ratchet import Ratchet, as_dict, describe, hop_heat
 from .._tables.columns import REGIME_COLUMNS
-from .extrapolation import richardson
+from .extrapolation import StepBias, bounded, richardson
 from .noisy import Noisy, Values
 
 # A ratio has no honest error bar, and a sign is unknown, until this many errors from zero.
@@ -26,8 +27,8 @@ class Estimate:
     """The columns that have no error, such as the method and its settings."""
     values: dict[str, Noisy] = dataclasses.field(default_factory=dict)
     """Their `own_error` is that of the step, where that was measured."""
-    corrections: dict[str, Noisy] = dataclasses.field(default_factory=dict)
-    """What Richardson extrapolation added to each value at the finer step."""
+    step_errors: dict[str, Noisy] = dataclasses.field(default_factory=dict)
+    """The same, with the noise of that measurement."""
     doubts: list[str] = dataclasses.field(default_factory=list)
     """What is null or unfinished, why, and the remedy."""
 
@@ -73,7 +74,9 @@ class Estimate:
 
     def relative_error(self, names: Iterable[str], shared_only: bool = False) -> float:
         """The worst of these columns'. `shared_only` leaves out the error of the step."""
-        values = [self.values.get(name) for name in names]
+        # A column that has a meaning in some regimes only is unknown while the regime is.
+        unknown = REGIME_COLUMNS if self.regime is None else ()
+        values = [None if name in unknown else self.values.get(name) for name in names]
         return max(
             (each.shared_error if shared_only else each.error) / abs(each.value)
             if each and each.value
@@ -125,17 +128,32 @@ def _columns(ratchet: Ratchet, rates: Values) -> dict[str, Noisy]:
     return found
 
 
-def estimate(
-    ratchet: Ratchet, facts: dict[str, Any], levels: Sequence[Values], remaining_bias: float = 1.0
-) -> Estimate:
-    """From the rates at one step, or at a fine and a coarse one.
+def _biased(ratchet: Ratchet, rates: Values, share: float) -> list[Values]:
+    """The rates with each gross flow in turn off by this `share`."""
+    work, heat = ratchet.load * ratchet.spacing, hop_heat(ratchet)
+    per_hop = {"net_hops": 1.0, "work": work, "cold_heat": heat, "hot_heat": work + heat}
+    changes = [
+        {way: (hops := rates[way].value)} | {n: sign * hops * each for n, each in per_hop.items()}
+        for way, sign in (("forward_hops", 1), ("backward_hops", -1))
+    ]
+    leak = rates["cold_heat"].value - heat * rates["net_hops"].value
+    others = {n: rates[n].value for n in ("vane_cold_heat", "collisions") if n in rates}
+    changes.append({"cold_heat": leak, "hot_heat": leak} | others)
+    return [{n: rate + share * each.get(n, 0.0) for n, rate in rates.items()} for each in changes]
 
-    `remaining_bias` is the step's error after extrapolation, as a share of the correction.
-    """
-    found = Estimate(ratchet, facts)
-    found.values, found.corrections = richardson(
-        levels, lambda rates: _columns(ratchet, rates), remaining_bias
-    )
+
+def estimate(
+    ratchet: Ratchet, facts: dict[str, Any], levels: Sequence[Values], bias: StepBias | None = None
+) -> Estimate:
+    """From the rates at one step, or at a fine and a coarse one. With no `bias` it is left in."""
+    found, derive = Estimate(ratchet, facts), functools.partial(_columns, ratchet)
+    if bias and len(levels) > 1:
+        found.values, found.step_errors = richardson(levels, derive, bias)
+    elif bias and bias.bound:
+        biased = _biased(ratchet, levels[0], bias.bound)
+        found.values, found.step_errors = bounded(levels[0], derive, biased)
+    else:
+        found.values = derive(levels[0])
     if "entropy_rate" not in found.values:
         found.doubts.append("entropy_rate is null, since a bath is at zero temperature")
     if found.sign("hot_heat_rate") is None:
@@ -148,6 +166,4 @@ def estimate(
 
 
 def report_doubts(estimates: Iterable[Estimate]) -> None:
-    warn_each(
-        [f"{describe(each.ratchet)}: {'; '.join(each.doubts)}" for each in estimates if each.doubts]
-    )
+    warn_about((describe(each.ratchet), each.doubts) for each in estimates if each.doubts)

@@ -1,9 +1,10 @@
-"""Richardson extrapolation from runs at two steps, and the choice of those steps."""
+"""The time step's bias: removed by Richardson extrapolation or bounded, and the steps for that."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
-from .._methods import Integrator
+from .._methods import Integrator, Sampler
 from .._running.plan import COARSENESS, Plan
 from .noisy import Noisy, Values, independent
 
@@ -26,46 +27,73 @@ AIMED_STEP_SHARE = 0.35
 REFINEMENT = (0.3, 0.7)
 
 
-def first_step_scale(integrator: Integrator, precision: float) -> float:
-    share = min(max((precision / SMOOTH_PRECISION) ** STEP_POWER, FIRST_STEPS[0]), FIRST_STEPS[1])
+def first_step_scale(integrator: Integrator, sampler: Sampler, precision: float) -> float:
+    if sampler.bias_bound:
+        share = min(math.sqrt(AIMED_STEP_SHARE * precision / sampler.bias_bound), FIRST_STEPS[1])
+    else:
+        share = min(
+            max((precision / SMOOTH_PRECISION) ** STEP_POWER, FIRST_STEPS[0]), FIRST_STEPS[1]
+        )
     return float(f"{share * integrator.smooth_scale:.2g}")
 
 
-def remaining_bias(plan: Plan) -> float:
-    """The step's error after extrapolation, as a share of the correction."""
-    return max((plan.step_scale / plan.integrator.smooth_scale) ** 2, LEAST_REMAINING_BIAS)
+class StepBias(NamedTuple):
+    """What is known of the bias at a plan's step."""
+
+    remaining: float
+    """The error after extrapolation, as a share of the correction."""
+    bound: float | None
+    """The most that a gross flow is off, as a share of it, where there is no coarser run."""
+
+    @classmethod
+    def of(cls, plan: Plan) -> "StepBias":
+        square, bound = (
+            (plan.step_scale / plan.integrator.smooth_scale) ** 2,
+            plan.sampler.bias_bound,
+        )
+        return cls(max(square, LEAST_REMAINING_BIAS), bound and bound * square)
 
 
-def richardson(
-    levels: Sequence[Values], derive: Callable[[Values], dict[str, Noisy]], remaining: float
-) -> tuple[dict[str, Noisy], dict[str, Noisy]]:
-    """What `derive` makes of the rates at no step, and the corrections that took it there.
+Derive = Callable[[Values], dict[str, Noisy]]
+# Each column, and the step's part in its error with the noise of that part.
+Unbiased = tuple[dict[str, Noisy], dict[str, Noisy]]
 
-    The bias goes as the square of the step. With one level there is nothing to correct.
-    """
-    if len(levels) == 1:
-        return derive(levels[0]), {}
+
+def _with_step_errors(values: Values, step_errors: dict[str, Noisy]) -> Unbiased:
+    found = {}
+    for name, left in step_errors.items():
+        value, least = values[name], LEAST_STEP_ERROR * abs(values[name].value)
+        found[name] = Noisy(value.value, max(abs(left.value), least), value.shifts)
+    return found, step_errors
+
+
+def richardson(levels: Sequence[Values], derive: Derive, bias: StepBias) -> Unbiased:
+    """What `derive` makes of the rates at no step. The bias goes as the square of the step."""
     fine, limit = {}, {}
     for name in levels[0]:
         fine[name], coarse = independent([level[name] for level in levels])
         limit[name] = fine[name] + (fine[name] - coarse) / (COARSENESS**2 - 1)
     plain, best = derive(fine), derive(limit)
-    corrections = {name: value - plain[name] for name, value in best.items() if name in plain}
-    values = {}
-    for name, correction in corrections.items():
-        left = max(remaining * abs(correction.value), LEAST_STEP_ERROR * abs(best[name].value))
-        values[name] = Noisy(best[name].value, left, best[name].shifts)
-    return values, corrections
+    left = {name: (best[name] - plain[name]) * bias.remaining for name in best if name in plain}
+    return _with_step_errors(best, left)
 
 
-def finer_step(
-    targets: Iterable[tuple[Noisy, Noisy]], remaining: float, precision: float
-) -> float | None:
-    """The factor by which to shorten the step, if these values with their corrections need it."""
+def bounded(rates: Values, derive: Derive, biased: Iterable[Values]) -> Unbiased:
+    """What `derive` makes of the rates, with what each of the `biased` ones changes as an error."""
+    best, others = derive(rates), [derive(each) for each in biased]
+    left = {
+        name: Noisy(math.hypot(*(each.get(name, value).value - value.value for each in others)))
+        for name, value in best.items()
+    }
+    return _with_step_errors(best, left)
+
+
+def finer_step(targets: Iterable[tuple[Noisy, Noisy]], precision: float) -> float | None:
+    """The factor by which to shorten the step, if these values with their step errors need it."""
     excess = 0.0
-    for value, correction in targets:
-        sure = abs(correction.value) - 2 * correction.error
-        excess = max(excess, remaining * sure / abs(precision * value.value))
+    for value, left in targets:
+        sure = (abs(left.value) - 2 * left.error) / (abs(value.value) + 2 * value.shared_error)
+        excess = max(excess, sure / precision)
     if excess <= MOST_STEP_SHARE:
         return None
     return min(max(math.sqrt(AIMED_STEP_SHARE / excess), REFINEMENT[0]), REFINEMENT[1])

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .noisy import Noisy
+from .polynomial import Polynomial
 
 # Before any trial, the slope is taken to be -1 with this error,
 SLOPE_ERROR = 1.0
@@ -31,15 +32,12 @@ def fit_line(places: Sequence[float], values: Sequence[Noisy]) -> Line:
     root, slope = places[-1], -1.0
     for _ in range(REFITS):
         distances = np.asarray(places) - root
-        weights = 1 / np.hypot(errors, TWIST * slope * distances**3)
-        priors = np.diag([0.0, 1 / SLOPE_ERROR, 1 / (BEND_ERROR * -slope)])
-        terms = np.vstack([np.vander(distances, 3, increasing=True) * weights[:, None], priors])
-        inverse = np.linalg.pinv(terms)
-        height, slope, _ = inverse @ [*(heights * weights), 0.0, -1 / SLOPE_ERROR, 0.0]
-        height_error, slope_error, _ = np.linalg.norm(inverse, axis=1)
+        doubts = np.hypot(errors, TWIST * slope * distances**3)
+        priors = {1: Noisy(-1.0, SLOPE_ERROR), 2: Noisy(0.0, BEND_ERROR * -slope)}
+        fit = Polynomial.fitted(distances[:, None], heights, doubts, 2, priors)
+        height, tangent = fit.derivative(np.zeros(1)), fit.derivative(np.zeros(1), 0)
         # A slope that is lost in the noise must still point the right way.
-        slope = min(slope, -0.5 * slope_error)
-        move = np.clip(-height / slope, -LONGEST_MOVE, LONGEST_MOVE)
+        slope = min(tangent.value, -0.5 * tangent.error)
+        move = min(max(-height.value / slope, -LONGEST_MOVE), LONGEST_MOVE)
         root += move
-    error = math.hypot(height_error / slope, move)
-    return Line(Noisy(float(root), error), Noisy(float(slope), float(slope_error)))
+    return Line(Noisy(root, math.hypot(height.error / slope, move)), Noisy(slope, tangent.error))

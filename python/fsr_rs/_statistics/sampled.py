@@ -8,6 +8,7 @@ from .._methods.sampler import Totals
 from .._model.ratchet import Ratchet, hop_heat
 from .._tables.columns import COUNTS, REGIME_COLUMNS
 from .estimate import Estimate, estimate
+from .extrapolation import StepBias
 from .noisy import Noisy, Values, ratio
 
 # An estimate from fewer events than this is null.
@@ -91,7 +92,7 @@ def sampled_estimate(
     levels: Sequence[Totals],
     events: Events | None = None,
     variances: Sequence[Values] = (),
-    remaining_bias: float = 1.0,
+    bias: StepBias | None = None,
 ) -> Estimate:
     """From the totals at one step or at two, finer first, and any `variances` of the same rows.
 
@@ -113,7 +114,7 @@ def sampled_estimate(
     ]
     for own, more in zip(rates, variances, strict=False):
         own |= more
-    found = estimate(ratchet, facts, rates, remaining_bias)
+    found = estimate(ratchet, facts, rates, bias)
     _withhold_scarce(found, integrator, seen, weighted=events is not None)
     return found
 

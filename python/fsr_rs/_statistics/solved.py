@@ -1,7 +1,7 @@
 """From the solver's numbers on successive grids to an estimate."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from .._tables.columns import REGIME_COLUMNS
 from .estimate import RESOLVED, Estimate, estimate
 from .noisy import Noisy
 
+# An error takes the changes between this many grids.
+FEWEST_GRIDS = 3
 # The error of a grid is taken as its whole change from the last one, which is mostly that one's
 # error, together with this share of the change before.
 EARLIER_SHARE = 1 / 30
@@ -22,40 +24,43 @@ ROUNDING = 1e-11
 CHECK_ERRORS = 10.0
 
 
-def solved_estimate(ratchet: Ratchet, grids: Sequence[Sequence[float]], level: int) -> Estimate:
-    """From what the core gave on three successive grids, of which the last has this `level`."""
-    first, second, last = np.array(grids)
-    change, earlier = last - second, second - first
+def _noisy(grids: Sequence[Mapping[str, float]], level: int) -> dict[str, Noisy]:
+    names = sorted(grids[-1])
+    first, second, last = np.array([[grid[name] for name in names] for grid in grids])
+    change, earlier, hops = last - second, second - first, np.char.endswith(names, "_hops")
     # Two grids can agree by chance. So no number is taken to be sharper than the rougher hop rate,
     # unless the grid before agreed as well.
-    roughness = np.abs(
-        change[:2] / (np.abs([last, change]).max(axis=0)[:2] + sys.float_info.min)
-    ).max()
+    roughness = np.abs(change / (np.abs([last, change]).max(axis=0) + sys.float_info.min))[
+        hops
+    ].max()
     least = np.minimum(roughness * np.abs(last), np.abs(earlier))
     unseen = np.maximum(least - np.abs(change), ROUNDING * np.abs(last))
-    floor = LEAST_ERROR * LEAST_ERROR_FALL**level * last * (np.arange(len(last)) < 2)
+    floor = LEAST_ERROR * LEAST_ERROR_FALL**level * last * hops
     # Changes are sources of error that the numbers share, so they cancel in a ratio.
     shifts = np.column_stack([change, EARLIER_SHARE * earlier, floor, np.diag(unseen)])
-    numbers = [Noisy(value, shifts=own) for value, own in zip(last.tolist(), shifts, strict=True)]
-    forward, backward, pawl_heat, vane_heat, hot_integral, *covariances = numbers
-    net, heat, work = forward - backward, hop_heat(ratchet), ratchet.load * ratchet.spacing
-    cold = net * heat + pawl_heat + vane_heat
-    rates = {
-        "forward_hops": forward,
-        "backward_hops": backward,
+    return {n: Noisy(v, shifts=own) for n, v, own in zip(names, last.tolist(), shifts, strict=True)}
+
+
+def solved_estimate(ratchet: Ratchet, grids: Sequence[Mapping[str, float]], level: int) -> Estimate:
+    """From what the core gave on three successive grids, of which the last has this `level`."""
+    numbers, work = _noisy(grids, level), ratchet.load * ratchet.spacing
+    forward, backward, hot_integral = (
+        numbers[n] for n in ("forward_hops", "backward_hops", "hot_heat")
+    )
+    net, heat = forward - backward, hop_heat(ratchet)
+    cold = net * heat + numbers["pawl_leak"] + numbers["vane_cold_heat"]
+    # The hot bath's own integral cancels badly where hops are rare.
+    rates = numbers | {
         "net_hops": net,
         "work": net * work,
         "cold_heat": cold,
-        # The hot bath's own integral cancels badly where hops are rare.
         "hot_heat": net * work + cold,
-        "vane_cold_heat": vane_heat,
     }
-    if covariances:
-        hops, mixed, friction = covariances
+    if hops := numbers.get("hop_variance"):
+        mixed, rates["cold_heat_variance"] = numbers["covariance"], numbers["heat_variance"]
         rates["distance_variance"] = hops * ratchet.spacing**2
-        rates["distance_heat_covariance"] = (hops * (heat + work) + mixed) * ratchet.spacing
-        for name, each in (("cold_heat_variance", heat), ("hot_heat_variance", heat + work)):
-            rates[name] = hops * each**2 + mixed * (2 * each) + friction
+        rates["distance_heat_covariance"] = (hops * work + mixed) * ratchet.spacing
+        rates["hot_heat_variance"] = hops * work**2 + mixed * (2 * work) + numbers["heat_variance"]
     found = estimate(ratchet, {"trajectories": 0, "simulated_time": 0.0}, [rates])
 
     # A rate that changes by as much as itself from grid to grid is not known at all.

@@ -69,7 +69,7 @@ def summarize(runs: frames.Table) -> pl.DataFrame:
             )
     report_doubts(estimates)
     table = frames.from_rows([each.row for each in estimates], COLUMNS)
-    return with_labels(table, label_columns(runs, strict=False), [rows[0] for rows in groups])
+    return with_labels(table, label_columns(runs), [rows[0] for rows in groups])
 
 
 def _doubts(found: Estimate, evidence: str | None) -> list[str]:

@@ -65,6 +65,11 @@ FLUCTUATIONS = (
     "work_heat_covariance",
     "uncertainty_product",
 )
+# How a table was made. In a table of ratchets they would be taken for settings that it obeys.
+RUN_FACTS = (
+    *("precision", "target", "max_seconds", "method", "integrator", "seed", "duration"),
+    *("trajectories", "burn_in", "step_scale", "version", "round"),
+)
 _OTHER_REALS = (
     *with_errors(*FLUCTUATIONS, *EFFICIENCIES, *FIELDS),
     *("coefficient_of_performance", "coefficient_of_performance_se", "step_error"),

@@ -4,7 +4,7 @@ That is done a column at a time. polars' queries run on a thread pool that does 
 and `simulate`, `summarize` and `measure` must.
 """
 
-from collections.abc import Iterable, Mapping, Sequence, Sized
+from collections.abc import Iterable, Mapping, Sized
 from typing import Any, Protocol
 
 import numpy as np
@@ -24,11 +24,13 @@ class _Frame(Protocol):
 Table = _Frame | Mapping[str, Any]
 
 
-def from_rows(rows: Sequence[Mapping[str, Any]], names: Iterable[str]) -> pl.DataFrame:
+def from_rows(rows: Iterable[Mapping[str, Any]], names: Iterable[str]) -> pl.DataFrame:
     """A table in which a value that a row lacks is null."""
-    rows = [{**row, "version": _core.__version__} for row in rows]
-    columns = [pl.Series(name, [row.get(name) for row in rows], TYPES[name]) for name in names]
-    return pl.DataFrame(columns)
+    columns: dict[str, list[Any]] = {name: [] for name in names}
+    for row in rows:
+        for name, values in columns.items():
+            values.append(_core.__version__ if name == "version" else row.get(name))
+    return pl.DataFrame([pl.Series(name, values, TYPES[name]) for name, values in columns.items()])
 
 
 def _typed(column: pl.Series) -> pl.Series:

@@ -21,9 +21,9 @@ PRINTED = (
 
 def with_error(value: float | None, error: float | None) -> str:
     """A measurement with its error in units of the last digit: 0.141(2), or 6.59(13)e-04."""
-    if value is None:
+    if value is None or math.isnan(value):
         return "null"
-    if not error:
+    if not error or math.isnan(error):
         return f"{value:.6g}"
     # An error that starts with a 1 keeps two digits, since one would be too coarse.
     last = math.floor(math.log10(error / 1.95))

@@ -11,8 +11,7 @@ from .._base.errors import Interrupted, warn
 from .._experiments.measure import plan_measurement
 from .._experiments.simulate import Simulation, plan_simulation
 from .._measuring.request import Request
-from .._model.labels import Labels
-from .._model.ratchet import Ratchet, as_dict, as_ratchets, sweep
+from .._model.ratchet import Labels, Ratchet, as_dict, as_ratchets, sweep
 from .._running.forecast import seconds_for
 from .._running.settings import DECLARED, WRITTEN, Settings, check_setting
 from .._statistics.summarize import summarize

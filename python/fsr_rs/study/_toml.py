@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from .._base import checks
-from .._model.labels import Labels, column_role
-from .._model.ratchet import Ratchet, check_field, sweep
+from .._model.labels import column_role
+from .._model.ratchet import Labels, Ratchet, check_field, sweep
 from .._model.spelling import NUMBER, recognized, spellings, tidy_number
 from .._running.settings import WRITTEN
 from .._tables.columns import FIELDS, TYPES

@@ -46,8 +46,14 @@ impl<S: Simd> Block<S> {
 
     #[inline(always)]
     pub fn packs(&mut self) -> impl Iterator<Item = Pack<'_, S>> {
-        let (simd, count) = (self.simd, self.pack_count());
-        self.packs[..count].iter_mut().map(move |fields| Pack { simd, fields })
+        let simd = self.simd;
+        self.fields().iter_mut().map(move |fields| Pack { simd, fields })
+    }
+
+    #[inline(always)]
+    pub fn fields(&mut self) -> &mut [[S::f64s; FIELDS]] {
+        let count = self.pack_count();
+        &mut self.packs[..count]
     }
 
     #[inline(always)]

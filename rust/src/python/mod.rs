@@ -16,7 +16,6 @@ use crate::model::collision::RampCollision;
 use crate::model::ratchet::Ratchet;
 use crate::model::walls::Wall;
 use crate::samplers::direct::{Direct, Trajectory};
-use crate::samplers::guide::Guide;
 use crate::samplers::observers::{self, Histogram};
 use crate::samplers::pool::{self, Job};
 use crate::samplers::{KINDS, Plan, Sampler};
@@ -94,19 +93,11 @@ impl Engine {
         let (ratchet, steps) =
             (scheme.seen(Ratchet::new(ratchet)), Steps { vane_step, pawl_steps });
         let motion = Motion { ratchet, scheme, steps };
-        let guide = guide.map(|bytes| {
-            let numbers = bytes.as_chunks().0.iter().map(|&bytes| f32::from_le_bytes(bytes));
-            let guide = Guide::from_numbers(&ratchet, &numbers.collect::<Vec<_>>());
-            guide.ok_or_else(|| PyValueError::new_err("the guide is not a whole table"))
-        });
-        let plan = Plan { motion, burn_in_steps, walkers, guide: guide.transpose()? };
-        let sampler = (registered(KINDS, sampler)?.build)(&plan);
+        let guide = guide.map(|bytes| bytes.as_chunks().0.iter().copied().map(f32::from_le_bytes));
+        let plan = Plan { motion, burn_in_steps, walkers, guide: guide.map(Iterator::collect) };
+        let sampler = (registered(KINDS, sampler)?.build)(&plan)
+            .ok_or_else(|| PyValueError::new_err("the guide is not a whole table"))?;
         Ok(Self { sampler, plan: Plan { guide: None, ..plan } })
-    }
-
-    #[getter]
-    fn width(&self) -> usize {
-        self.sampler.width()
     }
 
     #[getter]
@@ -211,16 +202,6 @@ impl Pool {
         Ok(Self { pool, arch: arch(py)? })
     }
 
-    /// See [`solving::solve_for`].
-    fn solve(
-        &self,
-        py: Python,
-        tasks: Vec<solving::Task>,
-        seconds: f64,
-    ) -> Vec<Option<solving::Outcome>> {
-        py.detach(|| solving::solve_for(&self.pool, tasks, Duration::from_secs_f64(seconds)))
-    }
-
     /// Returns the index of a job that failed, with the reason.
     fn advance(
         &self,
@@ -254,6 +235,19 @@ fn propose(
     let (ratchet, scheme) = (Ratchet::new(ratchet), *registered(Scheme::ALL, integrator)?);
     let found = (registered(KINDS, sampler)?.propose)(&scheme.seen(ratchet), scheme, scale);
     Ok((found.steps.vane_step, found.steps.pawl_steps, found.burn_in, found.climb))
+}
+
+/// The words in a row of a sampler, and the most rows that it advances together.
+#[pyfunction]
+fn layout(sampler: &str, walkers: usize) -> PyResult<(usize, usize)> {
+    let kind = registered(KINDS, sampler)?;
+    Ok(((kind.width)(walkers), kind.block_rows))
+}
+
+/// The threads that this process can keep busy, by its affinity and its container's quota.
+#[pyfunction]
+fn available_threads() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
 }
 
 /// An integrator's [`Traits`], as a dict.
@@ -333,7 +327,9 @@ fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(propose, module)?)?;
     module.add_function(wrap_pyfunction!(integrators, module)?)?;
     module.add_function(wrap_pyfunction!(shortened, module)?)?;
-    module.add_function(wrap_pyfunction!(solving::steady_state, module)?)?;
+    module.add_function(wrap_pyfunction!(layout, module)?)?;
+    module.add_function(wrap_pyfunction!(available_threads, module)?)?;
+    solving::register(module)?;
     module.add_function(wrap_pyfunction!(pawl_free_energy, module)?)?;
     module.add_function(wrap_pyfunction!(collide, module)?)?;
     module.add_function(wrap_pyfunction!(instruction_sets, module)?)

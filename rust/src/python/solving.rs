@@ -1,86 +1,139 @@
 //! The binding of the solver.
 
-use std::time::{Duration, Instant};
+use std::collections::BTreeMap;
 
-use numpy::prelude::*;
-use pyo3::exceptions::PyValueError;
+use numpy::PyReadonlyArray1;
+use pyo3::exceptions::PyException;
 use pyo3::prelude::*;
-use rayon::prelude::*;
 
-use super::{Table, table};
+use super::{Table, registered, table};
 use crate::model::ratchet::Ratchet;
-use crate::samplers::guide::Guide;
-use crate::solver::cell::Cell;
-use crate::solver::{Solution, Unsolved};
+use crate::samplers::KINDS;
+use crate::solver::fast::FastEquation;
+use crate::solver::fast::cell::Cell;
+use crate::solver::fast::survey::Survey;
+use crate::solver::steady::{Covariances, Steady};
+use crate::solver::{self, Equation, Rates, Size, Unsolved};
 
-/// A ratchet, what is wanted of it ("rates", "variances" or "guide"), and the grid's level.
-pub type Task = ([f64; 12], String, usize);
+pyo3::create_exception!(_core, UnsolvedError, PyException, "Its argument names the reason.");
 
-#[derive(IntoPyObject)]
-pub enum Outcome {
-    /// The four rates and the hot bath's own integral, and then any covariances.
-    Numbers(Vec<f64>),
-    /// The four rates, and the table's bytes.
-    Guide((Vec<f64>, Vec<u8>)),
-    Unsolved(String),
-}
-
-fn solve((values, wanted, level): &Task) -> Result<Outcome, Unsolved> {
-    let ratchet = Ratchet::new(*values);
-    if wanted == "guide" {
-        let (guide, rates) = Guide::solve(&ratchet, *level)?;
-        let bytes = guide.numbers().into_iter().flat_map(f32::to_le_bytes);
-        return Ok(Outcome::Guide((rates.to_vec(), bytes.collect())));
+impl From<Unsolved> for PyErr {
+    fn from(reason: Unsolved) -> Self {
+        UnsolvedError::new_err(format!("{reason:?}"))
     }
-    let solution = Solution::new(Cell::of(ratchet), *level)?;
-    let mut numbers = [&solution.rates()[..], &[solution.hot_heat_rate()]].concat();
-    if wanted == "variances" {
-        numbers.extend(solution.covariances());
+}
+
+#[pyclass(frozen)]
+#[derive(Default)]
+struct Stop(solver::Stop);
+
+#[pymethods]
+impl Stop {
+    #[new]
+    fn new() -> Self {
+        Self::default()
     }
-    let finite = numbers.iter().all(|number| number.is_finite());
-    if finite { Ok(Outcome::Numbers(numbers)) } else { Err(Unsolved::Overflow) }
+
+    fn request(&self) {
+        self.0.request();
+    }
 }
 
-/// Starts the tasks in order for about `slice`. Those that were not started give None.
-pub fn solve_for(
-    pool: &rayon::ThreadPool,
-    tasks: Vec<Task>,
-    slice: Duration,
-) -> Vec<Option<Outcome>> {
-    let (started, mut outcomes) = (Instant::now(), Vec::new());
-    outcomes.resize_with(tasks.len(), || None);
-    pool.install(|| {
-        tasks.iter().zip(&mut outcomes).enumerate().par_bridge().for_each(
-            |(place, (task, outcome))| {
-                if place == 0 || started.elapsed() < slice {
-                    *outcome =
-                        Some(solve(task).unwrap_or_else(|why| Outcome::Unsolved(why.to_string())));
-                }
-            },
-        )
-    });
-    outcomes
-}
-
-/// Rows of v, the density and its current along v, at each offset and each velocity. Those are given
-/// as `shares` of the speed that lies `tail` temperatures beyond the motion.
-#[pyfunction]
-pub fn steady_state<'py>(
-    py: Python<'py>,
-    ratchet: [f64; 12],
+/// A ratchet's equation at one level of fineness. Each call solves it anew, without the GIL.
+#[pyclass(frozen)]
+struct Grid {
+    ratchet: Ratchet,
     level: usize,
-    offsets: numpy::PyReadonlyArray1<f64>,
-    shares: Vec<f64>,
-    tail: f64,
-) -> PyResult<Table<'py>> {
-    let offsets = offsets.to_vec()?;
-    let rows = py.detach(|| {
-        let solution = Solution::new(Cell::of(Ratchet::new(ratchet)), level)?;
-        let fastest = solution.reach(tail);
-        let velocities: Vec<_> = shares.iter().map(|share| share * fastest).collect();
-        let points =
-            solution.sample(&offsets, &velocities).into_iter().zip(velocities.iter().cycle());
-        Ok(points.map(|(point, &v)| [v, point.density, point.velocity_current]).collect())
-    });
-    table(py, rows.map_err(|why: Unsolved| PyValueError::new_err(why.to_string()))?)
+}
+
+impl Grid {
+    fn solved<T: Send>(
+        &self,
+        py: Python,
+        Stop(stop): &Stop,
+        read: impl FnOnce(Steady) -> Result<T, Unsolved> + Send,
+    ) -> PyResult<T> {
+        Ok(py.detach(|| {
+            let equation: Box<dyn Equation> =
+                Box::new(FastEquation::new(Cell::of(self.ratchet), self.level)?);
+            read(Steady::new(&*equation, stop)?)
+        })?)
+    }
+}
+
+#[pymethods]
+impl Grid {
+    #[new]
+    fn new(ratchet: [f64; 12], level: usize) -> Self {
+        Self { ratchet: Ratchet::new(ratchet), level }
+    }
+
+    /// About the seconds and the bytes that a solve takes.
+    fn size(&self) -> PyResult<(f64, f64)> {
+        let Size { seconds, bytes } = FastEquation::size(&Cell::of(self.ratchet), self.level)?;
+        Ok((seconds, bytes))
+    }
+
+    /// The mean rates by name, and with `variances` the covariances too.
+    fn numbers(&self, py: Python, variances: bool, stop: &Stop) -> PyResult<BTreeMap<&str, f64>> {
+        self.solved(py, stop, |steady| {
+            let Rates { forward, backward, pawl_leak, vane_heat, hot_heat } =
+                steady.equation.rates(&steady.density);
+            let mut numbers = BTreeMap::from([
+                ("forward_hops", forward),
+                ("backward_hops", backward),
+                ("pawl_leak", pawl_leak),
+                ("vane_cold_heat", vane_heat),
+                ("hot_heat", hot_heat),
+            ]);
+            if variances {
+                let Covariances { hops, mixed, heat } = steady.covariances();
+                numbers.extend([
+                    ("hop_variance", hops),
+                    ("covariance", mixed),
+                    ("heat_variance", heat),
+                ]);
+            }
+            let finite = numbers.iter().all(|(_, number)| number.is_finite());
+            finite.then_some(numbers).ok_or(Unsolved::Overflow)
+        })
+    }
+
+    /// Rows of the density and its current along v, at each offset and each velocity.
+    fn sample<'py>(
+        &self,
+        py: Python<'py>,
+        offsets: PyReadonlyArray1<f64>,
+        velocities: PyReadonlyArray1<f64>,
+        stop: &Stop,
+    ) -> PyResult<Table<'py>> {
+        let (offsets, velocities) = (offsets.as_array().to_vec(), velocities.as_array().to_vec());
+        let rows = self.solved(py, stop, |Steady { equation, density, .. }| {
+            let points = equation.sample(&density, &offsets, &velocities);
+            Ok(points.iter().map(|point| [point.density, point.velocity_current]).collect())
+        });
+        table(py, rows?)
+    }
+
+    /// The bytes of a sampler's guide, if it uses one.
+    fn guide(&self, py: Python, sampler: &str, stop: &Stop) -> PyResult<Option<Vec<u8>>> {
+        stop.0.check()?;
+        let Some(solve) = registered(KINDS, sampler)?.guide else { return Ok(None) };
+        let numbers = py.detach(|| solve(&self.ratchet, self.level))?;
+        Ok(Some(numbers.into_iter().flat_map(f32::to_le_bytes).collect()))
+    }
+}
+
+/// The speed that covers all the vanes' motion, with `tail` temperatures to spare.
+#[pyfunction]
+fn greatest_speed(ratchet: [f64; 12], tail: f64) -> f64 {
+    let cell = Cell::of(Ratchet::new(ratchet));
+    Survey::new(&cell).reach(&cell, tail)
+}
+
+pub fn register(module: &Bound<PyModule>) -> PyResult<()> {
+    module.add("UnsolvedError", module.py().get_type::<UnsolvedError>())?;
+    module.add_class::<Stop>()?;
+    module.add_class::<Grid>()?;
+    module.add_function(wrap_pyfunction!(greatest_speed, module)?)
 }

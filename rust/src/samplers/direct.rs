@@ -20,7 +20,10 @@ pub const KIND: Kind = Kind {
         burn_in: BURN_IN * ratchet.relaxation_time(),
         climb: 0.0,
     },
-    build: |plan| Box::new(Direct::new(plan)),
+    guide: None,
+    build: |plan| Some(Box::new(Direct::new(plan))),
+    width: |_| size_of::<Trajectory>() / 8,
+    block_rows: BLOCK_LANES,
 };
 
 /// Everything that there is to know about a trajectory.
@@ -145,11 +148,11 @@ pub struct Direct {
 
 impl Sampler for Direct {
     fn width(&self) -> usize {
-        size_of::<Trajectory>() / 8
+        (KIND.width)(0)
     }
 
     fn block_rows(&self) -> usize {
-        BLOCK_LANES
+        KIND.block_rows
     }
 
     /// Where the vanes might run as well as stick, every other trajectory starts running. Two

@@ -13,7 +13,7 @@ use crate::integrators::steps::Steps;
 use crate::integrators::{Failure, Motion, Scheme};
 use crate::model::ratchet::Ratchet;
 use crate::simd::noise::Key;
-use guide::Guide;
+use crate::solver::Unsolved;
 
 /// Advances the rows of one ratchet. A row is 64-bit words, of which the first is its clock.
 pub trait Sampler: Send + Sync {
@@ -54,12 +54,22 @@ pub struct Plan {
     pub burn_in_steps: u64,
     /// The most walkers in a replica of splitting.
     pub walkers: usize,
-    pub guide: Option<Guide>,
+    /// The numbers of its guide's table.
+    pub guide: Option<Vec<f32>>,
 }
+
+type Guiding = fn(&Ratchet, usize) -> Result<Vec<f32>, Unsolved>;
 
 pub struct Kind {
     pub propose: fn(&Ratchet, Scheme, f64) -> Proposal,
-    pub build: fn(&Plan) -> Box<dyn Sampler>,
+    /// Solves for its guide, if it uses one, on a grid of about this level.
+    pub guide: Option<Guiding>,
+    /// None if the plan's guide is not one of its own.
+    pub build: fn(&Plan) -> Option<Box<dyn Sampler>>,
+    /// The words in a row, with this many walkers.
+    pub width: fn(usize) -> usize,
+    /// The most rows that advance together.
+    pub block_rows: usize,
 }
 
 pub const KINDS: &[(&str, Kind)] =

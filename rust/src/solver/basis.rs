@@ -15,6 +15,13 @@ fn polished(guess: f64, correction: impl Fn(f64) -> f64) -> f64 {
     (0..7).fold(guess, |x, _| x - correction(x))
 }
 
+/// A function's value at a point, and its slope.
+#[derive(Clone, Copy)]
+pub struct Shape {
+    pub value: f64,
+    pub slope: f64,
+}
+
 /// A quadrature rule, and the polynomials that are one at one of its points and zero at the others.
 pub struct Basis {
     pub points: Vec<f64>,

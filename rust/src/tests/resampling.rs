@@ -1,4 +1,4 @@
-use crate::samplers::splitting::ladder::resample;
+use crate::samplers::splitting::resampler::resample;
 use crate::simd::noise::Stream;
 
 #[test]

@@ -2,8 +2,10 @@
 
 use std::f64::consts::{PI, TAU};
 
-use crate::solver::Solution;
-use crate::solver::cell::{Cell, Local};
+use crate::solver::fast::FastEquation;
+use crate::solver::fast::cell::{Cell, Local};
+use crate::solver::steady::Steady;
+use crate::solver::{Equation, Rates, Stop};
 
 fn potential(amplitude: f64, force: f64, x: f64) -> f64 {
     amplitude * x.cos() - force * x
@@ -22,12 +24,14 @@ fn transport(mass: f64, friction: f64, amplitude: f64, force: f64, level: usize)
         hot_temperature: 1.0,
         cold_temperature: 1.0,
         open_chance: 1.0,
+        hop_heat: 0.0,
         joints: vec![0.0, PI, TAU],
         local: Box::new(local),
     };
-    let solution = Solution::new(cell, level).unwrap();
-    let [forward, backward, ..] = solution.rates();
-    [(forward - backward) * TAU, 0.5 * solution.covariances()[0] * TAU * TAU]
+    let equation = FastEquation::new(cell, level).unwrap();
+    let steady = Steady::new(&equation, &Stop::default()).unwrap();
+    let Rates { forward, backward, .. } = equation.rates(&steady.density);
+    [(forward - backward) * TAU, 0.5 * steady.covariances().hops * TAU * TAU]
 }
 
 /// Stratonovich's current, and the diffusion constant of Reimann and others (PRL 87, 010602).

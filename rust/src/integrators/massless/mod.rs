@@ -166,7 +166,11 @@ impl<P: Pawl> Integrator for Massless<P> {
         let [hot, cold, ..] = pack.normals();
         self.kick.apply(pack, [hot, cold]);
         log.step_end = start + self.steps.vane_step;
-        Some(self.fly_one(pack, None, log).map(drop))
+        Some(self.fly_alone(
+            pack,
+            #[inline(always)]
+            |pack, moving, left| self.leg(pack, moving, left, log),
+        ))
     }
 
     fn stepper<S: Simd>(self, simd: S, keep_noise: bool) -> impl Stepper<S> + 'static {
@@ -201,7 +205,19 @@ impl<P: Pawl, S: Simd> Stepper<S> for Working<P, S> {
             if !P::TRAITS.pawl_position {
                 noise.draw(&mut queue.block);
             }
-            vectorized!(simd, { *integrator }.fly(&mut queue.block, noise, time_left))?;
+            vectorized!(simd, {
+                let (integrator, normals) = (*integrator, &noise.normals);
+                queue.block.fill_live(time_left, integrator.steps.vane_step);
+                integrator.fly(
+                    simd,
+                    queue.block.fields(),
+                    time_left,
+                    #[inline(always)]
+                    |pack, half| normals[pack].get(simd, half),
+                    #[inline(always)]
+                    |pack, moving, left| integrator.leg(pack, moving, left, &mut ()),
+                )
+            })?;
             queue.scatter_pawl(block, *keep_noise);
         }
         Ok(())
@@ -213,7 +229,19 @@ impl<P: Pawl, S: Simd> Stepper<S> for Working<P, S> {
         pack: &mut Pack<Scalar>,
         lean: &mut Lean,
     ) -> Result<f64, Failure> {
-        vectorized!(simd, self.integrator.fly_one(pack, Some(lean), &mut ()))
+        vectorized!(simd, {
+            let mut log_ratio = 0.0;
+            let flown = self.integrator.fly_alone(
+                pack,
+                #[inline(always)]
+                |pack, _, left| {
+                    let leg = self.integrator.leaning_leg(pack, left.raw, lean);
+                    log_ratio += leg.log_ratio.raw;
+                    leg.time
+                },
+            );
+            flown.map(|()| log_ratio)
+        })
     }
 
     fn free_lift(&mut self, [lift, _]: [f64; 2], steps: usize, time: f64) -> Option<Gaussian> {
@@ -242,79 +270,32 @@ impl<P: Pawl> Massless<P> {
         free | bounced
     }
 
-    /// `fly` for a single trajectory, with its hops shown. Gives the logarithm of the likelihood
-    /// ratio of `lean`.
-    #[inline(always)]
-    fn fly_one(
-        &self,
-        pack: &mut Pack<Scalar>,
-        mut lean: Option<&mut Lean>,
-        observer: &mut impl Observer<Scalar>,
-    ) -> Result<f64, Failure> {
-        let (ratchet, step, [first, last, still, _]) =
-            (&self.ratchet, self.steps.vane_step, pack.normals());
-        // Leaned noise must be aimed anew in each of the pawl's steps, on the flat too.
-        let longest = if lean.is_some() { self.steps.pawl_step() * (1.0 + 1e-9) } else { step };
-        let (mut left, mut log_ratio, all) = (step, 0.0, scalar(1.0).above(0.0));
-        self.pawl.brake(pack, first);
-        for legs in 0..MOST_LEGS {
-            let [offset, velocity, ..] = pack.phase().values();
-            let chatters = legs >= self.steps.pawl_steps + SPARE_LEGS
-                && velocity.abs() <= ratchet.spacing / step;
-            if left <= 0.0 || chatters {
-                self.pawl.brake(pack, last);
-                if left > 0.0 && offset <= ratchet.ramp_start {
-                    self.pawl.idle(pack, all, still);
-                }
-                return Ok(log_ratio);
-            }
-            let mut leaned =
-                |pack: &Pack<Scalar>| lean.as_mut().map(|lean| lean(pack, step - left));
-            let arrives = !P::TRAITS.pawl_position && offset <= 0.0 && velocity < 0.0;
-            let forced = if arrives { leaned(pack) } else { None };
-            if forced.is_some_and(|chance| pack.uniforms_where(all).raw < chance) {
-                pack.set(LIFT, scalar(ratchet.height));
-            }
-            turn_at_walls(ratchet, &self.pawl, pack, all, scalar(left), observer);
-            if let Some(forced) = forced {
-                let (chance, passed) = (ratchet.open_chance(), pack.get(OFFSET).raw > 0.0);
-                let odds = if passed { chance + forced * (1.0 - chance) } else { 1.0 - forced };
-                log_ratio += libm::log(if passed { chance / odds } else { 1.0 / odds });
-            }
-            let (span, slope) = (Span::of(ratchet, pack, all), leaned(pack));
-            let leg = self.pawl.leg(pack, &span, scalar(left.min(longest)), slope);
-            (left, log_ratio) = (left - leg.time.raw, log_ratio + leg.log_ratio.raw);
-        }
-        Err(Failure::Chatter)
-    }
-
+    /// The rest of the step for each of the `packs`, which have `time_left` of it. `normals` gives
+    /// a pack's noise for the two halves of the pawl's friction, and `leg` takes one leg.
     #[inline(always)]
     fn fly<S: Simd>(
         &self,
-        block: &mut Block<S>,
-        noise: &Noise<S>,
-        time_left: &mut Aligned<Real<S>>,
+        simd: S,
+        packs: &mut [[S::f64s; FIELDS]],
+        time_left: &mut [Real<S>],
+        normals: impl Fn(usize, usize) -> Real<S>,
+        mut leg: impl FnMut(&mut Pack<S>, Mask<S>, Real<S>) -> Real<S>,
     ) -> Result<(), Failure> {
-        let simd = block.simd;
-        block.fill_live(time_left, self.steps.vane_step);
-        for (mut pack, normals) in block.packs().zip(noise.normals.iter()) {
-            self.pawl.brake(&mut pack, normals.get(simd, 0));
+        for (index, fields) in packs.iter_mut().enumerate() {
+            self.pawl.brake(&mut Pack { simd, fields }, normals(index, 0));
         }
         // One leg of every pack in turn, so that their long chains of arithmetic overlap.
         let (patience, mut legs) = (self.steps.pawl_steps + SPARE_LEGS, 0);
         let running = self.ratchet.spacing / self.steps.vane_step;
         loop {
             let mut flew = false;
-            for (mut pack, left) in block.packs().zip(time_left.iter_mut()) {
-                let mut moving = left.above(0.0);
+            for (fields, left) in packs.iter_mut().zip(&mut *time_left) {
+                let (pack, mut moving) = (&mut Pack { simd, fields }, left.above(0.0));
                 if legs >= patience {
                     moving = moving & pack.get(VANE_VELOCITY).abs().above(running);
                 }
                 if moving.any() {
-                    turn_at_walls(&self.ratchet, &self.pawl, &mut pack, moving, *left, &mut ());
-                    let span = Span::of(&self.ratchet, &pack, moving);
-                    *left = moving
-                        .select(*left - self.pawl.leg(&mut pack, &span, *left, None).time, *left);
+                    *left = moving.select(*left - leg(pack, moving, *left), *left);
                     flew = true;
                 }
             }
@@ -325,16 +306,62 @@ impl<P: Pawl> Massless<P> {
                 return Err(Failure::Chatter);
             }
         }
-        let lanes = block.packs().zip(noise.normals.iter()).zip(time_left.iter());
-        for ((mut pack, normals), left) in lanes {
-            self.pawl.brake(&mut pack, normals.get(simd, 1));
+        for (index, (fields, left)) in packs.iter_mut().zip(time_left).enumerate() {
+            let pack = &mut Pack { simd, fields };
+            self.pawl.brake(pack, normals(index, 1));
             if legs > patience {
                 let still = left.above(0.0) & pack.get(OFFSET).at_most(self.ratchet.ramp_start);
                 let [normal, ..] = pack.normals_where(still);
-                self.pawl.idle(&mut pack, still, normal);
+                self.pawl.idle(pack, still, normal);
             }
         }
         Ok(())
+    }
+
+    /// Turns the lanes at a wall, and flies them to the next. Gives the time taken.
+    #[inline(always)]
+    fn leg<S: Simd>(
+        &self,
+        pack: &mut Pack<S>,
+        moving: Mask<S>,
+        left: Real<S>,
+        observer: &mut impl Observer<S>,
+    ) -> Real<S> {
+        turn_at_walls(&self.ratchet, &self.pawl, pack, moving, left, observer);
+        self.pawl.leg(pack, &Span::of(&self.ratchet, pack, moving), left, None).time
+    }
+
+    /// The same for one trajectory with leaned noise, which is aimed anew in each of the pawl's steps.
+    #[inline(always)]
+    fn leaning_leg(&self, pack: &mut Pack<Scalar>, left: f64, lean: &mut Lean) -> Leg<Scalar> {
+        let (ratchet, time, all) =
+            (&self.ratchet, self.steps.vane_step - left, scalar(1.0).above(0.0));
+        let [offset, velocity, ..] = pack.phase().values();
+        let arrives = !P::TRAITS.pawl_position && offset <= 0.0 && velocity < 0.0;
+        let forced = arrives.then(|| lean(pack, time));
+        if forced.is_some_and(|chance| pack.uniforms_where(all).raw < chance) {
+            pack.set(LIFT, scalar(ratchet.height));
+        }
+        turn_at_walls(ratchet, &self.pawl, pack, all, scalar(left), &mut ());
+        let log_ratio = forced.map_or(0.0, |forced| {
+            let (chance, passed) = (ratchet.open_chance(), pack.get(OFFSET).raw > 0.0);
+            let odds = if passed { chance + forced * (1.0 - chance) } else { 1.0 - forced };
+            libm::log(if passed { chance / odds } else { 1.0 / odds })
+        });
+        let longest = scalar(left.min(self.steps.pawl_step() * (1.0 + 1e-9)));
+        let leg =
+            self.pawl.leg(pack, &Span::of(ratchet, pack, all), longest, Some(lean(pack, time)));
+        Leg { log_ratio: leg.log_ratio + log_ratio, ..leg }
+    }
+
+    #[inline(always)]
+    fn fly_alone(
+        &self,
+        pack: &mut Pack<Scalar>,
+        leg: impl FnMut(&mut Pack<Scalar>, Mask<Scalar>, Real<Scalar>) -> Real<Scalar>,
+    ) -> Result<(), Failure> {
+        let (normals, whole) = (pack.normals(), &mut [scalar(self.steps.vane_step)]);
+        self.fly(Scalar, std::slice::from_mut(pack.fields), whole, |_, half| normals[half], leg)
     }
 }
 

@@ -1,7 +1,7 @@
 //! Direct trajectories with martingale control variates (Roussel and Stoltz, arXiv:1712.08022).
 //!
 //! With φ the expected future excess of a total, each random event shifts that total for good by
-//! its change of φ. So each trajectory sums, for each total, with φ from the [`Guide`]:
+//! its change of φ. So each trajectory sums, for each total, with φ from the [`Futures`]:
 //! - the vanes' random kicks, times the slope and the curvature of φ in v;
 //! - the random impulses that reach them through the pawl, times that slope;
 //! - at the back face, a hop or none less its exact chance, times the jump in φ;
@@ -16,20 +16,26 @@ use bytemuck::{Pod, Zeroable};
 use pulp::{Arch, Simd};
 
 use super::direct::{self, Direct, Trajectory};
-use super::guide::Guide;
+use super::guide::Futures;
+use super::guide::table::Table;
 use super::{Kind, Plan, Sampler};
 use crate::integrators::block::{BLOCK_LANES, Block};
 use crate::integrators::{Failure, Motion, Stepper};
 use crate::model::state::*;
 use crate::simd::lanes::{Aligned, Real, aligned};
 use crate::simd::noise::Key;
-use crate::solver::TOTALS;
+use crate::solver::fast::TOTALS;
 use crate::{vectorized, with_simd};
 use openings::{Anchor, Openings};
 use weights::Weights;
 
-pub const KIND: Kind =
-    Kind { propose: direct::KIND.propose, build: |plan| Box::new(Guided::new(plan)) };
+pub const KIND: Kind = Kind {
+    propose: direct::KIND.propose,
+    guide: Some(|ratchet, level| Ok(Futures::solve(ratchet, level)?.0.numbers())),
+    build: |plan| Some(Box::new(Guided::new(plan)?)),
+    width: |_| size_of::<Row>() / 8,
+    block_rows: BLOCK_LANES / 2,
+};
 
 /// The sums follow the direct tallies under these names.
 const CONTROLS: [&str; TOTALS] =
@@ -55,7 +61,7 @@ struct Controls {
 
 struct Guided {
     direct: Direct,
-    guide: Guide,
+    guide: Futures,
     /// Made by the first thread that needs them, since most engines only describe a run.
     weights: std::sync::OnceLock<Weights>,
     /// The unit of the heats' sums.
@@ -71,19 +77,22 @@ struct Watcher<S: Simd> {
 }
 
 impl Guided {
-    fn new(plan: &Plan) -> Self {
+    fn new(plan: &Plan) -> Option<Self> {
         let ratchet = &plan.motion.ratchet;
-        let guide = plan.guide.clone().unwrap_or_else(|| Guide::thermal(ratchet));
-        Self {
+        let guide = match &plan.guide {
+            Some(numbers) => Futures(Table::from_numbers(ratchet, numbers)?),
+            None => Futures::blank(ratchet),
+        };
+        Some(Self {
             direct: Direct::new(plan),
             guide,
             weights: Default::default(),
             energy: ratchet.vane_energy_scale(),
-        }
+        })
     }
 
     fn futures(&self, offset: f64, velocity: f64) -> Sums {
-        self.guide.at(offset, velocity, |node| node.futures)[0]
+        self.guide.0.at(offset, velocity)[0]
     }
 
     /// φ of a trajectory. What the ramp has lent to a pawl counts as handed over, and will return.
@@ -213,11 +222,11 @@ impl Guided {
 
 impl Sampler for Guided {
     fn width(&self) -> usize {
-        size_of::<Row>() / 8
+        (KIND.width)(0)
     }
 
     fn block_rows(&self) -> usize {
-        BLOCK_LANES / 2
+        KIND.block_rows
     }
 
     fn start(&self, key: Key, index: u64, row: &mut [u64]) {

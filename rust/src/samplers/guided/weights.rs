@@ -5,9 +5,10 @@ use pulp::Simd;
 use crate::integrators::Motion;
 use crate::model::bath::VaneKick;
 use crate::model::fast_pawl::FastPawl;
-use crate::samplers::guide::{Axes, Guide, PLACES, SPEEDS};
+use crate::samplers::guide::Futures;
+use crate::samplers::guide::table::{Axes, PLACES, SPEEDS};
 use crate::simd::lanes::{Real, scalar};
-use crate::solver::TOTALS;
+use crate::solver::fast::TOTALS;
 
 /// A lane reads only its nearest node, so there are this many to each of the guide's speeds.
 const FINENESS: usize = 2;
@@ -29,7 +30,7 @@ pub struct Weights {
 
 impl Weights {
     #[inline(always)]
-    pub fn new(motion: &Motion, guide: &Guide) -> Self {
+    pub fn new(motion: &Motion, Futures(guide): &Futures) -> Self {
         let (Motion { ratchet, steps, .. }, axes) = (motion, guide.axes);
         let baths = VaneKick::new(ratchet, steps.vane_step);
         let impulse = libm::hypot(baths.spreads()[0], baths.spreads()[1]);
@@ -53,8 +54,8 @@ impl Weights {
                     .map(|s| s as f32);
                 for place in 0..PLACES {
                     let row = &guide.nodes[place * SPEEDS..][..SPEEDS];
-                    let [there, here] = [speed.clamp(0, SPEEDS as isize - 1), nearest]
-                        .map(|n| row[n as usize].futures);
+                    let [there, here] =
+                        [speed.clamp(0, SPEEDS as isize - 1), nearest].map(|n| row[n as usize]);
                     for (weights, share) in kick[place * COLUMNS + column].iter_mut().zip(shares) {
                         *weights =
                             std::array::from_fn(|n| weights[n] + share * (there[n] - here[n]));
@@ -81,11 +82,8 @@ impl Weights {
                             && start + 2.0 * velocity.abs() * steps.vane_step
                                 >= ratchet.ramp_start);
                     if near {
-                        let [_, slopes] = guide.at(
-                            offset.max(ratchet.ramp_start),
-                            velocity - pull * time,
-                            |node| node.futures,
-                        );
+                        let [_, slopes] = guide
+                            .at::<TOTALS>(offset.max(ratchet.ramp_start), velocity - pull * time);
                         (sums, count) = (std::array::from_fn(|n| sums[n] + slopes[n]), count + 1.0);
                     }
                 }

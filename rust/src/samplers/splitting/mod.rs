@@ -1,17 +1,21 @@
 //! Rare hops by a weighted ensemble (Huber and Kim, Biophys. J. 70, 97, 1996).
 //!
-//! A replica is a population of weighted walkers. Before each step of the vanes it is resampled
-//! over the rungs of a [`ladder`], which makes hops common, and its noise leans up that ladder with
-//! the exact likelihood ratio. A fast pawl opens too briefly for a ladder, and gets [`trials`].
+//! A replica is a population of weighted walkers. Before each step of the vanes the [`resampler`]
+//! evens it over the [`bins`] of a [`progress`] coordinate, which makes hops common. Its noise leans
+//! up that coordinate, with the exact likelihood ratio. A pawl that opens briefly gets [`trials`].
 
-pub mod ladder;
+mod aim;
+mod bins;
+mod progress;
+pub mod resampler;
 mod trials;
 
 use bytemuck::{Pod, Zeroable};
 use distrs::Normal;
 use pulp::{Arch, Scalar, Simd};
 
-use super::guide::{Guide, SPEEDS};
+use super::guide::Heights;
+use super::guide::table::{SPEEDS, Table};
 use super::{Kind, Plan, Proposal, Sampler};
 use crate::integrators::block::{BLOCK_LANES, Block};
 use crate::integrators::{Failure, Motion, Scheme, Stepper};
@@ -20,15 +24,17 @@ use crate::model::ratchet::Ratchet;
 use crate::model::state::*;
 use crate::simd::lanes::scalar;
 use crate::simd::noise::{Key, Stream};
-use crate::solver::cell::Cell;
-use crate::solver::grid::Survey;
+use crate::solver::fast::cell::Cell;
+use crate::solver::fast::survey::Survey;
 use crate::{vectorized, with_simd};
-use ladder::{Ladder, Slopes, Sorter, resample, rough_exp};
+use bins::Bins;
+use progress::{Progress, Slopes, rough_exp};
+use resampler::{Resampler, resample};
 use trials::Trials;
 
 /// Turns by this share of a circle fill it as evenly as any can.
 const GOLDEN_TURN: f64 = 0.618_033_988_749_894_9;
-/// The top of a ladder settles later than its foot. The burn-in, in relaxation times, is this many
+/// The top of a climb settles later than its foot. The burn-in, in relaxation times, is this many
 /// and this many for each factor e in its height.
 const BURN_IN: [f64; 2] = [1.0, 0.7];
 /// Noise may move a walker by about the root of this many temperatures in a step,
@@ -42,9 +48,15 @@ const TRIAL_SHARE: f64 = 0.025;
 /// No kick leans by more than this many of its spreads, whatever a rough guide says.
 const STRONGEST_LEAN: f64 = 2.5;
 
-pub const KIND: Kind = Kind { propose, build: |plan| Box::new(Splitting::new(plan)) };
+pub const KIND: Kind = Kind {
+    propose,
+    guide: Some(|ratchet, level| Ok(Heights::solve(ratchet, level)?.0.numbers())),
+    build: |plan| Some(Box::new(Splitting::new(plan)?)),
+    width: |walkers| HEAD + walkers * size_of::<Walker>() / 8,
+    block_rows: 1,
+};
 
-/// The steps of a direct run, shortened until noise moves a walker only a rung or two in each.
+/// The steps of a direct run, shortened until noise moves a walker only a bin or two in each.
 fn propose(ratchet: &Ratchet, scheme: Scheme, scale: f64) -> Proposal {
     let climbs = Survey::new(&Cell::of(*ratchet)).climbs;
     let (vanes, opening) =
@@ -52,8 +64,7 @@ fn propose(ratchet: &Ratchet, scheme: Scheme, scale: f64) -> Proposal {
     let friction =
         ratchet.total_vane_damping() + NOISY_SHARE * ratchet.pawl_damping * ratchet.slope.powi(2);
     let mut interval = CLIMB_PER_STEP * ratchet.vane_mass / (friction * vanes);
-    let slow = scheme.traits().pawl_position
-        && trials::is_slow(ratchet, scheme.steps(ratchet, 1.0, true).vane_step);
+    let slow = trials::is_slow(ratchet, scheme);
     if slow {
         interval = interval.min(OPENING_PER_STEP * ratchet.pawl_relaxation() / opening);
     }
@@ -147,7 +158,8 @@ pub struct Splitting {
     motion: Motion,
     burn_in_steps: u64,
     capacity: usize,
-    ladder: Ladder,
+    progress: Progress,
+    bins: Bins,
     trials: Option<Trials>,
     vane_kick: VaneKick,
     attempts: usize,
@@ -158,7 +170,7 @@ struct Population<S: Simd> {
     stream: Stream<Scalar>,
     sums: Sums,
     walkers: Vec<Walker>,
-    sorter: Sorter,
+    resampler: Resampler,
     /// The walkers whose pawl's noise does not lean, by index. They take the step side by side.
     upright: Vec<usize>,
     block: Block<S>,
@@ -167,11 +179,11 @@ struct Population<S: Simd> {
 
 impl Sampler for Splitting {
     fn width(&self) -> usize {
-        HEAD + self.capacity * size_of::<Walker>() / 8
+        (KIND.width)(self.capacity)
     }
 
     fn block_rows(&self) -> usize {
-        1
+        KIND.block_rows
     }
 
     fn advance(
@@ -184,22 +196,29 @@ impl Sampler for Splitting {
         with_simd!(arch, |simd| self.advance_replica(simd, row, target, proceed))
     }
 
-    /// From the guide's density, so that every rung of the vanes starts with about its own weight.
+    /// From the guide's density, so that every bin of the vanes starts with about its own weight.
     fn start(&self, key: Key, index: u64, row: &mut [u64]) {
         let (Motion { ratchet, scheme, .. }, mut stream) = (&self.motion, Stream::new(key, index));
-        let Guide { axes, nodes } = &self.ladder.guide;
-        let peak = nodes.iter().map(|node| node.log_density).fold(f32::MIN, f32::max);
+        let Table { axes, nodes } = &self.progress.guide.0;
+        let peak = nodes.iter().map(|[.., log_density]| *log_density).fold(f32::MIN, f32::max);
         // Every other cell of the table in each direction is fine enough.
         let cells = nodes.chunks(SPEEDS).enumerate().skip(1).step_by(2).flat_map(|(place, row)| {
             let [near, offset, far] = [-1.0, 0.0, 1.0].map(|side| axes.offset(place as f64 + side));
-            row.iter().enumerate().skip(1).step_by(2).map(move |(speed, node)| Walker {
-                weight: (far - near) * libm::exp(f64::from(node.log_density - peak)),
-                phase: [offset, axes.velocity(speed as f64), ratchet.tooth_height(offset), 0.0],
-                since_hop: u64::MAX,
+            row.iter().enumerate().skip(1).step_by(2).map(move |(speed, [.., log_density])| {
+                Walker {
+                    weight: (far - near) * libm::exp(f64::from(log_density - peak)),
+                    phase: [offset, axes.velocity(speed as f64), ratchet.tooth_height(offset), 0.0],
+                    since_hop: u64::MAX,
+                }
             })
         });
         let mut walkers = cells.collect();
-        Sorter::default().rebalance(&self.ladder, &mut walkers, self.capacity, &mut stream);
+        Resampler::default().rebalance(
+            (&self.progress, &self.bins),
+            &mut walkers,
+            self.capacity,
+            &mut stream,
+        );
         for Walker { phase, .. } in &mut walkers {
             let [lift, velocity] = stream.pair().map(|normal| normal.raw * ratchet.pawl_width());
             let frequency = if ratchet.pawl_mass > 0.0 { ratchet.pawl_frequency() } else { 0.0 };
@@ -230,22 +249,24 @@ impl Sampler for Splitting {
 }
 
 impl Splitting {
-    fn new(plan: &Plan) -> Self {
+    fn new(plan: &Plan) -> Option<Self> {
         let (motion, trials) = (plan.motion, Trials::new(&plan.motion));
         let Motion { ratchet, scheme, steps } = &motion;
-        let guide = plan.guide.clone().unwrap_or_else(|| Guide::thermal(ratchet));
-        let slow = scheme.traits().pawl_position
-            && trials::is_slow(ratchet, scheme.steps(ratchet, 1.0, true).vane_step);
+        let guide = match &plan.guide {
+            Some(numbers) => Heights(Table::from_numbers(ratchet, numbers)?),
+            None => Heights::thermal(ratchet),
+        };
         let recent = trials.as_ref().map_or(0, |trials| trials.lookahead as u64);
-        Self {
+        Some(Self {
             motion,
             burn_in_steps: plan.burn_in_steps,
             capacity: plan.walkers,
-            ladder: Ladder::new(&motion, guide, slow, recent),
+            progress: Progress::new(*ratchet, guide, trials::is_slow(ratchet, *scheme)),
+            bins: Bins { recent, spacing: ratchet.spacing },
             trials,
             vane_kick: VaneKick::new(ratchet, steps.vane_step),
             attempts: (plan.walkers as f64 * TRIAL_SHARE).ceil() as usize,
-        }
+        })
     }
 
     fn advance_replica<S: Simd>(
@@ -260,7 +281,7 @@ impl Splitting {
             stream: Stream::resume(replica.stream),
             sums: replica.sums,
             walkers: walkers.to_vec(),
-            sorter: Sorter::default(),
+            resampler: Resampler::default(),
             upright: Vec::new(),
             block: Block::new(simd),
             stepper: self.motion.stepper(simd, false),
@@ -286,8 +307,13 @@ impl Splitting {
     /// Resampling leaves room for the walkers that the trials may add.
     #[inline(always)]
     fn step<S: Simd>(&self, population: &mut Population<S>) -> Result<(), Failure> {
-        let Population { stream, walkers, sorter, .. } = population;
-        sorter.rebalance(&self.ladder, walkers, self.capacity - self.attempts, stream);
+        let Population { stream, walkers, resampler, .. } = population;
+        resampler.rebalance(
+            (&self.progress, &self.bins),
+            walkers,
+            self.capacity - self.attempts,
+            stream,
+        );
         let hopped = self.try_openings(population)?;
         self.kick(population)?;
         let Population { stream, sums, walkers, upright, block, stepper, .. } = population;
@@ -312,12 +338,12 @@ impl Splitting {
         &self,
         population: &mut Population<S>,
     ) -> Result<Vec<Walker>, Failure> {
-        let Population { stream, sums, walkers, sorter, block, stepper, .. } = population;
+        let Population { stream, sums, walkers, resampler, block, stepper, .. } = population;
         let (Some(trials), mut parents, mut hopped) = (&self.trials, Vec::new(), Vec::new()) else {
             return Ok(Vec::new());
         };
         // Parents are drawn in proportion to their weight times their chance of a backward hop.
-        let favour = |index: usize| rough_exp(sorter.standings[index].backward);
+        let favour = |index: usize| rough_exp(resampler.standings[index].heights[1]);
         let favoured =
             walkers.iter().enumerate().map(|(index, walker)| walker.weight * favour(index));
         resample(favoured, self.attempts, stream, |index, share| {
@@ -340,13 +366,14 @@ impl Splitting {
     /// Kicks every walker's vanes. Those whose pawl's noise leans too take their whole step here.
     #[inline(always)]
     fn kick<S: Simd>(&self, population: &mut Population<S>) -> Result<(), Failure> {
-        let Population { stream, sums, walkers, sorter, upright, block, stepper } = population;
+        let Population { stream, sums, walkers, resampler, upright, block, stepper } = population;
         let (ratchet, mut quantile) = (&self.motion.ratchet, stream.uniform());
         let spreads = self.vane_kick.spreads().map(|spread| spread * self.vane_kick.mobility());
         upright.clear();
-        for (index, (walker, standing)) in walkers.iter_mut().zip(&sorter.standings).enumerate() {
+        for (index, (walker, standing)) in walkers.iter_mut().zip(&resampler.standings).enumerate()
+        {
             // Each walker's noise is a true normal, whatever its state. But neighbours get evenly
-            // spread quantiles of the kick along their motion, so a rung as a whole is quiet.
+            // spread quantiles of the kick along their motion, so a bin as a whole is quiet.
             quantile += GOLDEN_TURN;
             quantile -= quantile.floor();
             let hot = Normal::ppf(quantile.max(f64::EPSILON), 0.0, 1.0) * walker.phase[1].signum();
@@ -403,8 +430,8 @@ impl Splitting {
         // of a function of the state leaves the steady mean alone, and removes that noise.
         let mut handed = fields[COLLISION_ENERGY];
         if self.motion.scheme.traits().pawl_position {
-            handed -=
-                self.ladder.free_energy(fields[OFFSET]) - self.ladder.free_energy(walker.phase[0]);
+            handed -= self.progress.free_energy(fields[OFFSET])
+                - self.progress.free_energy(walker.phase[0]);
         }
         sums.collision_energy += weight * handed;
         let hopped = fields[FORWARD_HOPS] + fields[BACKWARD_HOPS] > 0.0;

@@ -1,26 +1,25 @@
-//! Backward hops of a pawl that opens too briefly for a ladder, by importance sampling.
+//! Backward hops of a pawl that opens too briefly for bins, by importance sampling.
 //!
 //! A trial is a copy of a walker that runs a few steps ahead. The vanes' kicks are drawn first, so
 //! their arrival at the back face in its last step can be foreseen. The pawl's noise then leans
-//! towards being open at that time, with the exact likelihood ratio (Doob's h-transform).
+//! towards being open at that time, with the exact likelihood ratio.
 //!
 //! Trials stand for the backward hops that follow `lookahead` steps with no hop. Walkers that make
 //! such a hop by themselves are dropped, so each hop counts once.
 
 use pulp::{Scalar, Simd};
 
-use crate::integrators::{Failure, Motion, Stepper};
-use crate::model::bath::{PawlKick, VaneKick};
+use super::aim::Aim;
+use crate::integrators::{Failure, Motion, Scheme, Stepper};
+use crate::model::bath::VaneKick;
 use crate::model::fast_pawl::FastPawl;
-use crate::model::free_pawl::Transition;
 use crate::model::ratchet::Ratchet;
 use crate::model::state::*;
 use crate::model::walls::back_face_arrival;
 use crate::simd::lanes::{Real, scalar};
 use crate::simd::noise::Stream;
-use crate::simd::normal::hazard_excess;
 
-/// A pawl that needs more steps than this to open goes on the ladder instead,
+/// A pawl that needs more steps than this to open counts in the progress coordinate instead,
 const MOST_LOOKAHEAD: usize = 12;
 /// and so does one with over this share of the vanes' mass, unless it forgets on the flat.
 const LIGHT_PAWL: f64 = 0.02;
@@ -42,12 +41,15 @@ fn opening_time(ratchet: &Ratchet) -> f64 {
         * (1.0 + 0.5 * libm::log(3.0 + ratchet.barrier() / ratchet.cold_temperature))
 }
 
-/// Whether a pawl that is part of the state is too slow for trials, at this step of the vanes.
-pub fn is_slow(ratchet: &Ratchet, step: f64) -> bool {
+/// Whether the pawl is too slow for trials. That must not turn on the scale of a run's steps.
+pub fn is_slow(ratchet: &Ratchet, scheme: Scheme) -> bool {
+    let step = scheme.steps(ratchet, 1.0, true).vane_step;
     let (time, speed) =
         (opening_time(ratchet), (ratchet.vane_energy_scale() / ratchet.vane_mass).sqrt());
     let light = ratchet.pawl_mass * ratchet.slope.powi(2) < LIGHT_PAWL * ratchet.vane_mass;
-    time > MOST_LOOKAHEAD as f64 * step || !(light || time * speed < ratchet.ramp_start)
+    let quick =
+        time <= MOST_LOOKAHEAD as f64 * step && (light || time * speed < ratchet.ramp_start);
+    scheme.traits().pawl_position && !quick
 }
 
 /// Whether a step that began at `offset` holds a backward hop of the trials' kind. One that comes
@@ -56,50 +58,6 @@ pub fn is_slow(ratchet: &Ratchet, step: f64) -> bool {
 pub fn stands_for(ratchet: &Ratchet, offset: f64, fields: &[f64; FIELDS]) -> bool {
     let returns = offset > 0.5 * ratchet.spacing && fields[FORWARD_HOPS] >= fields[BACKWARD_HOPS];
     fields[BACKWARD_HOPS] > 0.0 && !returns
-}
-
-/// The free pawl's height some time after one of its steps begins.
-#[derive(Clone, Copy)]
-struct Aim {
-    /// Its mean, for each unit of y and of u.
-    mean: [f64; 2],
-    /// The same for what this step's noise moves.
-    response: f64,
-    spread: f64,
-}
-
-impl Aim {
-    fn new(ratchet: &Ratchet, step: f64, time: f64) -> Self {
-        if ratchet.pawl_mass == 0.0 {
-            let [whole, rest] =
-                [time, (time - step).max(0.0)].map(|time| Transition::continuous(ratchet, time));
-            return Self {
-                mean: whole.mean[0],
-                response: rest.mean[0][0],
-                spread: whole.covariance[0][0].sqrt(),
-            };
-        }
-        // Half a flight after a kick, the scheme's state is that of the continuous motion.
-        let (kick, flown) = (PawlKick::new(ratchet, step), time.min(0.5 * step));
-        let Transition { mean: [[lift, velocity], _], covariance, .. } =
-            Transition::continuous(ratchet, time - flown);
-        let response = lift * flown + velocity;
-        let spread = (covariance[0][0].max(0.0) + (kick.spread * response).powi(2)).sqrt();
-        Self { mean: [lift, kick.decay * response], response, spread }
-    }
-
-    /// The slope of the logarithm of the chance to be open, with the floor as a mirror.
-    fn lean(&self, [lift, velocity]: [f64; 2], height: f64) -> f64 {
-        let mean = (self.mean[0] * lift + self.mean[1] * velocity) / self.spread;
-        let (distance, side) = (height / self.spread - mean.abs(), mean * height / self.spread);
-        let hazard = if distance > 0.0 {
-            distance + hazard_excess(scalar(distance)).raw
-        } else {
-            0.8 * libm::exp(distance * (0.8 - 0.25 * distance))
-        };
-        let side = if side.abs() < 5.0 { libm::tanh(side) } else { side.signum() };
-        self.response * side * hazard / self.spread
-    }
 }
 
 pub struct Trials {
@@ -120,13 +78,11 @@ impl Trials {
     pub fn new(motion: &Motion) -> Option<Self> {
         let Motion { ratchet, scheme, steps } = motion;
         let has_pawl = scheme.traits().pawl_position;
-        // The choice must not turn on the step's scale, so that both steps of a run share it.
-        let slow = has_pawl && is_slow(ratchet, scheme.steps(ratchet, 1.0, true).vane_step);
         let horizon = if has_pawl { opening_time(ratchet) } else { 0.0 };
         let aim = |n| {
             Aim::new(ratchet, steps.pawl_step(), horizon * ((n as f64 + 0.5) / AIMS as f64).powi(2))
         };
-        (!slow && ratchet.open_chance() < COMMON).then(|| Self {
+        (!is_slow(ratchet, *scheme) && ratchet.open_chance() < COMMON).then(|| Self {
             motion: *motion,
             kick: VaneKick::new(ratchet, steps.vane_step),
             pawl: FastPawl::new(ratchet),

@@ -1,7 +1,7 @@
 //! What the solver needs to know of one period, and how a ratchet with a fast pawl supplies it.
 
-use super::basis::Basis;
 use crate::model::ratchet::Ratchet;
+use crate::solver::basis::Basis;
 
 /// The forces at one offset.
 #[derive(Clone, Copy, Default)]
@@ -32,6 +32,8 @@ pub struct Cell {
     pub hot_temperature: f64,
     pub cold_temperature: f64,
     pub open_chance: f64,
+    /// What each net hop gives to the cold bath.
+    pub hop_heat: f64,
     /// The ends of the smooth pieces, from zero to the period.
     pub joints: Vec<f64>,
     pub local: Box<dyn Fn(f64) -> Local>,
@@ -84,6 +86,7 @@ impl Cell {
             hot_temperature: ratchet.hot_temperature,
             cold_temperature: ratchet.cold_temperature,
             open_chance: ratchet.open_chance(),
+            hop_heat: ratchet.pawl_free_energy(spacing),
             joints: [Some(0.0), foot, Some(spacing)].into_iter().flatten().collect(),
             local: Box::new(local),
         }

@@ -1,14 +1,30 @@
-"""What every method does: it takes one ratchet to an estimate, a piece of work at a time."""
+"""What is asked of one ratchet, and how a method asks for the work that it needs.
 
-import abc
+A method is a generator. It yields a request, is sent the outcome, and at last returns its result.
+"""
+
 import dataclasses
 import math
+from collections.abc import Generator, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 from .._methods import Integrator, integrator_for
-from .._running.plan import Ensemble, Solve
 from .._running.settings import Settings
+from .._running.solves import Solve
 from .._running.state import State
 from .._statistics.estimate import Estimate
+
+
+class Advance(NamedTuple):
+    """A request to bring a state's rows to this clock of its finer level."""
+
+    state: State
+    clock: int
+
+
+Result = TypeVar("Result")
+# Solves are answered by the list of their outcomes.
+Work = Generator[Advance | Sequence[Solve], Any, Result]
 
 
 @dataclasses.dataclass
@@ -20,9 +36,10 @@ class Task:
     """With the seed of the run."""
     variances: bool = False
     """Whether the long-time variances are wanted as well as the rates."""
-    may_guide: bool = True
     budget: float = math.inf
     """The modelled seconds of work after which it ends, converged or not."""
+    solving_seconds: float = 0.0
+    """Those that its solves have taken."""
     best: Estimate | None = None
     """The sharpest estimate so far, which stands if time runs out just after a fresh start."""
 
@@ -51,6 +68,11 @@ class Task:
                 stand_ins[name] = "forward_rate"
         return [stand_ins.get(name, name) for name in self.settings.targets]
 
+    def solve(self, solves: Sequence[Solve]) -> Work[list[Any]]:
+        self.solving_seconds += sum(each.size.seconds for each in solves)
+        outcomes: list[Any] = yield solves
+        return outcomes
+
     def error(self, found: Estimate) -> float:
         return found.relative_error(self.targets)
 
@@ -76,28 +98,6 @@ class Task:
         facts = found.facts | {"converged": False}
         return dataclasses.replace(found, facts=facts, doubts=[*found.doubts, doubt])
 
-
-class Method(abc.ABC):
-    solve: Solve | None = None
-    """The solve that it waits for, if it works by those."""
-
-    def __init__(self, task: Task) -> None:
-        self.task = task
-
-    def ensembles(self, seconds: float) -> list[Ensemble]:
-        """The rows that it wants advanced, by about this much work."""
-        return []
-
-    @property
-    def cost(self) -> tuple[float, float]:
-        """The modelled seconds that it has used, and all that it will; infinite until known."""
-        return 0.0, math.inf
-
-    @abc.abstractmethod
-    def step(self) -> "Method | Estimate":
-        """Take in the work that has been done. Gives what works on the task next, or its end."""
-
-    def so_far(self) -> Estimate:
-        """All that there is, if a clock or Ctrl-C ends the work."""
+    def blank(self, doubt: str) -> Estimate:
         facts = {"trajectories": 0, "simulated_time": 0.0}
-        return Estimate(self.task.state.ratchet, facts, doubts=["it had not begun, so all is null"])
+        return Estimate(self.state.ratchet, facts, doubts=[f"{doubt}, so all is null"])

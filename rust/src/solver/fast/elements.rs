@@ -1,64 +1,24 @@
-//! The Kramers equation on a grid, by spectral elements: discontinuous Galerkin with upwind fluxes
-//! in the offset s, and continuous in the velocity v.
-//!
-//! With the friction Γ, the temperature T and the chance p of an open gate:
-//!
-//! ```text
-//! v ∂f/∂s = ∂/∂v ((Φ' + Γ v) f/m + (Γ T/m²) ∂f/∂v)
-//! f(0, v) = f(x0, v) + (1 - p) f(0, -v)   for v > 0        f(x0, v) = p f(0, v)   for v < 0
-//! ```
+//! Spectral elements: discontinuous Galerkin with upwind fluxes in the offset s, and continuous in
+//! the velocity v.
 //!
 //! The density is f = u exp(-W) and the test functions are z exp(W), with polynomials u and z, and
 //! W the energy times the grid's coldness. The quadrature points are the nodes themselves.
 
-use faer::sparse::Triplet;
-
-use super::basis::Basis;
 use super::cell::{Cell, Local};
-use super::factors::Place;
 use super::grid::Grid;
+use super::matrix::{Matrix, Passage};
+use crate::solver::basis::{Basis, Shape};
 
-/// Continuous elements ripple where the force outweighs the noise. This share of an upwind scheme's
-/// damping acts on each band's highest polynomial alone, so the order of accuracy stays.
-const RIPPLE_DAMPING: f64 = 0.2;
-
-/// The row of a test function, the column of an unknown, and their term.
-pub type Term = Triplet<u32, u32, f64>;
-
-/// A sparse matrix in the making. It may have more unknowns than the grid has nodes.
-pub struct Matrix {
-    pub places: Vec<Place>,
-    pub terms: Vec<Term>,
+/// The hops of one direction, with the functional of their rate.
+pub struct Hops {
+    pub passages: Vec<Passage>,
+    pub rate: Vec<f64>,
 }
 
-impl Matrix {
-    pub fn add(&mut self, test: usize, unknown: usize, value: f64) {
-        self.terms.push(Term::new(test as u32, unknown as u32, value));
-    }
-
-    /// A new unknown that stands for this sum of others. Elements that meet only through such
-    /// sums keep the factors far sparser.
-    fn named_sum(&mut self, place: Place, parts: impl Iterator<Item = (usize, f64)>) -> usize {
-        let name = self.places.len();
-        self.places.push(place);
-        self.add(name, name, -1.0);
-        parts.for_each(|(unknown, value)| self.add(name, unknown, value));
-        name
-    }
-}
-
-/// What flows out of one element's face and into another's, each given as nodes with their shares.
-pub struct Passage {
-    pub flux: f64,
-    pub from: Vec<(usize, f64)>,
-    pub to: Vec<(usize, f64)>,
-}
-
-impl Passage {
-    pub fn add_to(&self, matrix: &mut Matrix, place: Place) {
-        let leaving = matrix.named_sum(place, self.from.iter().copied());
-        self.to.iter().for_each(|&(test, share)| matrix.add(test, leaving, self.flux * share));
-    }
+/// A term of the equation that acts in v: a coefficient at each offset, times a matrix in each band.
+pub struct Form<'a> {
+    pub coefficient: Box<dyn Fn(&Local) -> f64 + 'a>,
+    pub bands: Vec<f64>,
 }
 
 /// A node in the offset, with its weight of quadrature.
@@ -74,7 +34,7 @@ pub struct Row {
     pub height: f64,
 }
 
-pub struct Equation {
+pub struct Elements {
     pub cell: Cell,
     pub grid: Grid,
     pub across: Basis,
@@ -87,7 +47,7 @@ pub struct Equation {
     faces: [Vec<f64>; 2],
 }
 
-impl Equation {
+impl Elements {
     pub fn new(cell: Cell, grid: Grid, bottom: f64) -> Self {
         let (across, along) = (Basis::gauss(grid.degree), Basis::lobatto(grid.degree));
         let mut columns = Vec::new();
@@ -156,8 +116,8 @@ impl Equation {
             .collect()
     }
 
-    /// The forward and the backward hops, each with the functional of its rate.
-    pub fn hops(&self) -> [(Vec<Passage>, Vec<f64>); 2] {
+    /// Forward and backward.
+    pub fn hops(&self) -> [Hops; 2] {
         let last = self.grid.offsets.len() - 2;
         let ends = [0.0, self.cell.period()].map(|offset| (self.cell.local)(offset).potential);
         [(1, 1.0), (0, -self.cell.open_chance)].map(|(side, chance)| {
@@ -174,7 +134,7 @@ impl Equation {
                     passages.push(Passage { flux: flux * jump, from, to });
                 }
             }
-            (passages, rate)
+            Hops { passages, rate }
         })
     }
 
@@ -200,64 +160,88 @@ impl Equation {
                 };
                 let edge = element + exit;
                 let place = (edge > 0).then_some([2 * edge, self.place(0, row)[1]]);
-                Passage { flux: share * flux.abs(), from, to }.add_to(matrix, place);
+                Passage { flux: flux.abs(), from, to }.add_to(matrix, place, share);
             }
         }
     }
 
-    /// Shows `visit` each point of quadrature in v: its band's first row, its node in that band,
-    /// its weight, and the slope there of each of the band's polynomials.
-    pub fn each_velocity(&self, mut visit: impl FnMut(usize, usize, f64, &[f64])) {
-        let slopes = self.along.slopes();
-        for (band, ends) in self.grid.velocities.windows(2).enumerate() {
+    /// The integral of `coefficient` times `integrand`, which takes v, the density and a test function.
+    pub fn form<'a>(
+        &self,
+        coefficient: impl Fn(&Local) -> f64 + 'a,
+        integrand: impl Fn(f64, Shape, Shape) -> f64,
+    ) -> Form<'a> {
+        let (size, slopes) = (self.grid.degree + 1, self.along.slopes());
+        let mut bands = vec![0.0; (self.grid.velocities.len() - 1) * size * size];
+        for (ends, band) in self.grid.velocities.windows(2).zip(bands.chunks_mut(size * size)) {
             let length = ends[1] - ends[0];
             for (node, weight) in self.along.weights.iter().enumerate() {
-                let own: Vec<_> = slopes[node].iter().map(|slope| slope / length).collect();
-                visit(band * self.grid.degree, node, weight * length, &own);
+                let v = ends[0] + length * self.along.points[node];
+                let shape = |polynomial: usize, sign: f64| {
+                    let value = f64::from(polynomial == node);
+                    let of_weight = sign * self.grid.coldness * self.cell.mass * v;
+                    Shape { value, slope: slopes[node][polynomial] / length + of_weight * value }
+                };
+                for (place, entry) in band.iter_mut().enumerate() {
+                    let (density, test) = (shape(place % size, -1.0), shape(place / size, 1.0));
+                    *entry += weight * length * integrand(v, density, test);
+                }
             }
         }
+        Form { coefficient: Box::new(coefficient), bands }
     }
 
-    /// The force, the friction and the noise, which all act in v.
-    pub fn add_forces(&self, matrix: &mut Matrix) {
-        let (mass, size) = (self.cell.mass, self.grid.degree + 1);
-        // For each band, the matrices that multiply Φ'/m, Γ/m and Γ T/m².
-        let mut bands = vec![[0.0; 3]; (self.grid.velocities.len() - 1) * size * size];
-        self.each_velocity(|first, node, weight, slopes| {
-            let velocity = self.rows[first + node].velocity;
-            let tilt = self.grid.coldness * mass * velocity;
-            let here = |polynomial: usize| f64::from(polynomial == node);
-            let band = &mut bands[first / self.grid.degree * size * size..][..size * size];
-            for (place, parts) in band.iter_mut().enumerate() {
-                let (test, own) = (place / size, place % size);
-                let test_slope = slopes[test] + tilt * here(test);
-                parts[0] -= weight * here(own) * slopes[test];
-                parts[1] -= weight * velocity * here(own) * test_slope;
-                parts[2] -= weight * (slopes[own] - tilt * here(own)) * test_slope;
-            }
-        });
-        // The highest Legendre polynomial of a band, which alternates from node to node.
-        let signs = [1.0, -1.0].into_iter().cycle();
-        let ripple: Vec<_> =
-            signs.zip(&self.along.weights).map(|(sign, w)| sign * w.sqrt()).collect();
+    pub fn add_forms(&self, matrix: &mut Matrix, forms: &[Form]) {
+        let (size, mut bands) = (self.grid.degree + 1, vec![0.0; forms[0].bands.len()]);
         for (column, Column { width, local }) in self.columns.iter().enumerate() {
-            let rate = local.friction() / mass;
-            let diffusion = rate * self.cell.temperature(local) / mass;
-            let damping = RIPPLE_DAMPING * local.slope.abs() / mass;
-            for (place, parts) in bands.chunks(size).enumerate() {
+            bands.fill(0.0);
+            for form in forms {
+                crate::solver::add_scaled(
+                    &mut bands,
+                    width * (form.coefficient)(local),
+                    &form.bands,
+                );
+            }
+            for (place, entries) in bands.chunks(size).enumerate() {
                 let (row, test) = (place / size * self.grid.degree, place % size);
                 let first = self.index(column, row);
-                let terms = parts.iter().enumerate().map(|(own, [force, friction, noise])| {
-                    let value = force * local.slope / mass + friction * rate + noise * diffusion
-                        - damping * ripple[test] * ripple[own];
-                    (first + own, width * value)
-                });
+                let terms = (first..).zip(entries.iter().copied());
                 // A band's last node is the next one's first, so they too meet through a sum.
                 if test + 1 == size {
                     let sum = matrix.named_sum(Some(self.place(column, row + test)), terms);
                     matrix.add(first + test, sum, 1.0);
                 } else {
                     terms.for_each(|(own, value)| matrix.add(first + test, own, value));
+                }
+            }
+        }
+    }
+
+    /// Shows `visit` the number of each pair of an offset and a velocity, with the velocity varying
+    /// fastest, and each node that counts there with its polynomial.
+    pub fn interpolate(
+        &self,
+        offsets: &[f64],
+        velocities: &[f64],
+        mut visit: impl FnMut(usize, usize, Shape),
+    ) {
+        // The first node of the element that holds `x`, and its polynomials there.
+        let locate = |edges: &[f64], basis: &Basis, x: f64| {
+            let element = edges.partition_point(|&edge| edge <= x).clamp(1, edges.len() - 1) - 1;
+            let length = edges[element + 1] - edges[element];
+            let values = basis.at(((x - edges[element]) / length).clamp(0.0, 1.0));
+            (element * self.grid.degree, values, length)
+        };
+        let rows: Vec<_> =
+            velocities.iter().map(|&v| locate(&self.grid.velocities, &self.along, v)).collect();
+        for (place, &offset) in offsets.iter().enumerate() {
+            let (column, across, _) = locate(&self.grid.offsets, &self.across, offset);
+            for (point, (row, along, length)) in (place * rows.len()..).zip(&rows) {
+                for (i, [share, _]) in across.iter().enumerate() {
+                    for (j, [value, rise]) in along.iter().enumerate() {
+                        let shape = Shape { value: share * value, slope: share * rise / length };
+                        visit(point, self.index(column + i, row + j), shape);
+                    }
                 }
             }
         }

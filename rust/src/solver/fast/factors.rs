@@ -8,8 +8,10 @@ use faer::dyn_stack::{MemBuffer, MemStack, StackReq};
 use faer::perm::Perm;
 use faer::sparse::SparseColMat;
 use faer::sparse::linalg::lu::supernodal::{self, SupernodalLu};
-use faer::sparse::linalg::qr;
+use faer::sparse::linalg::{LuError, qr};
 use faer::{Conj, Mat, Par};
+
+use crate::solver::Unsolved;
 
 /// Where an unknown lies in the offset and in the velocity: 2n on the n-th edge, and 2n + 1 between
 /// that and the next. None if it joins elements that are far apart.
@@ -43,25 +45,24 @@ fn permutation(forward: Vec<u32>) -> Perm<u32> {
     Perm::new_checked(forward.into(), inverse.into(), size)
 }
 
-pub struct Factors {
+pub struct SparseLu {
     lu: SupernodalLu<u32, f64>,
     rows: Perm<u32>,
     columns: Perm<u32>,
 }
 
-impl Factors {
-    /// None if the matrix is singular.
-    pub fn new(matrix: &SparseColMat<u32, f64>, places: &[Place]) -> Option<Self> {
+impl SparseLu {
+    pub fn new(matrix: &SparseColMat<u32, f64>, places: &[Place]) -> Result<Self, Unsolved> {
         let (size, numbered) = (places.len(), || (0..).zip(places));
         let mut near: Vec<_> = numbered().filter_map(|(n, place)| Some((n, (*place)?))).collect();
         let edges = |axis: usize| near.iter().map(|(_, place)| place[axis].div_ceil(2)).max();
-        let high = [edges(0)?, edges(1)?];
+        let high = [0, 1].map(|axis| edges(axis).unwrap_or(0));
         dissect(&mut near, [0, 0], high);
         let far = numbered().filter(|(_, place)| place.is_none()).map(|(n, _)| n);
         let columns = permutation(near.iter().map(|(n, _)| *n).chain(far).collect());
 
         let (pattern, order) = (matrix.symbolic(), Some(columns.as_ref()));
-        let transpose = matrix.transpose().to_col_major().ok()?;
+        let transpose = matrix.transpose().to_col_major().map_err(|_| Unsolved::OutOfMemory)?;
         let [mut tree, mut post, mut counts, mut first, mut rows, mut ranks] =
             [0; 6].map(|zero| vec![zero; size]);
         // No step needs more than this, by faer's own counts.
@@ -88,17 +89,23 @@ impl Factors {
             matrix.as_ref(),
             transpose.as_ref(),
             columns.as_ref(),
-            &symbolic.ok()?,
+            &symbolic.map_err(|_| Unsolved::OutOfMemory)?,
             Par::Seq,
             stack,
             Default::default(),
         );
-        found.ok().map(|()| Self { lu, rows: permutation(rows), columns })
+        match found {
+            Ok(()) => Ok(Self { lu, rows: permutation(rows), columns }),
+            Err(LuError::Generic(_)) => Err(Unsolved::OutOfMemory),
+            Err(LuError::SymbolicSingular { .. }) => Err(Unsolved::Overflow),
+        }
     }
 
     /// Replaces each column of `sources` by its solution, of the equation or of its transpose.
+    /// Unknowns beyond their rows have no source.
     pub fn solve(&self, sources: &mut Mat<f64>, transposed: bool) {
-        let (size, count) = sources.shape();
+        let ((nodes, count), size) = (sources.shape(), self.rows.len());
+        sources.resize_with(size, count, |_, _| 0.0);
         let scratch = supernodal::solve_in_place_scratch::<u32, f64>(size, count, Par::Seq);
         let solve = match transposed {
             true => SupernodalLu::solve_transpose_in_place_with_conj,
@@ -108,5 +115,6 @@ impl Factors {
         let mut memory = MemBuffer::new(scratch);
         let stack = MemStack::new(&mut memory);
         solve(&self.lu, rows, columns, Conj::No, sources.as_mut(), Par::Seq, stack);
+        sources.truncate(nodes, count);
     }
 }

@@ -1,0 +1,228 @@
+"""The search of `optimize`: rounds of trials within bounds, and then their top measured afresh."""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._base import checks
+from .._measuring.request import recorded_row
+from .._model.ratchet import Ratchet, as_dict, check_field, check_field_names
+from .._statistics.cloud import Cloud
+from .._statistics.summit import Summit, Tried, locate
+from .._tables.columns import TARGETS, Array
+from .objective import Objective
+from .search import Outcome, Search, Trials
+
+MOST_FIELDS = 6
+# Bounds in this ratio or more are searched in equal ratios.
+DECADES = 10.0
+# Work is counted in modelled seconds, not by the clock, so that a seed repeats a search. The
+# trials get this share of it,
+SEARCH_SHARE = 0.45
+# and one round of them this share, unless that is too short to give most of them a value.
+ROUND_SHARE = 0.03
+# A survey is as large as this many rounds. Each that finds nothing allowed is doubled,
+SURVEY = 2
+# until there have been this many.
+MOST_SURVEYS = 4
+MOST_ROUNDS = 60
+ROUGHEST = 0.1
+# Trials are measured to this share of the differences between them.
+CONTRAST_SHARE = 0.2
+# The doubt about the top's place may take this share of the objective's error.
+PLACE_SHARE = 0.3
+# A winner whose fresh measurement is not allowed gives way to the next best, this many times.
+MOST_WINNERS = 6
+
+Row = dict[str, Any]
+
+
+@dataclasses.dataclass
+class Box:
+    """The ratchets within bounds, as the points of a unit cube."""
+
+    ratchet: Ratchet
+    bounds: dict[str, tuple[float, float]]
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.bounds, Mapping) or not 1 <= len(self.bounds) <= MOST_FIELDS:
+            raise ValueError(f"bounds must map from 1 to {MOST_FIELDS} fields to (low, high)")
+        check_field_names(self.bounds)
+        self.bounds = {name: self._checked(name, span) for name, span in self.bounds.items()}
+
+    @staticmethod
+    def _checked(name: str, span: Any) -> tuple[float, float]:
+        (ends,) = checks.broadcast(**{f"the bounds of {name}": span})
+        if ends.shape != (2,) or ends[0] >= ends[1]:
+            raise ValueError(
+                f"the bounds of {name} must be (low, high) with low under high, not {span}"
+            )
+        return check_field(name, ends[0]), check_field(name, ends[1])
+
+    def fields(self, point: Array) -> dict[str, float]:
+        fields = {}
+        for (name, (low, high)), share in zip(self.bounds.items(), point, strict=True):
+            in_ratios = low * high > 0 and max(high / low, low / high) >= DECADES
+            value = low * (high / low) ** share if in_ratios else low + (high - low) * share
+            fields[name] = float(value)
+        return fields
+
+    def at(self, point: Array) -> Ratchet | None:
+        """None where the geometry is impossible."""
+        pairs = zip(self.fields(point).items(), self.bounds.values(), strict=True)
+        fields = {n: min(max(float(f"{v:.12g}"), low), high) for (n, v), (low, high) in pairs}
+        try:
+            return self.ratchet.replace(**fields)
+        except ValueError:
+            return None
+
+    def trials(self, cloud: Cloud, count: int) -> dict[Ratchet, Array]:
+        found: dict[Ratchet, Array] = {}
+        for size in (count, 4 * count, 100 * count):
+            for point in cloud.sample(size):
+                if len(found) < count and (ratchet := self.at(point)):
+                    found[ratchet] = point
+        return found
+
+
+class Climb(Search):
+    def __init__(self, box: Box, objective: Objective, precision: float, work: float) -> None:
+        self.box, self.objective, self.finest, self.work = box, objective, precision, work
+        self.cloud = Cloud(len(box.bounds))
+        self.precision, self.round_share = max(ROUGHEST, precision), ROUND_SHARE
+        self.spent, self.settled_rounds = 0.0, 0
+        self.at_work: dict[Ratchet, Array] = {}
+        self.points: list[Array] = []
+        self.tried: list[Row] = []
+        self.summit: Summit | None = None
+        self.finalists: list[Summit] | None = None
+        """The candidates for the winner, once the climb is over."""
+        self.winner: Row | None = None
+        self.doubts: list[str] = []
+
+    def _column(self, name: str) -> Tried:
+        values, errors = ([row.get(n) for row in self.tried] for n in (name, f"{name}_se"))
+        return Tried(np.array(self.points), np.array(values, float), np.array(errors, float))
+
+    @property
+    def _elite(self) -> list[int]:
+        _, values, errors = self._column("objective")
+        return [n for n in self.cloud.elite(values, errors) if math.isfinite(values[n])]
+
+    def trials(self) -> Trials | None:
+        over = self.settled_rounds >= len(self.box.bounds) or self.rounds >= MOST_ROUNDS
+        if (
+            self.summit
+            and self.finalists is None
+            and (over or self.spent > SEARCH_SHARE * self.work)
+        ):
+            best = [self._moved(self.summit, place) for place in self._elite]
+            self.finalists = [s for s in (self.summit, *best) if self.box.at(s.place)][
+                :MOST_WINNERS
+            ]
+        if self.finalists is not None:
+            ratchet = self.finalists and not self.winner and self.box.at(self.finalists[0].place)
+            return Trials([ratchet], self._final_precision()) if ratchet else None
+        if not self.summit and self.rounds >= MOST_SURVEYS:
+            return None
+        count = self.cloud.batch * (1 if self.summit else SURVEY * 2**self.rounds)
+        self.at_work = self.box.trials(self.cloud, count)
+        if not self.at_work:
+            raise ValueError(
+                "no ratchet within these bounds is possible, since the tooth must fit the "
+                "spacing; change the bounds"
+            )
+        budget = self.round_share * self.work / self.cloud.batch
+        return Trials(list(self.at_work), self.precision, budget)
+
+    def _moved(self, summit: Summit, trial: int) -> Summit:
+        """At a trial's place, with the way there as a further doubt."""
+        way = self.points[trial] - summit.place
+        wider = summit.covariance + np.outer(way, way)
+        return dataclasses.replace(summit, place=self.points[trial], covariance=wider)
+
+    def _final_precision(self) -> float:
+        """That of the columns, which gives the objective its own."""
+        row = self.tried[self._elite[0]]
+        errors = (row[f"{n}_se"] / abs(row[n]) for n in self.objective.targets if row.get(n))
+        share = row["objective_se"] / (abs(row["objective"]) * max(errors, default=0.0) or math.inf)
+        return self.finest * math.sqrt(1 - PLACE_SHARE**2) / max(share, 1.0)
+
+    def learn(self, outcomes: list[Outcome]) -> None:
+        rows = [recorded_row(each.estimate, each.settings) for each in outcomes]
+        for row, value, error in zip(rows, *self.objective.values(rows), strict=True):
+            if math.isfinite(value):
+                row |= {"objective": float(value), "objective_se": float(error)}
+        if self.finalists is not None:
+            summit = self.finalists.pop(0)
+            if "objective" in rows[0]:
+                self._crown(rows[0], summit, outcomes[0].estimate.doubts)
+            return
+        self.tried += [row | {"round": self.rounds} for row in rows]
+        self.points += self.at_work.values()
+        self.spent += sum(each.spent for each in outcomes)
+        if np.mean([row.get("hop_rate") is not None or row["converged"] for row in rows]) < 0.7:
+            self.round_share *= 1.5 if self.summit else 3
+        if elite := self._elite:
+            self._move(elite, [row["objective"] for row in rows if "objective" in row])
+
+    def _move(self, elite: list[int], latest: list[float]) -> None:
+        """To the top as it now looks, with trials as sharp as their differences need."""
+        tried, first = self._column("objective"), self.summit is None
+        self.cloud.move(tried.points[elite], len(self.points))
+        assert self.cloud.shape is not None
+        self.summit = locate(tried, elite[0], self.cloud.shape)
+        if self.box.at(self.summit.place):
+            self.cloud.centre = self.summit.place
+        best = abs(tried.values[elite[0]]) or math.inf
+        known = (
+            len(elite) > 1 and self.summit.shift_error(tried) <= PLACE_SHARE * self.finest * best
+        )
+        self.settled_rounds = self.settled_rounds + 1 if known and not first else 0
+        useful = CONTRAST_SHARE * (max(latest) - np.median(latest)) / best if latest else 0.0
+        finest = PLACE_SHARE * self.finest / 2
+        self.precision = min(max(float(useful), 0.5 * self.precision, finest), self.precision)
+
+    def _crown(self, row: Row, summit: Summit, doubts: list[str]) -> None:
+        """The winner's row. Each error takes in what the doubt about its place adds."""
+        for name in ("objective", *TARGETS):
+            if row.get(name) is not None:
+                shift = summit.shift_error(self._column(name))
+                row[f"{name}_se"] = math.hypot(row[f"{name}_se"], shift)
+        spread = np.sqrt(np.diag(summit.covariance))
+        low, high = (self.box.fields(summit.place + side * spread) for side in (-1, 1))
+        ends = list(itertools.compress(self.box.bounds, np.isin(summit.place, (0, 1))))
+        self.winner = row | {f"{name}_se": (high[name] - low[name]) / 2 for name in low}
+        self.winner["on_bounds"], self.doubts = ",".join(ends), list(doubts)
+        error = row["objective_se"] / (abs(row["objective"]) or math.nan)
+        self.winner["converged"] = bool(row["converged"] and error <= self.finest)
+        if row["converged"] and not self.winner["converged"]:
+            self.doubts.append(
+                f"not converged: the objective is known only to {error:.2g} of itself; raise "
+                "max_seconds, or narrow the bounds"
+            )
+        if ends:
+            self.doubts.append(f"the best lies on a bound of {', '.join(ends)}; widen it")
+        if summit.at_edge:
+            self.doubts.append(f"the best lies at the edge of {self.objective.domain}")
+
+    def row(self) -> Row:
+        """The winner, or the best that there is if none was measured."""
+        if self.winner is None and self.summit:
+            best, why = (
+                self._elite[0],
+                "not converged: this is only its best trial; raise max_seconds",
+            )
+            trial = self.tried[best] | {"converged": False, "round": None}
+            self._crown(trial, self._moved(self.summit, best), [why])
+        if self.winner:
+            return self.winner
+        self.doubts = [
+            "the objective was null in every trial, so nothing within these bounds was allowed or "
+            "gave a value in time; move the bounds, or raise max_seconds"
+        ]
+        return as_dict(self.box.ratchet) | dict.fromkeys(self.box.bounds) | {"converged": False}

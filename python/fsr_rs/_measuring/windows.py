@@ -1,0 +1,54 @@
+"""The windows of time over which a run to a precision sums its long-time variances."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._running.plan import COARSENESS
+from .._running.state import LAGS, Level, Schedule, State, Windows
+from .._statistics import variances
+from .._statistics.noisy import Values
+
+# A window is the usual burn-in, of seven relaxation times, times this,
+WINDOW_SHARE = 0.6
+# and has at least this many steps.
+FEWEST_WINDOW_STEPS = 30
+
+
+def first_schedule(level: Level) -> Schedule:
+    plan, start = level.plan, level.plan.burn_in_steps
+    steps = max(WINDOW_SHARE * plan.usual_burn_in / plan.vane_step, FEWEST_WINDOW_STEPS)
+    steps = COARSENESS * math.ceil(steps / COARSENESS)
+    return Schedule(start, start + (LAGS + 1) * steps, window_steps=steps, windows_start=start)
+
+
+def note(level: Level, schedule: Schedule, stop: int, rows: NDArray[np.bool_]) -> None:
+    """Take note of the `rows` that have just come to this stop."""
+    if not (windows := level.noted.windows):
+        return
+    if stop == schedule.windows_start:
+        windows.totals[:, rows] = variances.currents(level.totals())[:, rows]
+    elif schedule.ends_window(stop):
+        level.noted.windows = variances.with_window(windows, level.totals(), rows)
+
+
+def begin_again(state: State, schedule: Schedule, factor: int) -> None:
+    """From the goal, `factor` times as long."""
+    if schedule.window_steps:
+        schedule.window_steps *= factor
+        schedule.windows_start = schedule.goal
+        schedule.goal += (LAGS + 1) * schedule.window_steps
+        for level in state.levels:
+            level.noted.windows = Windows.starting_at(variances.currents(level.totals()))
+
+
+def too_short(level: Level) -> bool:
+    windows = level.noted.windows
+    return bool(windows and windows.pairs[-1].all() and variances.outlasts_window(windows))
+
+
+def long_time_variances(levels: list[Level], length: float) -> list[Values]:
+    """Of every level, or of none while any row lacks a pair of windows."""
+    ready = [w for level in levels if (w := level.noted.windows) and w.pairs[1].all()]
+    return [variances.long_time_variances(w, length) for w in ready if len(ready) == len(levels)]

@@ -1,0 +1,60 @@
+//! A sparse matrix in the making, which knows no physics.
+
+use faer::sparse::Triplet;
+
+use super::factors::Place;
+
+/// The row of a test function, the column of an unknown, and their term.
+pub type Term = Triplet<u32, u32, f64>;
+
+/// It may have more unknowns than the grid has nodes.
+pub struct Matrix {
+    pub places: Vec<Place>,
+    pub terms: Vec<Term>,
+}
+
+impl Matrix {
+    pub fn add(&mut self, test: usize, unknown: usize, value: f64) {
+        self.terms.push(Term::new(test as u32, unknown as u32, value));
+    }
+
+    /// A new unknown that stands for this sum of others. Elements that meet only through such
+    /// sums keep the factors far sparser.
+    pub fn named_sum(&mut self, place: Place, parts: impl Iterator<Item = (usize, f64)>) -> usize {
+        let name = self.places.len();
+        self.places.push(place);
+        self.add(name, name, -1.0);
+        parts.for_each(|(unknown, value)| self.add(name, unknown, value));
+        name
+    }
+
+    /// The product with the values at the nodes.
+    pub fn apply(&self, nodes: &[f64]) -> Vec<f64> {
+        let mut values = nodes.to_vec();
+        values.resize(self.places.len(), 0.0);
+        let mut product = vec![0.0; nodes.len()];
+        // A sum's parts come before its uses.
+        for term in &self.terms {
+            let (row, column) = (term.row as usize, term.col as usize);
+            let amount = term.val * values[column];
+            *product.get_mut(row).unwrap_or(&mut values[row]) += amount;
+        }
+        product
+    }
+}
+
+/// What flows out of one element's face and into another's, each given as nodes with their shares.
+pub struct Passage {
+    pub flux: f64,
+    pub from: Vec<(usize, f64)>,
+    pub to: Vec<(usize, f64)>,
+}
+
+impl Passage {
+    pub fn add_to(&self, matrix: &mut Matrix, place: Place, weight: f64) {
+        let leaving = matrix.named_sum(place, self.from.iter().copied());
+        for &(test, share) in &self.to {
+            matrix.add(test, leaving, weight * self.flux * share);
+        }
+    }
+}

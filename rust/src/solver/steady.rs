@@ -1,0 +1,63 @@
+//! The steady density of an equation, and the long-time variances by perturbation theory.
+//!
+//! The cumulants of the totals are derivatives of the tilted generator's leading eigenvalue at no
+//! tilt. The second ones need the density's first derivatives, which reuse its factors.
+
+use faer::Mat;
+
+use super::{Equation, Factors, Stop, Tilt, Unsolved, add_scaled, dot};
+
+/// For each unit of time in the long run, of the net hops and the heat into the cold bath.
+#[derive(Clone, Copy, Debug)]
+pub struct Covariances {
+    pub hops: f64,
+    pub mixed: f64,
+    pub heat: f64,
+}
+
+pub struct Steady<'a> {
+    pub equation: &'a dyn Equation,
+    pub factors: Factors,
+    pub density: Vec<f64>,
+}
+
+/// The density that is proportional to `response`.
+pub fn normalized(equation: &dyn Equation, response: &[f64]) -> Result<Vec<f64>, Unsolved> {
+    let total = dot(equation.probability(), response);
+    let density: Vec<_> = response.iter().map(|unknown| unknown / total).collect();
+    density.iter().all(|unknown| unknown.is_finite()).then_some(density).ok_or(Unsolved::Overflow)
+}
+
+impl<'a> Steady<'a> {
+    pub fn new(equation: &'a dyn Equation, stop: &Stop) -> Result<Self, Unsolved> {
+        let factors = equation.factor(Tilt::default(), 0.0, stop)?;
+        let density = normalized(equation, &factors.response)?;
+        Ok(Self { equation, factors, density })
+    }
+
+    pub fn covariances(&self) -> Covariances {
+        let Self { equation, factors, density } = self;
+        let tilting = |order| equation.tilting(Tilt::default(), order);
+        let (firsts, masses) = ([[1, 0], [0, 1]].map(tilting), equation.masses());
+        // L f' = (θ' B - L') f, with no probability in f'.
+        let mut changes = Mat::zeros(density.len(), 2);
+        for (column, first) in firsts.iter().enumerate() {
+            let (mean, moved) = (dot(&first.growth, density), (first.operator)(density));
+            for (row, source) in changes.col_as_slice_mut(column).iter_mut().enumerate() {
+                *source = mean * masses[row] * density[row] - moved[row];
+            }
+        }
+        (factors.solve)(&mut changes);
+        for column in 0..2 {
+            let change = changes.col_as_slice_mut(column);
+            add_scaled(change, -dot(equation.probability(), change), density);
+        }
+        let second = |a: usize, b: usize| {
+            let order = [0, 1].map(|total| i32::from(total == a) + i32::from(total == b));
+            dot(&tilting(order).growth, density)
+                + dot(&firsts[a].growth, changes.col_as_slice(b))
+                + dot(&firsts[b].growth, changes.col_as_slice(a))
+        };
+        Covariances { hops: second(0, 0), mixed: second(0, 1), heat: second(1, 1) }
+    }
+}
