@@ -13,7 +13,7 @@ unexport CONDA_PREFIX
 
 run: build
 	$(BIN)/fsr run --load 0:3.5:8 --precision 0.005 --target forward_rate --seed 1 --compare \
-		--out results/fig3.csv --plot results/fig3.png
+		--method direct --out results/fig3.csv --plot results/fig3.png
 
 explore: build .venv/has-explore
 	$(BIN)/fsr explore

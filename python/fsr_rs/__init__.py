@@ -6,14 +6,16 @@ from typing import TYPE_CHECKING
 
 from ._base.errors import CheckpointError, Interrupted, StatisticsWarning
 from ._core import __version__
+from ._experiments.deviations import efficiency_deviations, large_deviations
 from ._experiments.distributions import distributions
 from ._experiments.fluctuations import fluctuations
+from ._experiments.hop_log import hop_log
 from ._experiments.measure import measure
 from ._experiments.optimize import optimize
 from ._experiments.simulate import simulate
 from ._experiments.stall import stall
 from ._experiments.steady_state import steady_state
-from ._experiments.trace import collision_log, hop_log, trace
+from ._experiments.trace import collision_log, trace
 from ._model.collide import collide
 from ._model.ratchet import Ratchet, sweep
 from ._statistics.summarize import summarize
@@ -34,8 +36,10 @@ __all__ = [
     "collide",
     "collision_log",
     "distributions",
+    "efficiency_deviations",
     "fluctuations",
     "hop_log",
+    "large_deviations",
     "load",
     "measure",
     "optimize",

@@ -5,7 +5,7 @@ use fsr_rs::model::ratchet::Ratchet;
 use fsr_rs::samplers::{KINDS, Plan};
 
 fn main() {
-    let values = [0.5, 2.0, 1.0, 10.0, 0.05, 1.0, 1.0, 6.0, 1.0, 2.0, 45.0, 0.1];
+    let values = [0.5, 2.0, 1.0, 10.0, 0.05, 1.0, 1.0, 6.0, 1.0, 2.0, 45.0, 0.1, 0.0];
     for &(_, scheme) in Scheme::ALL {
         let ratchet = scheme.seen(Ratchet::new(values));
         let kinds = if scheme.traits().conserves_energy { KINDS } else { &KINDS[..1] };
@@ -13,7 +13,8 @@ fn main() {
             let motion =
                 Motion { ratchet, scheme, steps: (kind.propose)(&ratchet, scheme, 1.0).steps };
             let sampler =
-                (kind.build)(&Plan { motion, burn_in_steps: 10, walkers: 40, guide: None });
+                (kind.build)(&Plan { motion, burn_in_steps: 10, walkers: 40, guide: None })
+                    .expect("no guide is always whole");
             let mut rows = vec![0; sampler.width() * sampler.block_rows().min(19)];
             for (index, row) in rows.chunks_mut(sampler.width()).enumerate() {
                 sampler.start([1, 2, 3, 4], index as u64, row);

@@ -18,11 +18,12 @@ import polars as pl
 
 from .._base import checks
 from .._base.errors import Interrupted
+from .._experiments.deviations import efficiency_deviations, large_deviations
 from .._experiments.fluctuations import fluctuations
+from .._experiments.hop_log import hop_log
 from .._experiments.optimize import optimize
 from .._experiments.stall import stall
 from .._experiments.steady_state import steady_state
-from .._experiments.trace import hop_log
 from .._model.ratchet import Ratchet, describe
 from .._model.spelling import parse_number, recognized, spellings
 from .._running.settings import WRITTEN, Settings
@@ -149,10 +150,11 @@ def _run(options: argparse.Namespace) -> None:
                 f"--{flag} needs --plot, and several values of exactly {count} field(s)"
             )
     if options.map:
-        column = checks.choice("map", options.map, TARGETS)
+        column = checks.choice("map", options.map, (*TARGETS, "regime"))
         write = _writer(study, "heat_map", lambda: {"column": column})
     elif options.compare:
-        write = _writer(study, "rates", lambda: curves_through(study.ratchets, swept[0]))
+        model = study.settings.get("integrator", Settings.integrator)
+        write = _writer(study, "rates", lambda: curves_through(study.ratchets, swept[0], model))
     if options.dry_run:
         _dry_run(study)
     else:
@@ -221,12 +223,28 @@ def _steady_state(options: argparse.Namespace) -> None:
     _ask(options, steady_state, text, "phase_space", **points)
 
 
+def _curve_text(place: str, *names: str) -> Callable[[pl.DataFrame], str]:
+    return lambda table: text_table(table, names, [*varying_fields(table), place])
+
+
+def _large_deviations(options: argparse.Namespace) -> None:
+    tilts = options.tilts and parse_values("tilts", options.tilts)
+    text = _curve_text("tilt", "cumulant_function", "value", "rate_function")
+    _ask(options, large_deviations, text, "rate_function", quantity=options.quantity, tilts=tilts)
+
+
+def _efficiency_deviations(options: argparse.Namespace) -> None:
+    given = options.efficiencies and parse_values("efficiencies", options.efficiencies)
+    text = _curve_text("efficiency", "rate_function")
+    _ask(options, efficiency_deviations, text, "rate_function", efficiencies=given)
+
+
 def _hop_log(options: argparse.Namespace) -> None:
     def text(table: pl.DataFrame) -> str:
         forward = int((table["direction"] > 0).sum())
         return f"{forward} hops forward and {table.height - forward} backward."
 
-    _ask(options, hop_log, text, None, duration=Settings.duration)
+    _ask(options, hop_log, text, None)
 
 
 def _reproduce(options: argparse.Namespace) -> None:
@@ -270,6 +288,8 @@ COMMANDS = {
     "stall": _stall,
     "optimize": _optimize,
     "steady-state": _steady_state,
+    "large-deviations": _large_deviations,
+    "efficiency-deviations": _efficiency_deviations,
     "hop-log": _hop_log,
     "reproduce": _reproduce,
     "explore": _explore,

@@ -5,24 +5,42 @@ import warnings
 import numpy as np
 import polars as pl
 
-from .._base.errors import StatisticsWarning
+from .._base.errors import StatisticsWarning, warn
 from .._experiments.measure import measure
+from .._measuring.choice import unsolvable
 from .._model.ratchet import Ratchet, sweep
+from .._running.settings import Settings
 
-POINTS = 61
+POINTS = 41
+# A curve has gaps where the solver has not reached this precision within these seconds.
+PRECISION, SECONDS = 0.01, 20.0
 
 
-def curves_through(ratchets: list[Ratchet], field: str) -> dict[str, pl.DataFrame]:
-    """The averaged model's solution and the paper's theory, over the range of `field`."""
+def curves_through(
+    ratchets: list[Ratchet], field: str, integrator: str = Settings.integrator
+) -> dict[str, pl.DataFrame]:
+    """The solution and the paper's theory over the range of `field`, where they hold."""
     from .. import theory
 
     low, *_, high = sorted(getattr(each, field) for each in ratchets)
     spaced = np.geomspace if 0 < 100 * low <= high else np.linspace
-    dense = sweep(ratchets[0], **{field: spaced(low, high, POINTS)})
+    dense, curves = sweep(ratchets[0], **{field: spaced(low, high, POINTS)}), {}
+    settings = Settings(integrator="averaged" if integrator == "averaged" else "exact")
     with warnings.catch_warnings():
-        # The legend says that the curve is the averaged model's, and a null is a gap in it.
         warnings.simplefilter("ignore", StatisticsWarning)
-        solved = measure(
-            dense, integrator="averaged", method="solve", target="forward_rate", precision=0.001
-        )
-        return {"solved": solved, "theory": theory.rates(dense)}
+        if served := [each for each in dense if not unsolvable(each, settings)]:
+            solved = measure(
+                served,
+                target="forward_rate",
+                precision=PRECISION,
+                max_seconds=SECONDS,
+                integrator=settings.integrator,
+                method="solve",
+            )
+            if solved["converged"].any():
+                curves["solved"] = solved
+        if vertical := [each for each in dense if not each.back_angle_deg]:
+            curves["theory"] = theory.rates(vertical)
+    if "solved" not in curves:
+        warn("no solved curve is drawn, since the solver cannot give these ratchets")
+    return curves

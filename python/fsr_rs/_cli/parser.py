@@ -8,11 +8,12 @@ from typing import Any, NoReturn
 
 from .. import _core
 from .._base import checks
+from .._experiments.deviations import QUANTITIES, efficiency_deviations, large_deviations
 from .._experiments.fluctuations import fluctuations
+from .._experiments.hop_log import hop_log
 from .._experiments.optimize import optimize
 from .._experiments.stall import stall
 from .._experiments.steady_state import steady_state
-from .._experiments.trace import hop_log
 from .._model.ratchet import Ratchet
 from .._model.spelling import SYMBOLS, recognized, spellings
 from .._running.settings import WRITTEN, Settings
@@ -36,6 +37,7 @@ MEANINGS = {
     "spacing": "the distance from one tooth to the next",
     "angle_deg": "the ramp's angle from the vertical, in degrees; larger is shallower",
     "vane_cold_damping": "a friction of the cold bath on the vanes themselves",
+    "back_angle_deg": "the angle of the tooth's back from the vertical, in degrees",
 }
 # Quantities that users look for, and that follow from the fields.
 DERIVED = dict.fromkeys(
@@ -57,10 +59,18 @@ COMMANDS = {
         "--mp 0 --gamma2 0 --maximize power --bounds load=0:4",
     ),
     "steady-state": (
-        "solve for the density of a fast pawl's vanes, and its current",
+        "solve for the density of the vanes, and its current",
         "--mp 0 --gamma2 0 --plot density.png",
     ),
-    "hop-log": ("list the hops of one trajectory", "--duration 1e4 --out hops.csv"),
+    "large-deviations": (
+        "solve for the cumulant function and the rate function of a total",
+        "--quantity entropy --plot entropy.png",
+    ),
+    "efficiency-deviations": (
+        "solve for the rate function of the efficiency",
+        "--efficiencies 0:1:21 --plot efficiency.png",
+    ),
+    "hop-log": ("list the hops of some trajectories", "--duration 1e4 --out hops.csv"),
     "reproduce": ("check the whole paper, and write a report", "--quick --out report"),
     "explore": ("open a live page on this machine", "--no-browser"),
 }
@@ -81,19 +91,21 @@ def defaults_of(function: Callable[..., Any]) -> dict[str, Any]:
     return {name: parameters[name].default for name in WRITTEN if name in parameters}
 
 
-def _add_study(command: argparse.ArgumentParser, defaults: dict[str, Any]) -> None:
+def _add_study(
+    command: argparse.ArgumentParser, defaults: dict[str, Any], clustered: bool = True
+) -> None:
     command.add_argument("study", nargs="?", help="a .toml or .csv file, which flags override")
     fields = command.add_argument_group("fields", RANGES)
     for name in FIELDS:
         about = f"{MEANINGS[name]} ({getattr(Ratchet, name):g})"
-        fields.add_argument(_flag(name), f"--{SYMBOLS[name][0]}", metavar="X", help=about)
+        fields.add_argument(_flag(name), _flag(SYMBOLS[name][0]), metavar="X", help=about)
     settings = command.add_argument_group("settings")
     for name, default in defaults.items():
         written = WRITTEN[name]
         default = ",".join(default) if isinstance(default, tuple) else default
         shown = "" if default is None else f" ({default:{'g' * written.numeric}})"
         settings.add_argument(_flag(name), metavar=written.placeholder, help=written.help + shown)
-    if "threads" in defaults:
+    if clustered and "threads" in defaults:
         settings.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
 
 
@@ -142,7 +154,16 @@ def _parser() -> Parser:
     density = add("steady-state")
     density.add_argument("--points", metavar="N", help="the table's cells along each axis (100)")
     _add_study(density, defaults_of(steady_state) | both)
-    _add_study(add("hop-log"), defaults_of(hop_log) | {"duration": Settings.duration} | table)
+    totals = add("large-deviations")
+    totals.add_argument("--quantity", metavar="NAME", required=True, help=", ".join(QUANTITIES))
+    totals.add_argument("--tilts", metavar="X", help="a list or a range (chosen to show the curve)")
+    _add_study(totals, defaults_of(large_deviations) | both)
+    ratios = add("efficiency-deviations")
+    ratios.add_argument(
+        "--efficiencies", metavar="X", help="a list or a range (around the mean and Carnot's)"
+    )
+    _add_study(ratios, defaults_of(efficiency_deviations) | both)
+    _add_study(add("hop-log"), defaults_of(hop_log) | table, clustered=False)
 
     report = add("reproduce")
     report.add_argument("--out", metavar="DIR", required=True, help="the report's folder")

@@ -45,6 +45,7 @@ def fluctuations(
     """A row for each ratchet, with the variances of its currents per unit time as t → ∞.
 
     `diffusion` is Var Δx/2t, and `work_heat_covariance` that of the work and the hot heat.
+    `displacement_heat_covariance` is that of Δx and the hot heat.
     `uncertainty_product` is the entropy rate times Var Δx/t over the squared mean speed. It runs
     as `measure` does, until the relative error of `target` is under `precision`, by any `method`
     but "splitting".

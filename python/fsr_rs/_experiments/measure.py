@@ -46,11 +46,10 @@ def measure(
     drifts. A `step_scale` fixes the step instead, bias and all. `max_seconds` bounds the whole
     call; a ratchet that it cuts short has `converged` false.
 
-    `method` is "solve" for the Kramers equation of the ideal pawl or the averaged model, which has
-    no noise; "direct" for plain trajectories; or "splitting" for hops that are too rare to wait
-    for. "auto" takes the quickest that serves. It does not solve if `trajectories`, `step_scale`
-    or `burn_in` is given, and with `trajectories` it is "direct". For "splitting" those count the
-    independent replicas.
+    `method` is "solve" for the Kramers equation, which has no noise; "direct" for plain
+    trajectories; or "splitting" for hops that are too rare to wait for. "auto" takes the quickest
+    that serves. It does not solve if `trajectories`, `step_scale` or `burn_in` is given, and with
+    `trajectories` it is "direct". For "splitting" those count the independent replicas.
     """
     request = plan_measurement(ratchets, Settings.of(locals()))
     with carrying_labels(ratchets) as labelled:

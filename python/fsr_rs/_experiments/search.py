@@ -4,7 +4,7 @@ import abc
 import hashlib
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import polars as pl
 
@@ -61,7 +61,8 @@ def run_searches(run: Run, searches: Sequence[Search], table: Callable[[], pl.Da
             settings = run.settings.replace(
                 seed=int.from_bytes(digest[:6]), precision=trials.precision
             )
-            tasks = (Task(State(each), settings, budget=trials.budget) for each in trials.ratchets)
+            limits: dict[str, Any] = {"budget": trials.budget, "slots": run.workers.slots}
+            tasks = (Task(State(each), settings, **limits) for each in trials.ratchets)
             at_work[search] = {queue.add(estimate(task)): task for task in tasks}
             if search.rounds == 1:
                 check(trials.ratchets[:1], settings)
@@ -69,7 +70,7 @@ def run_searches(run: Run, searches: Sequence[Search], table: Callable[[], pl.Da
     def end(search: Search) -> None:
         outcomes = []
         for job, task in at_work.pop(search).items():
-            found = job.result or cut_short(task, "max_seconds ran out", run.workers.slots)
+            found = job.result or cut_short(task, "max_seconds ran out")
             spent = task.solving_seconds + cost.spent(task.state)
             outcomes.append(Outcome(found, task.settings, spent))
         search.learn(outcomes)

@@ -8,7 +8,7 @@ import polars as pl
 from .._base.errors import warn_each
 from .._measuring.request import REPEATED, repeat_with
 from .._model.labels import carrying_labels
-from .._model.ratchet import Ratchet, Ratchets, as_dict, describe, hop_heat
+from .._model.ratchet import Ratchet, Ratchets, as_dict, describe, hop_heat, vane_temperature
 from .._running.plan import distinct
 from .._running.run import Run
 from .._running.settings import Settings
@@ -54,8 +54,7 @@ class Stall(Search):
             )
         if ratchet.pawl_damping == 0 < ratchet.pawl_mass:
             raise ValueError(f"{describe(ratchet)} has its pawl in no bath; give it pawl_damping")
-        share = ratchet.vane_damping / (ratchet.vane_damping + ratchet.vane_cold_damping)
-        temperature = cold + share * (hot - cold)
+        temperature = vane_temperature(ratchet)
         self.ratchet, self.precision = ratchet, precision
         self.thermal_load = temperature / ratchet.spacing
         first = FIRST_SHARE * hop_heat(ratchet) * (temperature / cold - 1) / temperature
@@ -66,8 +65,13 @@ class Stall(Search):
         self.error_per_precision = 1.0
         """The balance's error in the last trial, over the precision that was asked of the rates."""
         self.stuck = False
-        self.balanced = hot == cold
-        """Then the second law puts the stall at no load."""
+        ideal = not (ratchet.pawl_mass or ratchet.pawl_damping)
+        self.balanced = (
+            hot == cold
+            or ratchet.back_angle_deg == ratchet.angle_deg
+            or (ideal and ratchet.back_angle_deg > 0)
+        )
+        """Whether it is no engine, by the second law or by symmetry, and so stalls at no load."""
         self.trying_root = self.centred = False
         """Whether the root itself was tried. The flanks alone give an error that is mostly a guess
         at how far the line bends between them."""

@@ -1,4 +1,4 @@
-"""One trajectory seen from inside: its motion, its collisions and its hops."""
+"""One trajectory seen from inside: its motion and its collisions."""
 
 import dataclasses
 import math
@@ -10,6 +10,7 @@ import polars as pl
 from .._base import checks
 from .._methods import Integrator
 from .._model.ratchet import Ratchet, one_ratchet
+from .._model.tooth import Tooth
 from .._running.plan import Ensemble, Plan, Rows, advise, whole_steps
 from .._running.run import Run
 from .._running.settings import Settings
@@ -22,11 +23,9 @@ Start = Iterable[float] | Mapping[str, float]
 MOST_ROWS = 10_000_000
 PHASE = ("x", "v", "y", "u")
 WALLS = np.array(["ramp", "back", "floor"])
-# The core's number for a forward hop, among the walls.
-TOP = 3
 
 
-def _placed(ratchet: Ratchet, integrator: Integrator, start: Start) -> tuple[float, list[float]]:
+def placed(ratchet: Ratchet, integrator: Integrator, start: Start) -> tuple[float, list[float]]:
     """The position of the starting cell, and the phase within it."""
     if isinstance(start, Mapping):
         start = {checks.choice("name in start", n, PHASE): v for n, v in start.items()}
@@ -40,10 +39,19 @@ def _placed(ratchet: Ratchet, integrator: Integrator, start: Start) -> tuple[flo
         offset = 0.0
     if not integrator.pawl_velocity:
         u = 0.0
-    tooth = max(ratchet.slope * (offset - ratchet.ramp_start), 0.0)
+    tooth = float(Tooth.of(ratchet).height_at(offset))
     if integrator.pawl_position and y < tooth - 1e-12 * ratchet.height:
         raise ValueError(f"start is inside a wall: at x = {x:g}, y must be at least {tooth:g}")
     return x - offset, [offset, v, max(y, tooth), u]
+
+
+def check_length(logged: int, share: float) -> None:
+    """Refuse a log that would be too long, from its rows after this `share` of its time."""
+    if logged > MOST_ROWS or (logged > max(1.5 * MOST_ROWS * share, 100)):
+        raise ValueError(
+            f"the log would have about {logged / share:.2g} rows, over the limit of "
+            f"{MOST_ROWS:,}; shorten duration"
+        )
 
 
 class Follower:
@@ -59,7 +67,7 @@ class Follower:
         self.origin = 0.0
         self.phase: list[float] | None = None
         if start is not None:
-            self.origin, self.phase = _placed(ratchet, self.first.integrator, start)
+            self.origin, self.phase = placed(ratchet, self.first.integrator, start)
         self.stride = whole_steps("duration", interval, self.first.vane_step)
         self.plan = dataclasses.replace(
             self.first.shortened(interval / self.stride), burn_in_steps=0
@@ -91,12 +99,7 @@ class Follower:
             self.snapshots.append(snapshots)
             self.events.append(events)
             logged += len(events)
-            expected = logged * self.steps / int(rows[0, 0])
-            if logged > MOST_ROWS or (expected > 1.5 * MOST_ROWS and logged > 100):
-                raise ValueError(
-                    f"the log would have about {expected:.2g} rows, over the limit of "
-                    f"{MOST_ROWS:,}; shorten duration"
-                )
+            check_length(logged, int(rows[0, 0]) / self.steps)
             yield
 
     def log(self) -> Array:
@@ -124,6 +127,9 @@ def trace(
     It begins at `start`, which is (x, v, y, u), or else in the steady state. The default
     interval is a thousandth of the duration. A pawl without mass has no u, and the averaged
     model no y: those are null.
+
+    The steps divide `interval`, so another interval gives another trajectory for the same seed. To
+    log this one, give its `seed`, `start` and `interval` to `collision_log` or `hop_log`.
     """
     settings = Settings.of(locals())
     duration = settings.duration
@@ -162,7 +168,8 @@ def collision_log(
     With a trace's `seed`, `start` and `interval`, it is that trace's trajectory.
     """
     settings = Settings.of(locals())
-    follower = _logger(ratchet, interval, start, settings)
+    interval = settings.duration if interval is None else checks.positive("interval", interval)
+    follower = Follower(ratchet, interval, start, settings)
     if not follower.plan.integrator.pawl_velocity:
         raise ValueError(
             "a pawl without mass has no separate collisions to log; use trace, or a pawl_mass"
@@ -175,37 +182,3 @@ def collision_log(
         return frames.from_arrays(columns | dict(zip(names, rest, strict=True)))
 
     return follower.run("collisions", table)
-
-
-def hop_log(
-    ratchet: Ratchet,
-    duration: float = Settings.duration,
-    *,
-    seed: int | None = None,
-    start: Start | None = None,
-    interval: float | None = None,
-    progress: bool | None = None,
-    step_scale: float = 1.0,
-    integrator: str = Settings.integrator,
-) -> pl.DataFrame:
-    """Every hop of one trajectory, however quickly it is undone: its `time`, and its `direction`
-    as +1 or -1.
-
-    With a trace's `seed`, `start` and `interval`, it is that trace's trajectory.
-    """
-    follower = _logger(ratchet, interval, start, Settings.of(locals()))
-
-    def table() -> pl.DataFrame:
-        time, wall, *_ = follower.log()
-        return frames.from_arrays(
-            {"time": time, "direction": np.where(wall == TOP, 1, -1).astype(np.int64)}
-        )
-
-    return follower.run("hops", table)
-
-
-def _logger(
-    ratchet: Ratchet, interval: float | None, start: Start | None, settings: Settings
-) -> Follower:
-    interval = settings.duration if interval is None else checks.positive("interval", interval)
-    return Follower(ratchet, interval, start, settings)

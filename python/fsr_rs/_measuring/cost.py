@@ -3,15 +3,19 @@
 They are counted rather than timed, so a choice that rests on them is the same on every machine.
 """
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from .._methods.splitting import REPLICAS
-from .._model.ratchet import Ratchet
+from .._model.ratchet import Ratchet, vane_temperature
 from .._running.plan import LIGHT_PAWL_STEPS, Plan
 from .._running.state import State
+from .._statistics.convergence import FEWEST_GRIDS
 from .._statistics.sampled import AMPLE_EVENTS
+from .._tables.columns import REGIME_COLUMNS
+from .task import Task
 
 # For a relative error p, a direct run with control variates needs about this many events over p²,
 DIRECT_EVENTS = 0.15
@@ -26,6 +30,14 @@ FIXED_ROWS = 100
 BURN_IN_SECONDS = 1.0
 # With fewer rows than this, the queues of the kernel leave their vectors half empty.
 FEWEST_ROWS = 128
+NET = {"hop_rate", "power", "efficiency", "uncertainty_product", *REGIME_COLUMNS}
+# DIRECT_EVENTS holds for a net rate that is at least this share of all hops.
+USUAL_NET_SHARE = 0.5
+# A real pawl's first estimate has about this relative error. That is doubled at this mp c²/m, and
+# again at this barrier in the vanes' temperatures.
+FIRST_SOLVED_ERROR, HEAVY_PAWL, HIGH_BARRIER = 0.005, 0.01, 5.0
+# Each finer grid leaves about this share of its error.
+GRID_GAIN = 0.5
 
 
 class Forecast(NamedTuple):
@@ -53,6 +65,11 @@ class Forecast(NamedTuple):
             return max(self.forward, self.backward) + visits
 
         return max(min(map(rate, targets)), 1e-290)
+
+    def cancellation(self, targets: Sequence[str]) -> float:
+        """How many times longer sampling takes because a net rate is a small difference."""
+        net = abs(self.forward - self.backward) / (self.forward + self.backward or 1.0)
+        return max(USUAL_NET_SHARE / max(net, 1e-3), 1.0) ** 2 if NET & set(targets) else 1.0
 
 
 class Need(NamedTuple):
@@ -105,6 +122,30 @@ def expected(
     return Need(plan, direct_rows(plan, time), time)
 
 
+class Ahead(NamedTuple):
+    """The seconds of a real pawl's grids that are yet to be solved."""
+
+    next: float
+    needed: float
+    """Of those that should reach the precision, or of all that are left if none would."""
+    reachable: bool
+
+
+def grids_ahead(task: Task, error: float | None) -> Ahead:
+    """From the relative error so far, or before there is one."""
+    ratchet, done = task.state.ratchet, task.state.grids.count if task.state.grids else 0
+    if error is None:
+        heavy = ratchet.pawl_mass * ratchet.slope**2 / ratchet.vane_mass / HEAVY_PAWL
+        high = min(ratchet.barrier / (HIGH_BARRIER * vane_temperature(ratchet)), 1e3)
+        error = FIRST_SOLVED_ERROR * (1 + heavy**0.75) * (1 + high**4)
+    first = max(done, FEWEST_GRIDS)
+    finer = math.log(task.settings.precision / min(error, 1.0)) / math.log(GRID_GAIN)
+    levels = range(done, first + max(math.ceil(finer), done >= FEWEST_GRIDS))
+    sizes = (task.question(level, "numbers").size.seconds for level in levels)
+    seconds = list(itertools.takewhile(bool, sizes))
+    return Ahead(sum(seconds[: max(first - done, 1)]), sum(seconds), len(seconds) == len(levels))
+
+
 def extrapolated(state: State, simulated_time: float, excess: float) -> Need:
     """For a run whose error after this time is `excess` times too large, or unknown."""
     level = state.levels[0]
@@ -129,6 +170,8 @@ def left(state: State) -> float:
 
 
 def in_words(seconds: float) -> str:
+    if seconds > 1e12:
+        return "ages"
     units = (("years", 3.16e7), ("days", 86400), ("hours", 3600), ("minutes", 60))
     name, unit = next((each for each in units if seconds >= 2 * each[1]), ("seconds", 1))
     return f"{float(f'{seconds / unit:.1g}'):g} {name}"

@@ -10,7 +10,7 @@ from typing import Any, Generic, TypeVar
 from .._running.run import Run
 from .._running.solves import Solve, Solves
 from .._running.workers import SLICE_SECONDS
-from .._statistics.solved import FEWEST_GRIDS
+from .._statistics.convergence import FEWEST_GRIDS
 from . import cost
 from .task import Advance, Work
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from .._base.errors import CheckpointError, warn_about
+from .._base.errors import CheckpointError, warn, warn_about
 from .._methods import SAMPLERS, integrator_for
 from .._model.ratchet import Ratchet, describe
 from .._running.plan import advise, check_size
@@ -85,14 +85,25 @@ class Request:
                     f"for at least {stored}, or use another folder"
                 )
             asked = repeat_with(settings, REPEATED, seeded=False)
-            tasks = [Task(state, settings, self.function == "fluctuations") for state in run.states]
+            told: list[str] = []
+
+            def forewarn(why: str) -> None:
+                if not told:
+                    told.append(why)
+                    warn(why)
+
+            variances, slots = self.function == "fluctuations", run.workers.slots
+            tasks = [
+                Task(state, settings, variances, slots=slots, forewarn=forewarn)
+                for state in run.states
+            ]
             jobs = [queue.add(estimate(task)) for task in tasks]
             for state in run.states:
                 state.asked = asked if state.method is None or state.asked == asked else None
 
             def table(why: str) -> pl.DataFrame:
                 estimates = [
-                    job.result or cut_short(task, why, run.workers.slots)
+                    job.result or cut_short(task, why)
                     for job, task in zip(jobs, tasks, strict=True)
                 ]
                 report_doubts(estimates)

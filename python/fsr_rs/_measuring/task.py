@@ -5,13 +5,14 @@ A method is a generator. It yields a request, is sent the outcome, and at last r
 
 import dataclasses
 import math
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 from .._methods import Integrator, integrator_for
 from .._running.settings import Settings
 from .._running.solves import Solve
 from .._running.state import State
+from .._statistics.convergence import AVERAGED, REAL, Convergence
 from .._statistics.estimate import Estimate
 
 
@@ -42,6 +43,23 @@ class Task:
     """Those that its solves have taken."""
     best: Estimate | None = None
     """The sharpest estimate so far, which stands if time runs out just after a fresh start."""
+    slots: int = 1
+    """The threads or workers of the run."""
+    forewarn: Callable[[str], None] = lambda _: None
+    """Hears, as early as can be, why it is unlikely to finish."""
+
+    @property
+    def seconds(self) -> float:
+        """The most work that the run has time for."""
+        return self.settings.max_seconds * self.slots
+
+    @property
+    def convergence(self) -> Convergence:
+        return AVERAGED if self.integrator.averages else REAL
+
+    def question(self, level: int, question: str, *arguments: Any) -> Solve:
+        """To the equation of its own model."""
+        return Solve(self.state.ratchet, self.integrator.averages, level, question, arguments)
 
     @property
     def integrator(self) -> Integrator:

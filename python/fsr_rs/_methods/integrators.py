@@ -31,8 +31,8 @@ class Integrator:
         return ["y"] * (not self.pawl_position) + ["u"] * (not self.pawl_velocity)
 
     @property
-    def is_solvable(self) -> bool:
-        """Whether its model has only the vanes' two variables, as the solver needs."""
+    def averages(self) -> bool:
+        """Whether its model has only the vanes' two variables."""
         return not self.pawl_position
 
     def approximates(self, ratchet: Ratchet) -> bool:
@@ -44,13 +44,15 @@ class Integrator:
         if not self.approximates(ratchet):
             return None
         mass, damping, stiffness = ratchet.pawl_mass, ratchet.pawl_damping, ratchet.stiffness
-        # The vanes lift the ramp by the pawl's thermal width in the inverse of this time.
+        # The vanes lift the steepest face by the pawl's thermal width in the inverse of this time.
         hottest = max(ratchet.hot_temperature, ratchet.cold_temperature)
         heat = hottest / ratchet.cold_temperature if ratchet.cold_temperature else math.inf
-        pace = ratchet.slope * math.sqrt(heat * stiffness / ratchet.vane_mass)
+        back = math.tan(math.radians(ratchet.back_angle_deg))
+        face, slope = max(("ramp", ratchet.slope), ("back", back and 1 / back), key=lambda f: f[1])
+        pace = slope * math.sqrt(heat * stiffness / ratchet.vane_mass)
         small = {
-            "γ2/k, against the time in which the ramp rises,": pace * damping / stiffness,
-            "mp/γ2, against the time in which the ramp rises,": pace * mass / damping
+            f"γ2/k, against the time in which the {face} rises,": pace * damping / stiffness,
+            f"mp/γ2, against the time in which the {face} rises,": pace * mass / damping
             if damping
             else math.inf,
             "mp k/γ2²": mass * stiffness / damping / damping if damping else math.inf,

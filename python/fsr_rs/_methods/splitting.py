@@ -30,6 +30,8 @@ class Splitting(Sampler):
             return (
                 f"splitting needs integrator='exact'; use method='direct' with {integrator.name!r}"
             )
+        if ratchet.back_angle_deg:
+            return "splitting needs back_angle_deg=0; use method='solve' or 'direct'"
         needed = ["hot_temperature", "cold_temperature", "vane_damping"]
         for name in needed + ["pawl_damping"] * integrator.pawl_position:
             if getattr(ratchet, name) == 0:

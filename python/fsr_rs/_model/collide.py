@@ -11,18 +11,18 @@ from .ratchet import Ratchet, as_values, one_ratchet
 
 
 def collide(
-    ratchet: Ratchet, vane_velocity: ArrayLike, pawl_velocity: ArrayLike
+    ratchet: Ratchet, vane_velocity: ArrayLike, pawl_velocity: ArrayLike, face: str = "ramp"
 ) -> tuple[Any, Any]:
-    """The velocities of the vanes and the pawl after a collision on the ramp.
+    """The velocities of the vanes and the pawl after a collision on a `face`, "ramp" or "back".
 
     Numbers give floats; arrays are broadcast, and give arrays.
     """
     ratchet = one_ratchet(ratchet)
     if ratchet.pawl_mass == 0:
         raise ValueError("a pawl without mass has no collisions of its own; give it a pawl_mass")
-    values = as_values(ratchet)
+    values, back = as_values(ratchet), checks.choice("face", face, ("ramp", "back")) == "back"
     vane, pawl = checks.broadcast(vane_velocity=vane_velocity, pawl_velocity=pawl_velocity)
-    after = _core.collide(values, vane.ravel(), pawl.ravel())
+    after = _core.collide(values, back, vane.ravel(), pawl.ravel())
     if not np.isfinite(after).all():
         raise ValueError("the velocities overflowed; choose units nearer to one")
     if vane.ndim == 0:

@@ -15,7 +15,7 @@ import polars as pl
 from .._base import checks
 from .._base.errors import Interrupted, warn
 from .._tables import frames
-from .._tables.columns import FIELDS, RUN_FACTS, TYPES
+from .._tables.columns import ADDED, CURVE_TYPES, FIELDS, RUN_FACTS, TYPES
 from .spelling import NUMBER, parse_number, recognized, spellings, tidy_number
 
 KNOWN = spellings(FIELDS)
@@ -55,13 +55,18 @@ def _holds_results(table: pl.DataFrame) -> bool:
     """Whether it has an error, or every field and something that was measured."""
     own = set(table.columns) & (TYPES.keys() - {*FIELDS, *RUN_FACTS})
     return any(name.endswith("_se") for name in own) or bool(
-        own and set(FIELDS) <= set(table.columns)
+        own and set(FIELDS) - set(ADDED) <= set(table.columns)
     )
+
+
+def _without_curve(table: pl.DataFrame) -> Iterator[pl.Series]:
+    own = CURVE_TYPES if "rate_function" in table.columns else {}
+    return (column for column in table if column.name not in own)
 
 
 def _roles(table: pl.DataFrame) -> Iterator[tuple[pl.Series, str | None]]:
     """Results are passed over, so that one table can feed the next call."""
-    for column in table:
+    for column in _without_curve(table):
         if column.name in RUN_FACTS and not _holds_results(table):
             raise ValueError(
                 f"the column {column.name!r} is a setting or a result, not a field; give a setting "
@@ -79,6 +84,8 @@ def _roles(table: pl.DataFrame) -> Iterator[tuple[pl.Series, str | None]]:
 def field_columns(table: pl.DataFrame) -> dict[str, list[Any]]:
     """The values of each field that a frame sets. Numbers may be written as text."""
     fields: dict[str, list[Any]] = {}
+    if "back_angle_deg" in table.columns and _holds_results(table):
+        table = frames.with_back_angle(table)
     for column, name in _roles(table):
         if name in fields:
             raise ValueError(f"{name} is named twice in the table; keep one column")
@@ -92,7 +99,7 @@ def field_columns(table: pl.DataFrame) -> dict[str, list[Any]]:
 def label_columns(table: pl.DataFrame) -> list[pl.Series]:
     """A column that could be a slip is passed over. One with a result's name gets another."""
     labels, results = [], _holds_results(table)
-    for column in table:
+    for column in _without_curve(table):
         if column.name not in TYPES:
             with contextlib.suppress(TypeError):
                 if column_role(column.name, column.head(1000).to_list()) not in (None, *FIELDS):
@@ -108,6 +115,8 @@ def with_labels(
 ) -> pl.DataFrame:
     """The table with these labels as its last columns. `owners` has each row's place in them."""
     places = np.asarray(owners, np.int64)
+    taken = CURVE_TYPES.keys() & set(table.columns)
+    labels = [each.alias(f"{each.name}_label") if each.name in taken else each for each in labels]
     return table.hstack([each.gather(places) for each in labels if each.name not in table.columns])
 
 

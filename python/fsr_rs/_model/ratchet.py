@@ -13,9 +13,12 @@ from .._tables.columns import FIELDS
 from .labels import field_columns
 
 MOST_RATCHETS = 100_000
+# A sloped back that is shorter than this share of the spacing would be lost in rounding.
+SHORTEST_BACK = 1e-9
 _CHECKS = {
     "load": checks.real,
     "pawl_mass": checks.not_negative,
+    "back_angle_deg": checks.not_negative,
     **{name: checks.not_negative for name in FIELDS if name.endswith(("temperature", "damping"))},
 }
 
@@ -27,6 +30,11 @@ def check_field_names(names: Iterable[str]) -> None:
 
 
 def check_field(name: str, value: object) -> float:
+    if name == "vane_mass" and isinstance(value, int | float) and value == 0:
+        raise ValueError(
+            "vane_mass must be above zero, since a collision's heat depends on it however small it "
+            "is; give the true mass, as the colloid in docs/recipes.md does"
+        )
     return _CHECKS.get(name, checks.positive)(name, value)
 
 
@@ -35,7 +43,8 @@ class Ratchet:
     """The parameters of one ratchet, with Boltzmann's constant as one.
 
     The defaults are those of the paper's Fig. 3 at a mass ratio of 1e-3. A `pawl_mass` of zero is
-    the overdamped pawl, and with a `pawl_damping` of zero the ideal one.
+    the overdamped pawl, and with a `pawl_damping` of zero the ideal one. Both angles are from the
+    vertical: `angle_deg` is the ramp's, and `back_angle_deg` that of the tooth's back.
     """
 
     # Pickles name the public path, which no change of layout moves.
@@ -53,6 +62,7 @@ class Ratchet:
     spacing: float = 2.0
     angle_deg: float = 45.0
     vane_cold_damping: float = 0.0
+    back_angle_deg: float = 0.0
 
     def __new__(cls, *_: object, **fields: object) -> Self:
         check_field_names(fields)
@@ -61,14 +71,33 @@ class Ratchet:
     def __post_init__(self) -> None:
         for name in FIELDS:
             object.__setattr__(self, name, check_field(name, getattr(self, name)))
-        if self.angle_deg >= 90:
-            raise ValueError(f"angle_deg must lie between 0 and 90, not {self.angle_deg:g}")
-        ramp = self.height * math.tan(math.radians(self.angle_deg))
+        for name in ("angle_deg", "back_angle_deg"):
+            if (angle := getattr(self, name)) >= 90:
+                raise ValueError(f"{name} must lie between 0 and 90, not {angle:g}")
+        ramp, back = (
+            self.height * math.tan(math.radians(a)) for a in (self.angle_deg, self.back_angle_deg)
+        )
         if ramp > self.spacing * (1 + 1e-12):
             raise ValueError(
                 f"the ramp, height * tan(angle_deg) = {ramp:.12g}, is longer than the spacing "
                 f"{self.spacing:.12g}; lower height or angle_deg, or raise spacing"
             )
+        if ramp + back > self.spacing * (1 + 1e-12):
+            most = math.degrees(math.atan(max(self.spacing - ramp, 0) / self.height))
+            raise ValueError(
+                f"the ramp and the back, height * (tan(angle_deg) + tan(back_angle_deg)) = "
+                f"{ramp + back:.12g}, are longer than the spacing {self.spacing:.12g}; lower "
+                f"back_angle_deg to {most:.12g}, lower height or angle_deg, or raise spacing"
+            )
+        if self.back_angle_deg and back < SHORTEST_BACK * self.spacing:
+            raise ValueError(
+                f"back_angle_deg={self.back_angle_deg:g} is too steep to tell from rounding; give "
+                "0 for a vertical back"
+            )
+
+    def __setstate__(self, fields: dict[str, float]) -> None:
+        """A pickle of 0.3 has no angle of the back."""
+        vars(self).update({"back_angle_deg": 0.0} | fields)
 
     @property
     def barrier(self) -> float:
@@ -83,7 +112,7 @@ class Ratchet:
     @property
     def ramp_start(self) -> float:
         """a, the offset at which the ramp leaves the floor."""
-        return max(self.spacing - self.height / self.slope, 0.0)
+        return _core.tooth_feet(as_values(self))[1]
 
     @property
     def carnot_efficiency(self) -> float | None:
@@ -113,9 +142,18 @@ def as_values(ratchet: Ratchet) -> list[float]:
     return [getattr(ratchet, name) for name in FIELDS]
 
 
+def vane_temperature(ratchet: Ratchet) -> float:
+    """The one that their baths alone would give the vanes. It is zero if they have none."""
+    hot, cold = ratchet.vane_damping, ratchet.vane_cold_damping
+    heat = hot * ratchet.hot_temperature + cold * ratchet.cold_temperature
+    return heat / (hot + cold) if heat else 0.0
+
+
 def hop_heat(ratchet: Ratchet) -> float:
-    """V at the top: the heat that a fast pawl gives to the cold bath for each net hop."""
-    return _core.pawl_free_energy(as_values(ratchet), [ratchet.spacing])[0]
+    """What a fast pawl gives to the cold bath for each net hop: V at the top, or nothing on a
+    sloped back, down which it gives V back."""
+    top = _core.pawl_free_energy(as_values(ratchet), [ratchet.spacing])[0]
+    return 0.0 if ratchet.back_angle_deg else top
 
 
 def describe(ratchet: Ratchet) -> str:

@@ -17,6 +17,7 @@ SYMBOLS = {
     "spacing": ("x0",),
     "angle_deg": ("theta", "θ"),
     "vane_cold_damping": ("gamma", "γ"),
+    "back_angle_deg": ("theta_b", "θb"),
 }
 NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 

@@ -147,7 +147,9 @@ class Plan:
         self, seed: int, purpose: str, first: int, count: int, phase: list[float] | None = None
     ) -> Rows:
         """New rows. Each has a stream of its own, keyed by all of this and the ratchet's values."""
-        label = seed.to_bytes(16, "little") + struct.pack("<12d", *as_values(self.ratchet))
+        # A vertical back adds nothing to the key, so it has the noise that it had in 0.3.
+        values = as_values(self.ratchet)[: None if self.ratchet.back_angle_deg else -1]
+        label = seed.to_bytes(16, "little") + struct.pack(f"<{len(values)}d", *values)
         key = struct.unpack("<4Q", hashlib.sha256(label + purpose.encode()).digest())
         return self.engine.start(key, first, count, phase)
 
@@ -222,11 +224,9 @@ def advise(plans: Sequence[Plan], durations: Iterable[float]) -> None:
             and plan.seconds(duration) > SLOW_SECONDS
             and not plan.integrator.single_rate
         ):
-            faster = "pawl_mass=0 or " * plan.integrator.pawl_velocity
             advice = (
                 f"its pawl takes {plan.pawl_steps} steps for each of the vanes', so the run is "
-                f"slow; try {faster}integrator='averaged', whose cost does not depend on the "
-                "pawl's mass"
+                "slow; try measure's method='solve', whose cost does not depend on the pawl's mass"
             )
             lines.append((describe(plan.ratchet), [advice]))
     warn_about(lines)

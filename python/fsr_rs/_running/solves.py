@@ -15,12 +15,14 @@ from .._workers import PlainSolve
 
 # The solves at work in one process take at most this much memory together.
 MOST_BYTES = 2**31
+# Each tilt takes about this share of the time of a whole solve.
+TILT_SHARE = 0.3
 
 
 class Unsolved(enum.Enum):
     """Why a grid gave nothing, under the core's name for it."""
 
-    NoNoise = "the vanes have no damping or no temperature"
+    NoNoise = "a body has no damping or no temperature"
     TooLarge = "a finer grid would be too large for the solver"
     OutOfMemory = "there is too little memory for a finer grid (free some, or use fewer threads)"
     Overflow = "the density is beyond floating point"
@@ -39,6 +41,8 @@ class Solve:
     """A question to a ratchet's equation, on one grid. Its outcome is the answer, or `Unsolved`."""
 
     ratchet: Ratchet
+    averaged: bool
+    """Whether the equation is the averaged model's."""
     level: int
     question: str
     """A method of the core's `Grid`, which takes the `arguments`."""
@@ -46,15 +50,17 @@ class Solve:
 
     @property
     def plain(self) -> PlainSolve:
-        return (as_values(self.ratchet), self.level), self.question, self.arguments
+        return (as_values(self.ratchet), self.level, self.averaged), self.question, self.arguments
 
     @cached_property
     def size(self) -> Size:
         """Nothing, for a grid that is refused at once."""
         try:
-            return Size(*_core.Grid(*self.plain[0]).size())
+            seconds, memory = _core.Grid(*self.plain[0]).size()
         except _core.UnsolvedError:
             return Size(0.0, 0.0)
+        tilts = len(self.arguments[-1]) if self.question in ("curve", "minima") else 0
+        return Size(seconds * (1 + TILT_SHARE * tilts), memory * (2 if tilts else 1))
 
 
 Batch = futures.Future[list[Any]]

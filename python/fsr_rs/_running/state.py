@@ -138,7 +138,7 @@ class Grids:
     count: int = 0
     """The grids that have been solved."""
     numbers: list[Any] = dataclasses.field(default_factory=list)
-    """What the last three gave."""
+    """What the last few gave."""
 
 
 @dataclasses.dataclass

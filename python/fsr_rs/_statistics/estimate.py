@@ -110,11 +110,14 @@ def _columns(ratchet: Ratchet, rates: Values) -> dict[str, Noisy]:
         "power": power,
         "hot_heat_rate": hot,
         "cold_heat_rate": cold,
-        "hop_heat_rate": forward * ratchet.barrier,
-        "collision_heat_rate": cold - vane_cold - forward * ratchet.barrier,
+        "collision_heat_rate": cold - vane_cold,
         "vane_cold_heat_rate": vane_cold,
         **_efficiencies(ratchet, power, hot, cold),
     }
+    # On a sloped back the pawl does not drop, so all its heat comes from collisions.
+    if not ratchet.back_angle_deg:
+        found["hop_heat_rate"] = forward * ratchet.barrier
+        found["collision_heat_rate"] -= found["hop_heat_rate"]
     if "collisions" in rates:
         found["collision_rate"] = rates["collisions"]
     if ratchet.hot_temperature > 0 and ratchet.cold_temperature > 0:
@@ -122,6 +125,7 @@ def _columns(ratchet: Ratchet, rates: Values) -> dict[str, Noisy]:
     if spread := rates.get("distance_variance"):
         found |= {name: rates[name] for name in ("hot_heat_variance", "cold_heat_variance")}
         found["diffusion"], found["power_variance"] = spread / 2, spread * ratchet.load**2
+        found["displacement_heat_covariance"] = rates["distance_heat_covariance"]
         found["work_heat_covariance"] = rates["distance_heat_covariance"] * ratchet.load
         if "entropy_rate" in found and (speed := rates["net_hops"] * ratchet.spacing).value:
             found["uncertainty_product"] = found["entropy_rate"] / speed * (spread / speed)

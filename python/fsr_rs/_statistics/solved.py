@@ -7,43 +7,47 @@ import numpy as np
 
 from .._model.ratchet import Ratchet, hop_heat
 from .._tables.columns import REGIME_COLUMNS
+from .convergence import Convergence, size
 from .estimate import RESOLVED, Estimate, estimate
 from .noisy import Noisy
 
-# An error takes the changes between this many grids.
-FEWEST_GRIDS = 3
-# The error of a grid is taken as its whole change from the last one, which is mostly that one's
-# error, together with this share of the change before.
-EARLIER_SHARE = 1 / 30
-# Even three grids can agree by chance. So the hop rates share an error of at least this much of
-# themselves on the first grid, which shrinks by this factor with each finer one.
-LEAST_ERROR, LEAST_ERROR_FALL = 0.016, 0.25
-# What rounding in the linear algebra may leave, as a share of each number.
-ROUNDING = 1e-11
 # The hot bath's own integral checks work plus cold heat, which it must match to this many errors.
 CHECK_ERRORS = 10.0
 
 
-def _noisy(grids: Sequence[Mapping[str, float]], level: int) -> dict[str, Noisy]:
+Numbers = Mapping[str, float]
+
+
+def _noisy(grids: Sequence[Numbers], level: int, convergence: Convergence) -> dict[str, Noisy]:
     names = sorted(grids[-1])
-    first, second, last = np.array([[grid[name] for name in names] for grid in grids])
-    change, earlier, hops = last - second, second - first, np.char.endswith(names, "_hops")
+    numbers = np.array([[grid[name] for name in names] for grid in grids])
+    last, (changes, earlier) = numbers[-1], convergence.changes(list(numbers))
+    change, hops = size(changes), np.char.endswith(names, "_hops")
     # Two grids can agree by chance. So no number is taken to be sharper than the rougher hop rate,
-    # unless the grid before agreed as well.
-    roughness = np.abs(change / (np.abs([last, change]).max(axis=0) + sys.float_info.min))[
-        hops
-    ].max()
-    least = np.minimum(roughness * np.abs(last), np.abs(earlier))
-    unseen = np.maximum(least - np.abs(change), ROUNDING * np.abs(last))
-    floor = LEAST_ERROR * LEAST_ERROR_FALL**level * last * hops
+    # unless the grids before agreed as well.
+    roughness = (change / (np.maximum(np.abs(last), change) + sys.float_info.min))[hops].max()
+    least = np.minimum(roughness * np.abs(last), size(earlier) if earlier.size else np.inf)
+    unseen = np.maximum(
+        convergence.last_share * (least - change), convergence.rounding * np.abs(last)
+    )
+    floor = convergence.least_error(level) * last * hops
     # Changes are sources of error that the numbers share, so they cancel in a ratio.
-    shifts = np.column_stack([change, EARLIER_SHARE * earlier, floor, np.diag(unseen)])
+    shifts = np.column_stack(
+        [
+            convergence.last_share * changes,
+            convergence.earlier_share * earlier,
+            floor,
+            np.diag(unseen),
+        ]
+    )
     return {n: Noisy(v, shifts=own) for n, v, own in zip(names, last.tolist(), shifts, strict=True)}
 
 
-def solved_estimate(ratchet: Ratchet, grids: Sequence[Mapping[str, float]], level: int) -> Estimate:
-    """From what the core gave on three successive grids, of which the last has this `level`."""
-    numbers, work = _noisy(grids, level), ratchet.load * ratchet.spacing
+def solved_estimate(
+    ratchet: Ratchet, grids: Sequence[Numbers], level: int, convergence: Convergence
+) -> Estimate:
+    """From what the core gave on successive grids, of which the last has this `level`."""
+    numbers, work = _noisy(grids, level, convergence), ratchet.load * ratchet.spacing
     forward, backward, hot_integral = (
         numbers[n] for n in ("forward_hops", "backward_hops", "hot_heat")
     )
@@ -75,7 +79,7 @@ def solved_estimate(ratchet: Ratchet, grids: Sequence[Mapping[str, float]], leve
         nulls += ["diffusion", "power_variance", "work_heat_covariance", "uncertainty_product"]
     found.withhold(nulls, f"the grid does not resolve the {' or the '.join(unknown)} rate")
     thermal = ratchet.vane_damping * ratchet.hot_temperature / ratchet.vane_mass
-    allowed = hot_integral.error + rates["hot_heat"].error + ROUNDING * thermal
+    allowed = hot_integral.error + rates["hot_heat"].error + convergence.rounding * thermal
     if abs(hot_integral.value - rates["hot_heat"].value) > CHECK_ERRORS * allowed:
         why = "the heats are null, since the hot bath's own integral does not bear them out"
         heats = [name for name in found.values if "heat_rate" in name and name != "hop_heat_rate"]

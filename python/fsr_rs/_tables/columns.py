@@ -19,7 +19,14 @@ FIELDS = (
     "spacing",
     "angle_deg",
     "vane_cold_damping",
+    "back_angle_deg",
 )
+# Columns that tables of 0.3 lack, with what such a table means by that. They follow all the others.
+ADDED = {
+    "back_angle_deg": 0.0,
+    "displacement_heat_covariance": None,
+    "displacement_heat_covariance_se": None,
+}
 ESTIMATES = (
     "hop_rate",
     "forward_rate",
@@ -64,6 +71,7 @@ FLUCTUATIONS = (
     "cold_heat_variance",
     "work_heat_covariance",
     "uncertainty_product",
+    "displacement_heat_covariance",
 )
 # How a table was made. In a table of ratchets they would be taken for settings that it obeys.
 RUN_FACTS = (
@@ -77,8 +85,15 @@ _OTHER_REALS = (
     *("duration", "time_step", "vane_time_step", "burn_in", "step_scale"),
     *("precision", "max_seconds"),
     *("hot_heat", "cold_heat", "work", "energy_change", "collision_energy", "vane_cold_heat"),
+    *(*with_errors("cumulant_function", "rate_function"), "value_se", "gaussian_rate_function"),
     *("log_forward_rate", "log_backward_rate", "entropy_per_hop", "work_per_hop"),
 )
+# These have a type in the tables of large deviations alone. In any other they may be labels.
+CURVE_TYPES: dict[str, type[pl.DataType]] = {
+    "quantity": pl.String,
+    "tilt": pl.Float64,
+    "value": pl.Float64,
+}
 TYPES: dict[str, type[pl.DataType]] = {
     **dict.fromkeys((*SUMMARY, *_OTHER_REALS), pl.Float64),
     **dict.fromkeys((*COUNTS, "trajectory", "trajectories", "round"), pl.Int64),

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from .. import _core
-from .columns import TYPES
+from .columns import ADDED, CURVE_TYPES, TYPES
 
 
 class _Frame(Protocol):
@@ -24,13 +24,18 @@ class _Frame(Protocol):
 Table = _Frame | Mapping[str, Any]
 
 
+def _in_order(names: Iterable[str]) -> list[str]:
+    return sorted(names, key=ADDED.__contains__)
+
+
 def from_rows(rows: Iterable[Mapping[str, Any]], names: Iterable[str]) -> pl.DataFrame:
     """A table in which a value that a row lacks is null."""
-    columns: dict[str, list[Any]] = {name: [] for name in names}
+    columns: dict[str, list[Any]] = {name: [] for name in _in_order(names)}
     for row in rows:
         for name, values in columns.items():
             values.append(_core.__version__ if name == "version" else row.get(name))
-    return pl.DataFrame([pl.Series(name, values, TYPES[name]) for name, values in columns.items()])
+    types = TYPES | CURVE_TYPES
+    return pl.DataFrame([pl.Series(name, values, types[name]) for name, values in columns.items()])
 
 
 def _typed(column: pl.Series) -> pl.Series:
@@ -45,7 +50,7 @@ def from_arrays(columns: Mapping[str, Any]) -> pl.DataFrame:
             _typed(pl.Series(name, values, nan_to_null=True))
             if isinstance(values, np.ndarray)
             else pl.Series(name, [values], TYPES.get(name)).new_from_index(0, height)
-            for name, values in columns.items()
+            for name, values in ((name, columns[name]) for name in _in_order(columns))
         ]
     )
 
@@ -110,9 +115,22 @@ def as_frame(table: Any, source: str) -> pl.DataFrame:
         ) from None
 
 
+def with_back_angle(frame: pl.DataFrame) -> pl.DataFrame:
+    """An absent angle is zero, as in a table of 0.3, or in one that was joined to a later one."""
+    name, frame = "back_angle_deg", frame.clone()
+    if name not in frame.columns:
+        return frame.hstack([pl.Series(name, np.zeros(frame.height))])
+    if (column := frame.get_column(name)).null_count():
+        filled = pl.Series(name, [angle or 0.0 for angle in column.to_list()], pl.Float64)
+        frame.replace_column(frame.get_column_index(name), filled)
+    return frame
+
+
 def require(table: Table, names: Iterable[str], source: str) -> pl.DataFrame:
     """The table, if it has these columns, as `source` makes them."""
-    frame = as_frame(table, source)
+    frame, names = as_frame(table, source), list(names)
+    if "back_angle_deg" in names and frame.width:
+        frame = with_back_angle(frame)
     missing = [name for name in names if name not in frame.columns]
     if missing:
         raise ValueError(f"the table has no column {missing[0]!r}; pass a table from {source}")

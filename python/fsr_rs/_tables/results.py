@@ -10,7 +10,7 @@ import polars as pl
 from .. import _core
 from .._base import files
 from . import frames
-from .columns import TYPES
+from .columns import ADDED, FIELDS, TYPES
 
 SUFFIXES = (".parquet", ".csv")
 CELL = re.compile(r'("(?:[^"]|"")*"|[^,\n]*)(?:,|\r?\n|$)')
@@ -82,6 +82,18 @@ def load(path: files.PathLike) -> pl.DataFrame:
             f"{path} has no version column, so fsr_rs did not write it as it is; read a list of "
             "ratchets with read_study, and any other table with polars"
         )
+    return _migrated(table)
+
+
+def _migrated(table: pl.DataFrame) -> pl.DataFrame:
+    """A table of 0.3 or before gains the added columns, ahead of its labels, to join new ones."""
+    old = all(str(each).startswith(("0.1.", "0.2.", "0.3.")) for each in table["version"].to_list())
+    if not (old and table.height and set(FIELDS) - set(ADDED) <= set(table.columns)):
+        return table
+    end = 1 + max(place for place, name in enumerate(table.columns) if name in TYPES)
+    wanted = ADDED if "work_heat_covariance" in table.columns else ["back_angle_deg"]
+    for place, name in enumerate((n for n in wanted if n not in table.columns), end):
+        table.insert_column(place, pl.Series(name, [ADDED[name]] * table.height, pl.Float64))
     return table
 
 

@@ -1,4 +1,7 @@
-"""Altair charts of the package's tables. None sets a global theme, and all can be edited."""
+"""Altair charts of the package's tables. None sets a global theme, and all can be edited.
+
+Each takes a panel's `width` and `height` in pixels, and `labels`, which maps columns to titles.
+"""
 
 from ._barriers import (
     arrhenius,
@@ -9,6 +12,7 @@ from ._barriers import (
     required_pawl,
     tradeoff,
 )
+from ._deviations import rate_function
 from ._fluctuations import search, uncertainty, work_and_heat
 from ._inside import distributions, mechanism
 from ._maps import heat_map, phase_space
@@ -27,6 +31,7 @@ __all__ = [
     "irreversibility",
     "mechanism",
     "phase_space",
+    "rate_function",
     "rates",
     "required_pawl",
     "save",

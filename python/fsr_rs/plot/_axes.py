@@ -1,9 +1,14 @@
-"""What an axis says: its title, and ticks that share one format."""
+"""A panel's size, and what its axes say: titles, and ticks that share one format."""
 
+import dataclasses
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import altair as alt
+
+from .._base import checks
+from .._tables.columns import TYPES
 
 # Unicode has no subscript C, so Carnot's is a small capital.
 TITLES = {
@@ -17,7 +22,12 @@ TITLES = {
     "stiffness": "Stiffness k",
     "height": "Tooth height h",
     "spacing": "Tooth spacing x₀",
-    "angle_deg": "Tooth angle θ (degrees)",
+    "angle_deg": "Ramp angle θ (degrees)",
+    "back_angle_deg": "Angle of the back (degrees)",
+    "vane_cold_damping": "Cold damping of the vanes γ",
+    "cooling_rate": "Heat drawn from the colder bath",
+    "rate_function": "Rate function I",
+    "density": "Probability density",
     "hop_rate": "Net hop rate",
     "efficiency": "Work over hot heat W/Q₁",
     "engine_efficiency": "Engine efficiency η",
@@ -41,6 +51,9 @@ TITLES = {
 }
 SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 TICKS = 6
+# A shorter axis has fewer, with this many pixels for each.
+TICK_PIXELS = 38
+MOST_PIXELS = 10_000
 # These have the subscripts, which the usual Arial lacks.
 FONT = "DejaVu Sans, Segoe UI, Helvetica Neue, sans-serif"
 FONTS: dict[str, Any] = {
@@ -54,18 +67,49 @@ FONTS: dict[str, Any] = {
 PLAIN = (-2, 4)
 
 
-def title(name: str) -> str:
-    return TITLES.get(name, name.replace("_", " ").capitalize())
+Labels = Mapping[str, str] | None
+
+
+@dataclasses.dataclass
+class Layout:
+    """What the user asked of a chart's panels."""
+
+    width: float
+    height: float
+    labels: Mapping[str, str]
+    used: set[str] = dataclasses.field(default_factory=set)
+
+    @classmethod
+    def of(cls, arguments: Mapping[str, Any], usual: tuple[int, int]) -> "Layout":
+        """From a function's `width`, `height` and `labels`."""
+        width, height = (
+            size if arguments[name] is None else checks.positive(name, arguments[name], MOST_PIXELS)
+            for name, size in zip(("width", "height"), usual, strict=True)
+        )
+        labels = {} if arguments["labels"] is None else arguments["labels"]
+        if not isinstance(labels, Mapping) or not all(isinstance(n, str) for n in labels.values()):
+            raise TypeError("labels must map columns to titles, as {'load': 'Force (pN)'} does")
+        return cls(width, height, labels)
+
+    def title(self, name: str, usual: str | None = None) -> str:
+        self.used.add(name)
+        usual = usual or TITLES.get(name, name.replace("_", " ").capitalize())
+        return self.labels.get(name, usual)
+
+    def check_labels(self) -> None:
+        """Once all is drawn. A label for a column that this chart lacks may be for another."""
+        for name in self.labels:
+            checks.choice("column in labels", name, sorted({*self.used, *TITLES, *TYPES}))
 
 
 def _power(exponent: int) -> str:
     return "10" + str(exponent).translate(SUPERSCRIPTS)
 
 
-def _even_ticks(low: float, high: float) -> tuple[dict[float, str], str]:
+def _even_ticks(low: float, high: float, count: int) -> tuple[dict[float, str], str]:
     """With the same decimals, and the power of ten that the title then carries."""
     size = max(abs(low), abs(high)) or 1.0
-    rough = (high - low or size) / TICKS
+    rough = (high - low or size) / count
     exponent = math.floor(math.log10(rough))
     digit = next(each for each in (1, 2, 5, 10) if each * 10.0**exponent >= rough)
     digit, exponent = (1, exponent + 1) if digit == 10 else (digit, exponent)
@@ -76,29 +120,33 @@ def _even_ticks(low: float, high: float) -> tuple[dict[float, str], str]:
     return labels, f" (×{_power(unit)})" * bool(unit)
 
 
-def _ticks(low: float, high: float, log: bool) -> tuple[dict[float, str], str]:
+def _ticks(low: float, high: float, log: bool, count: int) -> tuple[dict[float, str], str]:
     if not log or high < 4 * low:
-        return _even_ticks(low, high)
+        return _even_ticks(low, high, count)
     first, last = math.floor(math.log10(low)), math.ceil(math.log10(high))
     if high >= 100 * low:
-        stride = math.ceil((last - first) / TICKS)
+        stride = math.ceil((last - first) / count)
         return {10.0**n: _power(n) for n in range(first, last + 1) if n % stride == 0}, ""
     unit = 0 if PLAIN[0] - 1 <= first and last <= PLAIN[1] else first
     values = [digit * 10.0**n for n in range(first, last + 1) for digit in (1, 2, 5)]
     return {v: f"{v / 10.0**unit:g}" for v in values}, f" (×{_power(unit)})" * bool(unit)
 
 
-def guide(label: str, low: float, high: float, log: bool) -> dict[str, Any]:
-    """The title and the ticks of an axis or a colour bar over this range."""
-    ticks, unit = _ticks(low, high, log)
+def named_ticks(label: str, ticks: Mapping[float, str]) -> dict[str, Any]:
     cases = (f"datum.value == {v!r} ? '{text.replace('-', '−')}' : " for v, text in ticks.items())
-    return {
-        "title": label + unit,
-        "values": list(ticks),
-        "labelExpr": "".join(cases) + "''",
-        **FONTS,
-    }
+    return {"title": label, "values": list(ticks), "labelExpr": "".join(cases) + "''", **FONTS}
 
 
-def axis(label: str, low: float, high: float, log: bool = False) -> alt.Axis:
-    return alt.Axis(grid=False, labelFlush=False, **guide(label, low, high, log))
+def guide(
+    label: str, low: float, high: float, log: bool, pixels: float, zero: bool = False
+) -> dict[str, Any]:
+    """The title and the ticks of an axis or a colour bar over this range, and at `zero` too."""
+    count = min(max(int(pixels / TICK_PIXELS), 3), TICKS)
+    ticks, unit = _ticks(float(low), float(high), log, count)
+    if zero:
+        ticks = {0.0: "0"} | {value: text for value, text in ticks.items() if value > 0.9 * low}
+    return named_ticks(label + unit, ticks)
+
+
+def axis(ticks: Mapping[str, Any]) -> alt.Axis:
+    return alt.Axis(grid=False, labelFlush=False, **ticks)

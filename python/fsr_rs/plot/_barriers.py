@@ -13,7 +13,14 @@ from .._tables.derived import (
     with_efficiencies,
     with_irreversibility,
 )
-from ._style import Panel, labelled, scaled, side_by_side
+from ._axes import Labels, Layout
+from ._panel import Panel, side_by_side
+from ._style import (
+    ALONE,
+    PANEL,
+    labelled,
+    scaled,
+)
 
 THEORY = "Theory, at its best load"
 
@@ -36,19 +43,34 @@ def _at_best_load(special_loads: frames.Table) -> pl.DataFrame:
     )
 
 
-def barrier_theory(special_loads: frames.Table) -> alt.ConcatChart:
+def barrier_theory(
+    special_loads: frames.Table,
+    *,
+    width: float | None = None,
+    height: float | None = None,
+    labels: Labels = None,
+) -> alt.ConcatChart:
     """The theory at its best load: efficiency nears Carnot's while entropy per hop grows."""
+    layout = Layout.of(locals(), PANEL)
     best, series = _at_best_load(special_loads), ["Exact optimum", "High-barrier expansion"]
     panels = []
     for name in ("carnot_share", "entropy_per_hop"):
         panel = Panel("reduced_barrier", name, series, log_x=True)
         panels.append(panel.curve(best, series[0]).curve(best, series[1], f"{name}_asymptotic"))
-    panels[0].level(1, "Carnot's bound")
-    return side_by_side(panels)
+    panels[0].carnot(1)
+    return side_by_side(panels, layout)
 
 
-def barrier_scan(rates: frames.Table, *, special_loads: frames.Table) -> alt.ConcatChart:
+def barrier_scan(
+    rates: frames.Table,
+    *,
+    special_loads: frames.Table,
+    width: float | None = None,
+    height: float | None = None,
+    labels: Labels = None,
+) -> alt.ConcatChart:
     """Measured efficiency and entropy per forward hop against the barrier, beside the theory."""
+    layout = Layout.of(locals(), PANEL)
     rates, series = _by_pawl(rates, "efficiency", "entropy_rate", "forward_rate")
     entropy, hops = pl.col("entropy_rate"), pl.col("forward_rate")
     # The summary has no covariance of these two, so their errors are added as independent.
@@ -63,11 +85,21 @@ def barrier_scan(rates: frames.Table, *, special_loads: frames.Table) -> alt.Con
         Panel("reduced_barrier", "carnot_share", series, log_x=True),
         Panel("reduced_barrier", "entropy_per_hop", series, log_x=True, log_y=True),
     ]
-    return side_by_side([panel.curve(best, THEORY).points(rates, joined=True) for panel in panels])
+    return side_by_side(
+        [panel.curve(best, THEORY).points(rates, joined=True) for panel in panels], layout
+    )
 
 
-def arrhenius(rates: frames.Table, *, theory: frames.Table) -> alt.ConcatChart:
+def arrhenius(
+    rates: frames.Table,
+    *,
+    theory: frames.Table,
+    width: float | None = None,
+    height: float | None = None,
+    labels: Labels = None,
+) -> alt.ConcatChart:
     """Each one-way rate against its barrier, beside the paper's law."""
+    layout = Layout.of(locals(), PANEL)
     rates, series = _by_pawl(rates, "forward_rate", "backward_rate", "efficiency")
     theory = frames.require(theory, (*FIELDS, "forward_rate", "backward_rate"), "theory.rates")
     theory = theory.with_columns(reduced_barrier=REDUCED_BARRIER)
@@ -79,36 +111,57 @@ def arrhenius(rates: frames.Table, *, theory: frames.Table) -> alt.ConcatChart:
         panel.curve(theory.with_columns(climb=CLIMB), "The paper's theory").points(
             rates.with_columns(climb=CLIMB)
         )
-    return side_by_side(panels)
+    return side_by_side(panels, layout)
 
 
-def required_pawl(table: frames.Table) -> alt.LayerChart:
+def required_pawl(
+    table: frames.Table,
+    *,
+    width: float | None = None,
+    height: float | None = None,
+    labels: Labels = None,
+) -> alt.LayerChart:
     """The mass ratio that a barrier needs, from `required_mass_ratio` and `papers_criterion`."""
+    layout = Layout.of(locals(), ALONE)
     name, series = "required_mass_ratio", ["From the measured heats", "The paper's criterion"]
     table = frames.require(table, (*FIELDS, name, "papers_criterion"), "the high-barrier report")
     table = table.with_columns(reduced_barrier=REDUCED_BARRIER)
     panel = Panel("reduced_barrier", name, series, log_y=True, y_title="Required mass ratio mₚ/m")
     panel.curve(table, series[1], "papers_criterion")
     panel.points(table.with_columns(series=pl.lit(series[0])), joined=True)
-    return panel.alone()
+    return panel.alone(layout)
 
 
-def tradeoff(rates: frames.Table) -> alt.LayerChart:
+def tradeoff(
+    rates: frames.Table,
+    *,
+    width: float | None = None,
+    height: float | None = None,
+    labels: Labels = None,
+) -> alt.LayerChart:
     """Power as a share of its bound against efficiency, from a table of `theory.power_bound`."""
+    layout = Layout.of(locals(), ALONE)
     rates, series = _by_pawl(rates, "efficiency", "bound_share")
     limit = pl.DataFrame({"carnot_share": [0.0, 1.0], "bound_share": 1.0})
     label = "Power / (Θ η (ηᴄ − η)/T₂)"
     panel = Panel("carnot_share", "bound_share", series, log_y=True, y_title=label)
-    return panel.curve(limit, "The bound").points(rates.drop_nulls("carnot_share")).alone()
+    return panel.curve(limit, "The bound").points(rates.drop_nulls("carnot_share")).alone(layout)
 
 
 def irreversibility(
-    rates: frames.Table, *, x: str = "reduced_barrier", solved: frames.Table | None = None
+    rates: frames.Table,
+    *,
+    x: str = "reduced_barrier",
+    solved: frames.Table | None = None,
+    width: float | None = None,
+    height: float | None = None,
+    labels: Labels = None,
 ) -> alt.ConcatChart:
     """How near Carnot's engine each row is, at what entropy for each net hop and at what power.
 
     `solved` is drawn as curves.
     """
+    layout = Layout.of(locals(), PANEL)
     rates, series = _by_pawl(rates, "efficiency", "power", "regime")
     rates, x = with_irreversibility(rates), checks.choice("column", x, rates.columns)
     names = ("carnot_share", "waste_ratio", "entropy_per_net_hop", "power")
@@ -117,21 +170,25 @@ def irreversibility(
         if solved is not None:
             panel.curve(with_irreversibility(_by_pawl(solved)[0]).drop("series"), "Solved")
         panel.points(rates, joined=solved is None)
-    panels[0].level(1, "Carnot's engine")
-    panels[1].level(1, "Carnot's engine")
-    return side_by_side(panels, columns=2)
+    panels[0].carnot(1)
+    panels[1].carnot(1)
+    return side_by_side(panels, layout, columns=2)
 
 
-def frontier(rates: frames.Table) -> alt.LayerChart:
+def frontier(
+    rates: frames.Table,
+    *,
+    width: float | None = None,
+    height: float | None = None,
+    labels: Labels = None,
+) -> alt.LayerChart:
     """Power against efficiency, beside Curzon and Ahlborn's efficiency and Carnot's."""
+    layout = Layout.of(locals(), ALONE)
     rates, series = _by_pawl(rates, "efficiency", "power")
     carnot = rates.select(CARNOT)[0, 0]
     marks = pl.DataFrame(
-        {
-            "engine_efficiency": [1 - (1 - carnot) ** 0.5, carnot],
-            "label": ["Curzon-Ahlborn", "Carnot"],
-        }
+        {"engine_efficiency": [1 - (1 - carnot) ** 0.5], "label": ["Curzon-Ahlborn"]}
     )
     panel = Panel("engine_efficiency", "power", series).landmarks(marks)
     panel.points(rates.drop_nulls("engine_efficiency"), joined=True)
-    return panel.alone()
+    return panel.carnot(carnot, upright=True).alone(layout)

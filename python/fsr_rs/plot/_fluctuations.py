@@ -1,5 +1,7 @@
 """Charts of fluctuations, and of a search for the best ratchet."""
 
+import json
+
 import altair as alt
 import numpy as np
 import polars as pl
@@ -8,26 +10,44 @@ from .._base import checks
 from .._tables import frames
 from .._tables.columns import FIELDS
 from .._tables.text import varying_fields
-from ._axes import title
+from ._axes import Labels, Layout
+from ._panel import Panel, side_by_side
 from ._rates import swept_axes
-from ._style import Panel, side_by_side
+from ._style import (
+    ALONE,
+    PANEL,
+)
 
 BOUND = "The bound without inertia"
 
 
 def uncertainty(
-    fluctuations: frames.Table, *, x: str | None = None, log_x: bool | None = None
+    fluctuations: frames.Table,
+    *,
+    x: str | None = None,
+    log_x: bool | None = None,
+    width: float | None = None,
+    height: float | None = None,
+    labels: Labels = None,
 ) -> alt.LayerChart:
     """The uncertainty product against the field `x` that was swept, beside the line at 2."""
+    layout = Layout.of(locals(), ALONE)
     table = frames.require(fluctuations, (*FIELDS, "uncertainty_product"), "fluctuations")
     table, x, log_x, series, others = swept_axes(table, x, log_x)
-    legend = ", ".join(map(title, others)) or None
-    panel = Panel(x, "uncertainty_product", series, legend, log_x, log_y=True)
-    return panel.points(table, joined=True).level(2, BOUND).alone()
+    panel = Panel(x, "uncertainty_product", series, others, log_x, log_y=True)
+    return panel.points(table, joined=True).level(2, BOUND).alone(layout)
 
 
-def work_and_heat(runs: frames.Table, *, bins: int = 40) -> alt.ConcatChart:
+def work_and_heat(
+    runs: frames.Table,
+    *,
+    bins: int = 40,
+    width: float | None = None,
+    height: float | None = None,
+    labels: Labels = None,
+) -> alt.ConcatChart:
     """The distributions of work, hot heat and the baths' entropy over `simulate`'s duration."""
+    layout = Layout.of(locals(), PANEL)
     table = frames.require(runs, (*FIELDS, "duration", "work", "hot_heat", "cold_heat"), "simulate")
     bins, swept = checks.count("bins", bins, 1000), varying_fields(table)
     names = ["work", "hot_heat"]
@@ -42,8 +62,7 @@ def work_and_heat(runs: frames.Table, *, bins: int = 40) -> alt.ConcatChart:
     panels = []
     for name in names:
         edges = np.histogram_bin_edges(table[name].to_numpy(), bins)
-        panel = Panel(name, "density", series, ", ".join(map(title, swept)), log_y=True)
-        panel.y_title = "Probability density"
+        panel = Panel(name, "density", series, swept, log_y=True)
         parts = []
         for label, group in zip(series, groups.values(), strict=True):
             counts = np.histogram(group[name].to_numpy(), edges)[0]
@@ -53,23 +72,47 @@ def work_and_heat(runs: frames.Table, *, bins: int = 40) -> alt.ConcatChart:
             )
             parts.append(part.filter(counts > 0).with_columns(series=pl.lit(label)))
         panels.append(panel.points(pl.concat(parts), joined=True))
-    return side_by_side(panels)
+    return side_by_side(panels, layout)
 
 
-def search(trials: frames.Table) -> alt.ConcatChart:
+def _objective(table: pl.DataFrame, layout: Layout) -> str:
+    """The column or the formula that was maximised. An expression is known by its columns alone."""
+    calls, used = (
+        table.get_column(name, default=pl.Series()).drop_nulls()
+        for name in ("repeat_with", "target")
+    )
+    for formula in filter(None, (json.loads(call).get("maximize") for call in calls)):
+        return layout.title(formula) if formula in table.columns else str(formula)
+    return f"Objective, from {used[0].replace(',', ', ')}" if len(used) else "Objective"
+
+
+def search(
+    trials: frames.Table,
+    *,
+    width: float | None = None,
+    height: float | None = None,
+    labels: Labels = None,
+) -> alt.ConcatChart:
     """The objective against each field that `optimize(..., trials=True)` varied."""
+    layout = Layout.of(locals(), PANEL)
     table = frames.require(trials, (*FIELDS, "objective", "round"), "optimize")
     series = ["Tried", "The best, measured again"]
-    table = table.reverse().with_columns(
-        series=pl.when(pl.col("round").is_null())
-        .then(pl.lit(series[1]))
-        .otherwise(pl.lit(series[0]))
+    # A trial needs only to be rough.
+    table = (
+        table.drop("converged", strict=False)
+        .reverse()
+        .with_columns(
+            series=pl.when(pl.col("round").is_null())
+            .then(pl.lit(series[1]))
+            .otherwise(pl.lit(series[0]))
+        )
     )
     best = table.select(pl.col("objective").max()).item() or 0.0
     panels = []
     for name in varying_fields(table) or ["load"]:
         least, most = table.select(a=pl.min(name), b=pl.max(name)).row(0)
         panel = Panel(name, "objective", series, log_x=0 < 10 * least <= most)
+        panel.y_title = _objective(table, layout)
         panel.y_floor = -best if best > 0 else None
         panels.append(panel.points(table))
-    return side_by_side(panels)
+    return side_by_side(panels, layout)

@@ -10,18 +10,35 @@ import polars as pl
 
 from .._base import checks
 from .._model.ratchet import Ratchet, one_ratchet
+from .._model.tooth import Tooth
 from .._tables import frames
 from .._tables.columns import VARIABLES
-from ._axes import FONTS, title
-from ._style import COLOURS, FAINT, INK, MEASURED, WIDTH, Panel, chart, side_by_side
+from ._axes import FONTS, Labels, Layout
+from ._panel import Panel, side_by_side
+from ._style import (
+    COLOURS,
+    FAINT,
+    INK,
+    MEASURED,
+    PANEL,
+    chart,
+)
 
+SCENE = (270, 170)
 SERIES = [MEASURED, "Equilibrium, bodies apart", "Equilibrium, pawl outside the teeth"]
 
 
 def distributions(
-    table: frames.Table, *, variables: Sequence[str] | None = None, log: bool = True
+    table: frames.Table,
+    *,
+    variables: Sequence[str] | None = None,
+    log: bool = True,
+    width: float | None = None,
+    height: float | None = None,
+    labels: Labels = None,
 ) -> alt.ConcatChart:
     """Fig. 4a to d: measured densities over the equilibrium ones, with a column for each `load`."""
+    layout = Layout.of(locals(), PANEL)
     table = frames.require(table, ("variable", "low", "high", "density"), "distributions")
     groups = table.partition_by("load") if "load" in table.columns else [table]
     panels: list[Panel] = []
@@ -36,7 +53,7 @@ def distributions(
                 )
             own = own.with_columns(((pl.col("low") + pl.col("high")) / 2).alias(variable))
             load = f"F = {group['load'][0]:g}" if "load" in table.columns else ""
-            panel = Panel(variable, "density", SERIES, log_y=log, y_title="Probability density")
+            panel = Panel(variable, "density", SERIES, log_y=log)
             panel.heading = load
             if log:
                 own = own.filter(pl.col("density") > 0)
@@ -44,38 +61,37 @@ def distributions(
             for label, name in zip(SERIES[1:], ("equilibrium", "excluded"), strict=True):
                 panel.curve(own, label, f"{name}_density")
             panels.append(panel.points(own))
-    return side_by_side(panels, max(len(groups), 2))
-
-
-def _teeth(ratchet: Ratchet, first: int, last: int) -> pl.DataFrame:
-    corners = (
-        (0.0, 0.0),
-        (ratchet.ramp_start, 0.0),
-        (ratchet.spacing * (1 - 1e-9), ratchet.height),
-    )
-    points = [(cell * ratchet.spacing + s, y) for cell in range(first, last) for s, y in corners]
-    return pl.DataFrame(points, schema=["x", "y"], orient="row")
+    return side_by_side(panels, layout, max(len(groups), 2))
 
 
 def _mean_lift(x: pl.Series, ratchet: Ratchet) -> pl.Series:
     """Where a thermal pawl is on average, for the averaged model, which has no y."""
     from scipy.special import erfcx
 
-    tooth = np.maximum(ratchet.slope * (x.to_numpy() % ratchet.spacing - ratchet.ramp_start), 0)
+    tooth = Tooth.of(ratchet).height_at(x.to_numpy())
     width = math.sqrt(2 * ratchet.cold_temperature / ratchet.stiffness)
     return pl.Series(width / math.sqrt(math.pi) / erfcx(tooth / width) if width else tooth)
 
 
-def _scene(clip: pl.DataFrame, ratchet: Ratchet, top: float, now: alt.Parameter) -> Any:
+def _scene(
+    clip: pl.DataFrame, ratchet: Ratchet, top: float, now: alt.Parameter, layout: Layout
+) -> Any:
     least, most, start, end = clip.select(
         pl.min("x"), pl.max("x").alias("most"), pl.min("time"), pl.max("time").alias("end")
     ).row(0)
     span = [least - 0.4 * ratchet.spacing, most + 0.4 * ratchet.spacing]
     first, last = (math.floor(edge / ratchet.spacing) for edge in span)
     look: dict[str, Any] = {"grid": False, "tickCount": 5, **FONTS}
-    x = alt.X("x:Q", title="Position x along the teeth").scale(domain=span, nice=False).axis(**look)
-    y = alt.Y("y:Q", title=title("y")).scale(domain=[0, top], nice=False).axis(**look)
-    teeth = chart(_teeth(ratchet, first, last + 1)).mark_area(
+    x = (
+        alt.X("x:Q", title=layout.title("x", "Position x along the teeth"))
+        .scale(domain=span, nice=False)
+        .axis(**look)
+    )
+    y = alt.Y("y:Q", title=layout.title("y")).scale(domain=[0, top], nice=False).axis(**look)
+    along, up = Tooth.of(ratchet).outline(range(first, last + 1))
+    # An area is drawn in the order of x, which must therefore rise along a vertical face too.
+    along = along + 1e-9 * ratchet.spacing * np.arange(len(along))
+    teeth = chart(pl.DataFrame({"x": along, "y": up})).mark_area(
         color=COLOURS[1], opacity=0.55, clip=True
     )
 
@@ -90,23 +106,35 @@ def _scene(clip: pl.DataFrame, ratchet: Ratchet, top: float, now: alt.Parameter)
         past.mark_line(color=FAINT, strokeWidth=0.8).encode(x, y, order="time:Q"),
         present.mark_rule(color=COLOURS[0], strokeWidth=5).encode(x, y, y2=alt.value(0)),
         present.mark_circle(color=COLOURS[0], size=70, opacity=1).encode(x, y, tooltip=tooltip),
-    ).properties(width=WIDTH, height=170, title=clip["event"][0] if "event" in clip.columns else "")
+    ).properties(
+        width=layout.width,
+        height=layout.height,
+        title=clip["event"][0] if "event" in clip.columns else "",
+    )
 
-    time = alt.X("time:Q", title="Time").scale(nice=False).axis(**look)
-    travel = alt.Y("x:Q", title="Position x").scale(zero=False).axis(**look)
+    time = alt.X("time:Q", title=layout.title("time")).scale(nice=False).axis(**look)
+    travel = alt.Y("x:Q", title=layout.title("x", "Position x")).scale(zero=False).axis(**look)
     history = alt.layer(
         motion.mark_line(color=INK, strokeWidth=1.2).encode(time, travel, tooltip=tooltip),
         present.mark_rule(color=COLOURS[0]).encode(time),
     )
-    return alt.vconcat(scene, history.properties(width=WIDTH, height=80))
+    return alt.vconcat(scene, history.properties(width=layout.width, height=0.5 * layout.height))
 
 
-def mechanism(trace: frames.Table, *, ratchet: Ratchet) -> alt.HConcatChart:
+def mechanism(
+    trace: frames.Table,
+    *,
+    ratchet: Ratchet,
+    width: float | None = None,
+    height: float | None = None,
+    labels: Labels = None,
+) -> alt.HConcatChart:
     """The pawl over the teeth, as the vanes see it, with a slider for time.
 
     A trace with an `event` column gets a scene for each event, on the same slider. Where the
     model has no y, the pawl is drawn at its mean height.
     """
+    layout = Layout.of(locals(), SCENE)
     trace = frames.require(trace, ("time", "x", "y"), "trace")
     ratchet = one_ratchet(ratchet)
     trace = trace.with_columns(pl.col("y").fill_null(_mean_lift(trace["x"], ratchet)))
@@ -121,5 +149,6 @@ def mechanism(trace: frames.Table, *, ratchet: Ratchet) -> alt.HConcatChart:
     first = float(f"{start + step * round(0.6 * (clips[0].height - 1)):.9g}")
     now = alt.param(name="now", value=first, bind=slider)
     top = 1.15 * max(highest, ratchet.height)
-    scenes = alt.HConcatChart(hconcat=[_scene(clip, ratchet, top, now) for clip in clips])
+    scenes = alt.HConcatChart(hconcat=[_scene(clip, ratchet, top, now, layout) for clip in clips])
+    layout.check_labels()
     return scenes.add_params(now)

@@ -1,9 +1,11 @@
 """Charts of measured rates against a ratchet's fields."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import altair as alt
+import numpy as np
 import polars as pl
 
 from .._base import checks
@@ -12,14 +14,27 @@ from .._tables import frames
 from .._tables.columns import FIELDS
 from .._tables.derived import BARRIER, CARNOT, MASS_RATIO, with_efficiencies
 from .._tables.text import varying_fields
-from ._axes import title
-from ._style import MEASURED, Panel, labelled, scaled, side_by_side
+from ._axes import Labels, Layout
+from ._panel import Panel, side_by_side
+from ._style import (
+    ALONE,
+    MEASURED,
+    PANEL,
+    labelled,
+    scaled,
+    swept_table,
+)
 
 AVERAGED, THEORY = "Averaged model (approximate)", "The paper's theory"
 USUAL = ("engine_efficiency", "power", "entropy_rate")
-# Carnot's bound is drawn once a point reaches this share of it. Before, it would flatten them.
-NEAR_CARNOT = 0.2
+COOLING = ("coefficient_of_performance", "cooling_rate")
 LANDMARKS = {"max_power": "zᵖ", "max_efficiency": "zᵐ", "min_entropy": "zᵉ", "stall": "zˢ"}
+
+
+def _is_even(values: pl.Series) -> bool:
+    """Whether a linear axis keeps them apart."""
+    steps = np.diff(np.unique(values.drop_nulls().to_numpy()))
+    return len(steps) > 2 and bool(steps.max() < 4 * steps.min())
 
 
 def swept_axes(
@@ -34,8 +49,9 @@ def swept_axes(
         "column", x or max(counts, key=counts.__getitem__, default=usual), rates.columns
     )
     if log_x is None:
-        least, most = rates.select(a=pl.col(x).min(), b=pl.col(x).max()).row(0)
-        log_x = least is not None and 0 < 100 * least <= most
+        column = pl.col(x).filter(pl.col(x) != 0)
+        least, most = rates.select(a=column.min(), b=column.max()).row(0)
+        log_x = least is not None and 0 < 100 * least <= most and not _is_even(rates[x])
     # A field that moves in step with x would give each point a colour of its own.
     others = [n for n in counts if n != x and rates.n_unique([x, n]) > rates[x].n_unique()]
     # Runs of one ratchet at other steps or integrators are other series too.
@@ -54,17 +70,44 @@ def _usual(table: pl.DataFrame) -> Sequence[str]:
         return ("diffusion", "hot_heat_variance", "uncertainty_product")
     if "power" not in table.columns and "load_se" in table.columns:
         return ("load",)
-    return USUAL if table["engine_efficiency"].count() else ("hop_rate", *USUAL[1:])
+    cools = COOLING[0] in table.columns and table[COOLING[0]].count()
+    if table["engine_efficiency"].count():
+        return (*USUAL, *COOLING) if cools else USUAL
+    return (*COOLING, "power") if cools else ("hop_rate", *USUAL[1:])
+
+
+def _with_cooling(table: pl.DataFrame) -> pl.DataFrame:
+    """The heat that is drawn from the colder bath, which is the pawl's at equal temperatures."""
+    pawls = pl.col("hot_temperature") >= pl.col("cold_temperature")
+    for end, sign in (("", -1), ("_se", 1)):
+        if {cold := f"cold_heat_rate{end}", hot := f"hot_heat_rate{end}"} <= set(table.columns):
+            drawn = pl.when(pawls).then(sign * pl.col(cold)).otherwise(hot)
+            table = table.with_columns(drawn.alias(f"cooling_rate{end}"))
+    return table
 
 
 def _draw_bound(panel: Panel, rates: pl.DataFrame) -> None:
     temperatures = ("hot_temperature", "cold_temperature")
     carnot = 1 - pl.min_horizontal(temperatures) / pl.max_horizontal(temperatures)
-    bound = {"engine_efficiency": carnot, "share_of_carnot": pl.lit(1.0)}.get(panel.y)
-    if bound is not None and (rates["share_of_carnot"] > NEAR_CARNOT).any():
-        line = rates.select(panel.x, bound=bound).unique()
+    bounds = {
+        "engine_efficiency": carnot,
+        "coefficient_of_performance": 1 / carnot - 1,
+        "share_of_carnot": pl.lit(1.0),
+    }
+    if panel.y in bounds and rates[panel.y].count():
+        line = rates.select(panel.x, bounds[panel.y].alias(panel.y)).unique()
+        line = line.filter(pl.col(panel.y).is_finite() & (pl.col(panel.y) > 0))
         if line[panel.x].is_unique().all():
-            panel.curve(line, "Carnot's bound", "bound")
+            panel.carnot(line)
+
+
+def _limits(limits: Mapping[str, Any] | None, name: str) -> tuple[float, float] | None:
+    if not limits or name not in limits:
+        return None
+    (ends,) = checks.broadcast(**{f"the limits of {name}": limits[name]})
+    if ends.shape != (2,) or ends[0] >= ends[1]:
+        raise ValueError(f"the limits of {name} must be (low, high), not {limits[name]}")
+    return float(ends[0]), float(ends[1])
 
 
 def rates(
@@ -77,14 +120,22 @@ def rates(
     log_x: bool | None = None,
     mark: float | None = None,
     solved: frames.Table | None = None,
+    width: float | None = None,
+    height: float | None = None,
+    labels: Labels = None,
+    columns: int = 3,
+    limits: Mapping[str, tuple[float, float]] | None = None,
 ) -> alt.ConcatChart:
     """A panel for each quantity against the field `x` that was swept.
 
     It takes the tables of `measure`, `summarize`, `stall` and `fluctuations`. Other swept fields
     give the colours and shapes; with none, the shapes show the regime. `solved` and `theory` are
-    drawn as curves, and `mark` as an upright line. A warning tells of points that cannot be drawn.
+    drawn as curves, and `mark` as an upright line. `columns` is the panels in a row, and `limits`
+    fixes the range of some quantities. Rows that did not converge are hollow. A warning tells of
+    those, and of points that cannot be drawn.
     """
-    rates = with_efficiencies(frames.require(rates, FIELDS, "measure"))
+    layout = Layout.of(locals(), PANEL)
+    rates = _with_cooling(swept_table(rates))
     if "power" not in rates.columns and "load_se" not in rates.columns:
         frames.require(rates, ["power"], "measure or summarize")
     quantities = [quantities] if isinstance(quantities, str) else quantities or _usual(rates)
@@ -92,7 +143,8 @@ def rates(
     regimes, panels = "regime" in rates.columns and not series, []
     for name in quantities:
         name = checks.choice("column", name, rates.columns)
-        panel = Panel(x, name, series, ", ".join(map(title, others)), log_x, log, regimes=regimes)
+        panel = Panel(x, name, series, others, log_x, log, regimes=regimes)
+        panel.y_limits = _limits(limits, name)
         panel.y_title = "Stall load F" if name == "load" and "power" not in rates.columns else None
         if mark is not None:
             panel.landmarks(pl.DataFrame({x: [checks.real("mark", mark)], "label": ["▼"]}))
@@ -101,7 +153,9 @@ def rates(
             (theory, THEORY, "theory.rates"),
         ):
             if given is not None:
-                table = with_efficiencies(frames.require(given, FIELDS, source))
+                table = _with_cooling(swept_table(given, source))
+                if name in COOLING and name not in table.columns:
+                    continue
                 table = frames.require(table, (x, name), source)
                 label = (
                     AVERAGED
@@ -111,9 +165,9 @@ def rates(
                 panel.curve(
                     labelled(table, [n for n in others if n in varying_fields(table)])[0], label
                 )
-        _draw_bound(panel, rates)
         panels.append(panel.points(rates, joined=theory is None and solved is None))
-    return side_by_side(panels)
+        _draw_bound(panel, rates)
+    return side_by_side(panels, layout, checks.count("columns", columns, 100))
 
 
 def engine_curves(
@@ -123,23 +177,31 @@ def engine_curves(
     special_loads: frames.Table,
     closed_attempt_rate: float = CLOSED_ATTEMPT_RATE,
     averaged: frames.Table | None = None,
+    solved: frames.Table | None = None,
+    width: float | None = None,
+    height: float | None = None,
+    labels: Labels = None,
 ) -> alt.ConcatChart:
     """Fig. 3a to c: efficiency, entropy production and power in the paper's units, against z.
 
     `averaged` has rates of the averaged model, which are drawn as a curve. If some are solved,
-    the others are drawn as points.
+    the others are drawn as points. `solved` gives a curve for each mass ratio.
     """
+    layout = Layout.of(locals(), PANEL)
     rates = frames.require(rates, (*FIELDS, "reduced_load"), "summarize")
     theory = frames.require(theory, (*FIELDS, "reduced_load"), "theory.rates")
     special_loads = frames.require(special_loads, ("point", "reduced_load"), "theory.special_loads")
     attempts = closed_attempt_rate * (-BARRIER / pl.col("hot_temperature")).exp()
     unit = attempts * CARNOT * BARRIER / pl.col("cold_temperature")
     rates, series = labelled(rates.with_columns(mass_ratio=MASS_RATIO), ["mass_ratio"])
+    if solved is not None:
+        solved = frames.require(solved, (*FIELDS, "reduced_load"), "measure")
+        solved = labelled(solved.with_columns(mass_ratio=MASS_RATIO), ["mass_ratio"])[0]
     if averaged is not None:
         averaged = frames.require(averaged, (*FIELDS, "reduced_load"), "summarize")
-        if "method" in averaged.columns and (solved := averaged["method"] == "solve").any():
-            sampled = averaged.filter(~solved).with_columns(series=pl.lit("0, averaged"))
-            rates, averaged = pl.concat([rates, sampled], how="diagonal"), averaged.filter(solved)
+        if "method" in averaged.columns and (exact := averaged["method"] == "solve").any():
+            sampled = averaged.filter(~exact).with_columns(series=pl.lit("0, averaged"))
+            rates, averaged = pl.concat([rates, sampled], how="diagonal"), averaged.filter(exact)
             series += ["0, averaged"] * bool(sampled.height)
     marks = special_loads.with_columns(label=pl.col("point").replace_strict(LANDMARKS))
     panels = []
@@ -148,23 +210,32 @@ def engine_curves(
         ("scaled_entropy_rate", "entropy_rate", unit, "Scaled entropy production rate"),
         ("scaled_power", "power", unit * pl.col("hot_temperature"), None),
     ):
-        panel = Panel("reduced_load", name, series, title("mass_ratio"), y_title=label)
-        for table, called in ((averaged, AVERAGED), (theory, THEORY)):
+        panel = Panel("reduced_load", name, series, ["mass_ratio"], y_title=label)
+        for table, called in ((solved, "Solved"), (averaged, AVERAGED), (theory, THEORY)):
             if table is not None:
                 panel.curve(scaled(with_efficiencies(table), name, source, per), called)
         panels.append(
             panel.landmarks(marks).points(scaled(with_efficiencies(rates), name, source, per))
         )
-    return side_by_side(panels)
+    return side_by_side(panels, layout)
 
 
 def collision_heat(
-    rates: frames.Table, *, exponent: float = PAPERS_EXPONENT, averaged: frames.Table | None = None
+    rates: frames.Table,
+    *,
+    exponent: float = PAPERS_EXPONENT,
+    averaged: frames.Table | None = None,
+    solved: frames.Table | None = None,
+    width: float | None = None,
+    height: float | None = None,
+    labels: Labels = None,
 ) -> alt.LayerChart:
     """Fig. 4e: collision heat against the mass ratio, with a power law through the heavy end.
 
     A row without pawl mass is drawn as a level line, and so is the averaged model's in `averaged`.
+    `solved` is drawn as a curve.
     """
+    layout = Layout.of(locals(), ALONE)
     name = "collision_heat_rate"
     rates = frames.require(rates, (*FIELDS, name), "summarize")
     rates = rates.with_columns(mass_ratio=MASS_RATIO)
@@ -178,21 +249,33 @@ def collision_heat(
     if not rates.height:
         raise ValueError("this chart needs a pawl with mass; add such rows, or use plot.rates")
     ratio = pl.col("mass_ratio")
-    height = (pl.col(name) / ratio**exponent).filter(ratio >= ratio.max() / 101).log().mean().exp()
+    factor = (pl.col(name) / ratio**exponent).filter(ratio >= ratio.max() / 101).log().mean().exp()
     panel = Panel("mass_ratio", name, [MEASURED, *levels], log_x=True, log_y=True).points(rates)
+    if solved is not None:
+        solved = frames.require(solved, (*FIELDS, name), "measure").filter(MASS_RATIO > 0)
+        panel.curve(solved.with_columns(mass_ratio=MASS_RATIO), "Solved")
     for label, level in levels.items():
         panel.level(level[name][0] or math.nan, label)
-    law = rates.select(ratio, (height * ratio**exponent).alias(name))
-    return panel.curve(law, f"The paper's slope, {exponent:g}").alone()
+    law = rates.select(ratio, (factor * ratio**exponent).alias(name))
+    return panel.curve(law, f"The paper's slope, {exponent:g}").alone(layout)
 
 
-def two_baths(rates: frames.Table) -> alt.ConcatChart:
+def two_baths(
+    rates: frames.Table,
+    *,
+    width: float | None = None,
+    height: float | None = None,
+    labels: Labels = None,
+) -> alt.ConcatChart:
     """Efficiency and hot heat against the load, for each damping of the vanes by the cold bath."""
+    layout = Layout.of(locals(), PANEL)
     rates = frames.require(rates, (*FIELDS, "efficiency", "power", "hot_heat_rate"), "summarize")
     rates, series = labelled(with_efficiencies(rates), ["vane_cold_damping"])
-    legend = "Cold damping of the vanes"
+    legend = ["vane_cold_damping"]
     panels = [
         Panel("load", "engine_efficiency", series, legend),
         Panel("load", "hot_heat_rate", series, legend),
     ]
-    return side_by_side([panel.points(rates, joined=True) for panel in panels])
+    _draw_bound(panels[0].points(rates, joined=True), rates)
+    panels[1].points(rates, joined=True)
+    return side_by_side(panels, layout)

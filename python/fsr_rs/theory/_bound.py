@@ -46,6 +46,7 @@ def power_bound(rates: frames.Table) -> pl.DataFrame:
         )
     # Columns that summaries gained in a later release go after those that this function had.
     later = columns[columns.index("version") :] if {"version", "regime"} <= set(columns) else []
-    first = [name for name in rates.columns if name not in later and "hot_bound" not in name]
     last = [name for name in (*with_errors(*EFFICIENCIES), "repeat_with") if name in later]
+    last.append("back_angle_deg")
+    first = [n for n in rates.columns if n not in (*later, *last) and "hot_bound" not in n]
     return rates.select(*first, *(n for n in rates.columns if n not in first + last), *last)

@@ -77,4 +77,4 @@ def leak(given: Parameters) -> Array:
 
 def two_bath_heat_rate(ratchets: Ratchets, **changes: ArrayLike) -> Any:
     """γ1 γ (T1 - T2) / m (γ1 + γ): the current through vanes in both baths, with no pawl."""
-    return unwrapped(leak(Parameters.of(ratchets, **changes)))
+    return unwrapped(leak(Parameters.of_any_tooth(ratchets, **changes)))

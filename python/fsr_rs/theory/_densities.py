@@ -1,5 +1,6 @@
 """Equilibrium: the densities of the two bodies, and the exact rates at one temperature."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy import special
 
 from .._base import checks
 from .._model.ratchet import Ratchet, Ratchets
+from .._model.tooth import Tooth
 from .._tables import frames
 from .._tables.columns import VARIABLES, Array
 from ._hops import log_open_probability
@@ -19,7 +21,7 @@ def equilibrium_density(
     ratchets: Ratchets, *, variable: str, at: ArrayLike, **changes: ArrayLike
 ) -> Any:
     """The density of `offset`, `y`, `v` or `u` for a body alone with its bath, as in Fig. 4."""
-    given, (where,) = Parameters.of(ratchets, **changes).warm(), checks.broadcast(at=at)
+    given, (where,) = Parameters.of_any_tooth(ratchets, **changes).warm(), checks.broadcast(at=at)
     if (variable := checks.choice("variable", variable, VARIABLES)) == "offset":
         steepness = np.abs(given.load) / given.hot_temperature
         uphill = np.abs(np.where(given.load >= 0, where, given.spacing - where))
@@ -40,14 +42,14 @@ def equilibrium_density(
 def _density_outside_teeth(ratchet: Ratchet, variable: str, at: Array) -> Array:
     """The product of the two densities, on the region where the pawl is clear of the tooth."""
     width = np.sqrt(2 * ratchet.cold_temperature / ratchet.stiffness)
-    # The grid is dense at both ends of both the flat and the ramp, where the weight may gather.
-    crowded = special.expit(np.linspace(-20, 20, 8001))
-    flat, ramp = ratchet.ramp_start, ratchet.spacing - ratchet.ramp_start
-    grid = np.concatenate([flat * crowded, flat + ramp * crowded])
+    # The grid is dense at both ends of each face, where the weight may gather.
+    crowded, tooth = special.expit(np.linspace(-20, 20, 8001)), Tooth.of(ratchet)
+    faces = [(start, end) for start, end in itertools.pairwise(tooth.offsets) if end > start]
+    grid = np.concatenate([start + (end - start) * crowded for start, end in faces])
 
     def log_weight(offset: Array, clear: bool) -> Array:
-        tooth = np.maximum(offset - flat, 0) * ratchet.slope / width
-        room = np.log(special.erfcx(tooth)) - tooth**2 if clear else 0.0
+        lift = tooth.height_at(offset) / width
+        room = np.log(special.erfcx(lift)) - lift**2 if clear else 0.0
         weight: Array = room - ratchet.load * offset / ratchet.hot_temperature
         return weight
 
@@ -56,8 +58,10 @@ def _density_outside_teeth(ratchet: Ratchet, variable: str, at: Array) -> Array:
     if variable == "offset":
         inside = (at >= 0) & (at <= ratchet.spacing)
         return np.exp(np.where(inside, log_weight(at, True) - log_norm, -np.inf))
-    log_reach = np.logaddexp.accumulate(log_weight(grid, False) + log_widths)
-    log_share = np.interp(flat + at / ratchet.slope, grid, log_reach) - log_norm
+    # A pawl at some height is clear of all the offsets at which the tooth is lower.
+    order = np.argsort(lifts := tooth.height_at(grid), kind="stable")
+    log_reach = np.logaddexp.accumulate((log_weight(grid, False) + log_widths)[order])
+    log_share = np.interp(at, lifts[order], log_reach) - log_norm
     log_scale = np.log(2 / width / np.pi**0.5)
     return np.exp(np.where(at >= 0, log_share + log_scale - (at / width) ** 2, -np.inf))
 
@@ -77,7 +81,7 @@ def bin_averages(ratchet: Ratchet, variable: str, edges: Array, *, excluded: boo
 
 def equilibrium_rates(ratchets: Ratchets) -> pl.DataFrame:
     """The exact one-way hop rate and collision rate at equal temperatures and no load."""
-    given = Parameters.of(ratchets).warm()
+    given = Parameters.of_any_tooth(ratchets).warm()
     if (given.hot_temperature != given.cold_temperature).any() or given.load.any():
         raise ValueError("equilibrium needs load=0 and hot_temperature equal to cold_temperature")
     temperature, slope = given.cold_temperature, given.slope
@@ -85,7 +89,8 @@ def equilibrium_rates(ratchets: Ratchets) -> pl.DataFrame:
     log_open = log_open_probability(given, exact=True)
     # The length of cell that is open to the vanes, averaged over the free pawl's height.
     mean_lift = given.height * (np.exp(log_open) - np.expm1(-reduced) / np.sqrt(np.pi * reduced))
-    room = np.maximum(given.spacing - given.height / slope, 0) + mean_lift / slope
+    run = 1 / slope + np.tan(np.radians(given.back_angle_deg))
+    room = np.maximum(given.spacing - given.height * run, 0) + mean_lift * run
     log_rate = 0.5 * np.log(temperature / (2 * np.pi * given.vane_mass)) + log_open - np.log(room)
     approach = np.sqrt(temperature * (slope**2 / given.vane_mass + 1 / given.inertia) / (2 * np.pi))
     columns = {

@@ -26,11 +26,22 @@ class Parameters:
     spacing: Array
     angle_deg: Array
     vane_cold_damping: Array
+    back_angle_deg: Array
     closed_attempt_rate: Array
     open_attempt_rate: Array
 
     @classmethod
     def of(cls, ratchets: Ratchets, **changes: ArrayLike) -> "Parameters":
+        """For a formula that needs the paper's tooth."""
+        self = cls.of_any_tooth(ratchets, **changes)
+        if self.back_angle_deg.any():
+            raise ValueError(
+                "this formula is for a vertical back; set back_angle_deg to 0, or use measure"
+            )
+        return self
+
+    @classmethod
+    def of_any_tooth(cls, ratchets: Ratchets, **changes: ArrayLike) -> "Parameters":
         """The fields of `ratchets`, with `changes` broadcast over them."""
         listed = as_ratchets(ratchets)
         values: dict[str, Any] = {name: [getattr(r, name) for r in listed] for name in FIELDS}

@@ -22,7 +22,7 @@ pub struct Kick {
 
 impl Kick {
     pub fn new(ratchet: &Ratchet, step: f64) -> Self {
-        let length = STILL * ratchet.height;
+        let length = STILL * ratchet.tooth.height;
         Self {
             baths: VaneKick::new(ratchet, step),
             least_length: length,
@@ -32,20 +32,31 @@ impl Kick {
 
     /// Uses the last two of the normals in `noise`.
     pub fn apply_all<S: Simd>(self, block: &mut Block<S>, noise: &Noise<S>, keep_noise: bool) {
+        // The same loop twice, so that the usual one is compiled without the second bath.
+        if self.baths.exchanges() {
+            vectorized!(block.simd, self.apply_each(block, noise, keep_noise));
+        } else {
+            vectorized!(
+                block.simd,
+                Self { baths: self.baths.alone(), ..self }.apply_each(block, noise, keep_noise)
+            );
+        }
+    }
+
+    #[inline(always)]
+    fn apply_each<S: Simd>(self, block: &mut Block<S>, noise: &Noise<S>, keep_noise: bool) {
         let simd = block.simd;
-        vectorized!(simd, {
-            for (mut pack, normals) in block.packs().zip(noise.normals.iter()) {
-                let normals = [normals.get(simd, 2), normals.get(simd, 3)];
-                if keep_noise {
-                    let [hot, cold] = self.baths.impulses(normals);
-                    pack.set(KICK_NOISE, hot + cold);
-                    pack.set(VANE_HEAT_NOISE, -cold * pack.get(VANE_VELOCITY));
-                    pack.set(RAMP_NOISE, Real::splat(simd, 0.0));
-                    pack.set(PAWL_HEAT_NOISE, Real::splat(simd, 0.0));
-                }
-                self.apply(&mut pack, normals);
+        for (mut pack, normals) in block.packs().zip(noise.normals.iter()) {
+            let normals = [normals.get(simd, 2), normals.get(simd, 3)];
+            if keep_noise {
+                let [hot, cold] = self.baths.impulses(normals);
+                pack.set(KICK_NOISE, hot + cold);
+                pack.set(VANE_HEAT_NOISE, -cold * pack.get(VANE_VELOCITY));
+                pack.set(RAMP_NOISE, Real::splat(simd, 0.0));
+                pack.set(PAWL_HEAT_NOISE, Real::splat(simd, 0.0));
             }
-        });
+            self.apply(&mut pack, normals);
+        }
     }
 
     #[inline(always)]

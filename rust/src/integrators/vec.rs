@@ -13,7 +13,7 @@ use crate::model::ratchet::Ratchet;
 use crate::model::state::{
     BACKWARD_HOPS, FORWARD_HOPS, HOT_HEAT, PAWL_HEAT, Pack, Phase, VANE_COLD_HEAT,
 };
-use crate::model::walls::Walls;
+use crate::model::walls::{Wall, Walls};
 use crate::simd::lanes::Real;
 use crate::vectorized;
 
@@ -156,17 +156,17 @@ impl VandenEijndenCiccotti {
     /// Only velocities change, so a patch conserves energy.
     #[inline(always)]
     fn patch<S: Simd>(&self, pack: &mut Pack<S>) {
-        let (ratchet, phase) = (&self.walls.ratchet, pack.phase().mirrored());
+        let (walls, tooth, phase) =
+            (&self.walls, &self.walls.ratchet.tooth, pack.phase().mirrored());
         pack.set_phase(phase);
-        let ramp = phase.gap(ratchet).below(0.0) & phase.opening_speed(ratchet).below(0.0);
-        let phase = self.walls.bounce_on_ramp(pack, ramp);
-        let Phase { offset, vane_velocity, lift, .. } = phase;
-        let forward = offset.above(ratchet.spacing);
-        let back = offset.below(0.0) & vane_velocity.below(0.0);
-        let backward = back & lift.above(ratchet.height);
-        let shift = forward.select(-ratchet.spacing, backward.select(ratchet.spacing, 0.0));
-        let vane_velocity = (back & !backward).select(-vane_velocity, vane_velocity);
-        pack.set_phase(Phase { offset: offset + shift, vane_velocity, ..phase });
+        let phase = walls.bounce(pack, Wall::Ramp, walls.ramp.is_met(&phase, 0.0));
+        pack.set_phase(phase);
+        let open = phase.offset.below(0.0) & phase.lift.above(tooth.height);
+        let phase = walls.bounce(pack, Wall::Back, walls.back.is_met(&phase, 0.0) & !open);
+        let (forward, backward) =
+            (phase.offset.above(tooth.spacing), open & phase.vane_velocity.below(0.0));
+        let shift = forward.select(-tooth.spacing, backward.select(tooth.spacing, 0.0));
+        pack.set_phase(Phase { offset: phase.offset + shift, ..phase });
         pack.count(forward, FORWARD_HOPS);
         pack.count(backward, BACKWARD_HOPS);
     }

@@ -124,6 +124,17 @@ impl VaneKick {
         Self { hot, cold, decay, mobility, exchange }
     }
 
+    /// Whether both baths are at work.
+    pub fn exchanges(&self) -> bool {
+        self.exchange.is_some()
+    }
+
+    /// The same kick, if they are not.
+    #[inline(always)]
+    pub fn alone(self) -> Self {
+        Self { exchange: None, ..self }
+    }
+
     /// The change of velocity for each unit of impulse.
     pub fn mobility(&self) -> f64 {
         self.mobility

@@ -12,8 +12,9 @@ use pulp::Simd;
 
 use super::ratchet::Ratchet;
 use super::state::Phase;
+use super::tooth::{Face, Slant};
 use crate::simd::lanes::Real;
-use crate::simd::normal::{folded, hazard_excess};
+use crate::simd::normal::{folded, hazard_excess, mills_ratio};
 
 /// A Chebyshev interpolant of γ/(γ2 c²) in the `folded` b, to 7e-5, lowest power first.
 const FRICTION_SHARE: [[f64; 2]; 4] = [
@@ -32,17 +33,32 @@ const FAR_TAIL: f64 = 600.0;
 impl Ratchet {
     /// sqrt(T2/k), the spread of the free pawl's height.
     pub fn pawl_width(&self) -> f64 {
-        (self.cold_temperature / self.stiffness).sqrt().max(LEAST_WIDTH * self.height)
+        (self.cold_temperature / self.stiffness).sqrt().max(LEAST_WIDTH * self.tooth.height)
     }
 
     /// The chance that the free pawl is above the teeth.
     pub fn open_chance(&self) -> f64 {
-        libm::exp(-self.pawl_free_energy(self.spacing) / self.cold_temperature)
+        libm::exp(-self.lifting_work(self.tooth.height) / self.cold_temperature)
     }
 
-    /// V: the work needed to raise a thermal pawl slowly with the ramp at this offset.
+    /// What a fast pawl gives to the cold bath as it drops off a summit. On a slope it gives V back.
+    pub fn hop_heat(&self) -> f64 {
+        if self.tooth.has_vertical_back() { self.lifting_work(self.tooth.height) } else { 0.0 }
+    }
+
+    /// V at this offset.
     pub fn pawl_free_energy(&self, offset: f64) -> f64 {
-        let spring = self.pawl_energy(self.tooth_height(offset), 0.0);
+        self.lifting_work(self.tooth.height_at(offset))
+    }
+
+    /// The mean force with which a thermal pawl presses on a tooth of this height.
+    pub fn lifting_force(&self, lift: f64) -> f64 {
+        self.stiffness * self.pawl_width() / mills_ratio(lift / self.pawl_width())
+    }
+
+    /// The work needed to raise it that far, slowly.
+    pub fn lifting_work(&self, lift: f64) -> f64 {
+        let spring = self.pawl_energy(lift, 0.0);
         let (temperature, reduced) = (self.cold_temperature, spring / self.cold_temperature);
         if spring == 0.0 || temperature == 0.0 {
             spring
@@ -58,31 +74,29 @@ impl Ratchet {
 /// where it is. Only control variates use it, so a straight line serves for the hazard.
 #[derive(Clone, Copy, Debug)]
 pub struct Contact {
-    slope: f64,
-    ramp_start: f64,
+    ramp: Face,
     width: f64,
 }
 
 impl Contact {
     pub fn new(ratchet: &Ratchet) -> Self {
-        let Ratchet { slope, ramp_start, .. } = *ratchet;
-        Self { slope, ramp_start, width: HAZARD_OFFSET * ratchet.pawl_width() }
+        Self { ramp: ratchet.tooth.ramp, width: HAZARD_OFFSET * ratchet.pawl_width() }
     }
 
     /// Of vanes on the ramp.
     #[inline(always)]
     pub fn share<S: Simd>(&self, phase: &Phase<S>) -> Real<S> {
-        (phase.offset - self.ramp_start).mul_add(self.slope, self.width) / (phase.lift + self.width)
+        (phase.offset - self.ramp.foot).mul_add(self.ramp.slope, self.width)
+            / (phase.lift + self.width)
     }
 }
 
 #[derive(Clone, Copy, Debug)]
 pub struct FastPawl {
-    ramp_start: f64,
-    /// The ramp's rise, in thermal widths, for each unit of offset.
-    rise: f64,
+    /// The inverse of the pawl's thermal width.
+    sharpness: f64,
     force_unit: f64,
-    full_friction: f64,
+    damping: f64,
     /// V at the tooth's top: the heat of a hop.
     pub hop_heat: f64,
     /// The chance that the free pawl is above the teeth.
@@ -93,37 +107,36 @@ pub struct FastPawl {
 
 impl FastPawl {
     pub fn new(ratchet: &Ratchet) -> Self {
-        let Ratchet { slope, stiffness, ramp_start, .. } = *ratchet;
         let width = ratchet.pawl_width();
         Self {
-            ramp_start,
-            rise: slope / width,
-            force_unit: stiffness * width * slope,
-            full_friction: ratchet.pawl_damping * slope * slope,
-            hop_heat: ratchet.pawl_free_energy(ratchet.spacing),
+            sharpness: 1.0 / width,
+            force_unit: ratchet.stiffness * width,
+            damping: ratchet.pawl_damping,
+            hop_heat: ratchet.hop_heat(),
             open_chance: ratchet.open_chance(),
-            open_height: ratchet.height / width,
+            open_height: ratchet.tooth.height / width,
         }
     }
 
     /// b, in the pawl's thermal widths.
     #[inline(always)]
-    fn height<S: Simd>(&self, offset: Real<S>) -> Real<S> {
-        ((offset - self.ramp_start) * self.rise).max(0.0)
+    fn height<S: Simd>(&self, slant: Slant<S>, offset: Real<S>) -> Real<S> {
+        ((offset - slant.foot) * (slant.slope * self.sharpness)).max(0.0)
     }
 
-    /// dV/ds and d²V/ds², on the ramp.
+    /// dV/ds and d²V/ds².
     #[inline(always)]
-    pub fn push<S: Simd>(&self, offset: Real<S>) -> [Real<S>; 2] {
-        let height = self.height(offset);
+    pub fn push<S: Simd>(&self, slant: Slant<S>, offset: Real<S>) -> [Real<S>; 2] {
+        let height = self.height(slant, offset);
         let excess = hazard_excess(height);
-        let force = (height + excess) * self.force_unit;
-        [force, force * excess * self.rise]
+        let force = (height + excess) * (slant.slope * self.force_unit);
+        [force, force * excess * (slant.slope * self.sharpness)]
     }
 
-    /// γ, on the ramp.
+    /// γ.
     #[inline(always)]
-    pub fn friction<S: Simd>(&self, offset: Real<S>) -> Real<S> {
-        folded(self.height(offset)).polynomial(&FRICTION_SHARE) * self.full_friction
+    pub fn friction<S: Simd>(&self, slant: Slant<S>, offset: Real<S>) -> Real<S> {
+        folded(self.height(slant, offset)).polynomial(&FRICTION_SHARE)
+            * (slant.slope * slant.slope * self.damping)
     }
 }

@@ -1,10 +1,11 @@
 //! What the paper says, written once for any number of lanes.
 
 pub mod bath;
-pub mod collision;
 pub mod fast_pawl;
 pub mod free_pawl;
 pub mod ratchet;
 pub mod state;
+pub mod surface;
 pub mod time_scales;
+pub mod tooth;
 pub mod walls;

@@ -1,6 +1,10 @@
-//! The parameters of a ratchet and the geometry of its teeth.
+//! The parameters of a ratchet.
 
-/// The parameters, in the order of Python's `Ratchet`, which validates them.
+use super::tooth::Tooth;
+
+/// The fields of Python's `Ratchet`, which validates them, in its order.
+pub type Values = [f64; 13];
+
 #[derive(Clone, Copy, Debug)]
 pub struct Ratchet {
     pub load: f64,
@@ -11,17 +15,12 @@ pub struct Ratchet {
     pub vane_damping: f64,
     pub pawl_damping: f64,
     pub stiffness: f64,
-    pub height: f64,
-    pub spacing: f64,
     pub vane_cold_damping: f64,
-    /// c = cot θ.
-    pub slope: f64,
-    /// a = x0 - h tan θ, the offset at which the ramp leaves the floor.
-    pub ramp_start: f64,
+    pub tooth: Tooth,
 }
 
 impl Ratchet {
-    pub fn new(values: [f64; 12]) -> Self {
+    pub fn new(values: Values) -> Self {
         let [
             load,
             hot_temperature,
@@ -35,9 +34,8 @@ impl Ratchet {
             spacing,
             angle_deg,
             vane_cold_damping,
+            back_angle_deg,
         ] = values;
-        // A ramp that overhangs by rounding is shortened, so that its top stays at the height.
-        let ramp_length = (height * libm::tan(angle_deg.to_radians())).min(spacing);
         Self {
             load,
             hot_temperature,
@@ -47,17 +45,14 @@ impl Ratchet {
             vane_damping,
             pawl_damping,
             stiffness,
-            height,
-            spacing,
             vane_cold_damping,
-            slope: height / ramp_length,
-            ramp_start: spacing - ramp_length,
+            tooth: Tooth::new(height, spacing, angle_deg, back_angle_deg),
         }
     }
 
     /// U0, the spring's energy with the pawl on top of a tooth.
     pub fn barrier(&self) -> f64 {
-        self.pawl_energy(self.height, 0.0)
+        self.pawl_energy(self.tooth.height, 0.0)
     }
 
     pub fn pawl_frequency(&self) -> f64 {
@@ -79,11 +74,6 @@ impl Ratchet {
         let damping = self.total_vane_damping();
         let cold_share = if damping > 0.0 { self.vane_cold_damping / damping } else { 0.0 };
         self.hot_temperature + cold_share * (self.cold_temperature - self.hot_temperature)
-    }
-
-    /// The height of the tooth under the pawl.
-    pub fn tooth_height(&self, offset: f64) -> f64 {
-        (self.slope * (offset - self.ramp_start)).max(0.0)
     }
 
     pub fn vane_energy(&self, velocity: f64) -> f64 {

@@ -66,18 +66,6 @@ impl<S: Simd> Phase<S> {
         Self { lift: self.lift.abs(), pawl_velocity, ..self }
     }
 
-    /// The pawl's height above the line of the ramp.
-    #[inline(always)]
-    pub fn gap(&self, ratchet: &Ratchet) -> Real<S> {
-        (self.offset - ratchet.ramp_start).mul_add(-ratchet.slope, self.lift)
-    }
-
-    /// The rate at which the gap grows.
-    #[inline(always)]
-    pub fn opening_speed(&self, ratchet: &Ratchet) -> Real<S> {
-        self.vane_velocity.mul_add(-ratchet.slope, self.pawl_velocity)
-    }
-
     #[inline(always)]
     pub fn pawl_energy(&self, ratchet: &Ratchet) -> Real<S> {
         let kinetic = self.pawl_velocity * self.pawl_velocity * (0.5 * ratchet.pawl_mass);

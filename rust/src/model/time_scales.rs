@@ -21,16 +21,17 @@ impl Ratchet {
     /// The energy that the vanes typically move with.
     pub fn vane_energy_scale(&self) -> f64 {
         let thermal = self.vane_temperature().max(self.cold_temperature);
-        if thermal > 0.0 { thermal } else { self.load.abs() * self.spacing }
+        if thermal > 0.0 { thermal } else { self.load.abs() * self.tooth.spacing }
     }
 
     /// How high the vanes lift the pawl: to the top if `rare_hops` count, and else as they usually do.
     pub fn reach(&self, rare_hops: bool) -> f64 {
-        let pushed = USUAL_ENERGY * self.vane_energy_scale() + (-self.load * self.spacing).max(0.0);
+        let pushed =
+            USUAL_ENERGY * self.vane_energy_scale() + (-self.load * self.tooth.spacing).max(0.0);
         if rare_hops {
-            self.height
+            self.tooth.height
         } else {
-            self.height.min((2.0 * pushed / self.stiffness).sqrt())
+            self.tooth.height.min((2.0 * pushed / self.stiffness).sqrt())
         }
     }
 
@@ -63,18 +64,18 @@ impl Ratchet {
 
     /// The time in which the pawl's friction stops vanes that are on the ramp.
     pub fn braking_time(&self) -> f64 {
-        self.vane_mass / (self.pawl_damping * self.slope * self.slope)
+        self.vane_mass / (self.pawl_damping * self.tooth.ramp.slope * self.tooth.ramp.slope)
     }
 
     /// The time in which the spring turns the vanes round on the ramp.
     pub fn swing_time(&self) -> f64 {
-        (self.vane_mass / self.stiffness).sqrt() / self.slope
+        (self.vane_mass / self.stiffness).sqrt() / self.tooth.ramp.slope
     }
 
     /// The time in which the vanes cross a cell, at their thermal speed or falling with the load.
     pub fn crossing_time(&self) -> f64 {
-        let thermal = self.spacing * (self.vane_mass / self.vane_energy_scale()).sqrt();
-        thermal.min((2.0 * self.spacing / self.pull().abs()).sqrt())
+        let thermal = self.tooth.spacing * (self.vane_mass / self.vane_energy_scale()).sqrt();
+        thermal.min((2.0 * self.tooth.spacing / self.pull().abs()).sqrt())
     }
 
     /// The shortest time in which anything but their baths turns the vanes round.
@@ -85,7 +86,8 @@ impl Ratchet {
     /// The times in which the vanes and the pawl forget their energies. A weakly damped body does so
     /// through collisions with the other one.
     fn cooling_times(&self) -> [f64; 2] {
-        let Self { vane_mass, pawl_mass, pawl_damping, slope, spacing, .. } = *self;
+        let Self { vane_mass, pawl_mass, pawl_damping, tooth, .. } = *self;
+        let (slope, spacing) = (tooth.ramp.slope, tooth.spacing);
         let (vane_rate, pawl_rate) =
             (self.total_vane_damping() / vane_mass, pawl_damping / pawl_mass);
         if pawl_mass == 0.0 {
@@ -106,7 +108,7 @@ impl Ratchet {
 
     /// The slowest time in which the ratchet forgets where it started; zero if it never does.
     pub fn relaxation_time(&self) -> f64 {
-        let Self { pawl_damping, stiffness, spacing, .. } = *self;
+        let (Self { pawl_damping, stiffness, .. }, spacing) = (*self, self.tooth.spacing);
         let (vane_damping, energy) = (self.total_vane_damping(), self.vane_energy_scale());
         if vane_damping + pawl_damping == 0.0 {
             return 0.0;

@@ -2,13 +2,10 @@
 
 use pulp::{Scalar, Simd};
 
-use crate::model::collision::RampCollision;
 use crate::model::ratchet::Ratchet;
 use crate::model::state::{BACKWARD_HOPS, COLLISION_ENERGY, COLLISIONS, FORWARD_HOPS, Pack, Phase};
+use crate::model::surface::{Surface, TOUCH};
 use crate::simd::lanes::{Mask, Real};
-
-/// A body touches a wall within this share of the tooth's size: about a hundred roundings.
-const TOUCH: f64 = 2e-14;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Wall {
@@ -92,45 +89,42 @@ impl Observer<Scalar> for Log {
 #[derive(Clone, Copy, Debug)]
 pub struct Walls {
     pub ratchet: Ratchet,
-    pub collision: RampCollision,
+    pub ramp: Surface,
+    pub back: Surface,
     pub offset_tolerance: f64,
     pub lift_tolerance: f64,
-    pub gap_tolerance: f64,
 }
 
 impl Walls {
     pub fn new(ratchet: &Ratchet) -> Self {
         Self {
             ratchet: *ratchet,
-            collision: RampCollision::new(ratchet),
-            offset_tolerance: TOUCH * ratchet.spacing,
-            lift_tolerance: TOUCH * ratchet.height,
-            gap_tolerance: TOUCH * ratchet.slope * ratchet.spacing,
+            ramp: Surface::new(ratchet, ratchet.tooth.ramp),
+            back: Surface::new(ratchet, ratchet.tooth.back),
+            offset_tolerance: TOUCH * ratchet.tooth.spacing,
+            lift_tolerance: TOUCH * ratchet.tooth.height,
         }
     }
 
-    /// Counts a ramp collision in the lanes of `hit`, from the pawl's velocities around it.
+    /// Books the energy that a collision hands to the pawl, in the lanes of `hit`.
     #[inline(always)]
-    pub fn tally_collision<S: Simd>(
-        &self,
-        pack: &mut Pack<S>,
-        hit: Mask<S>,
-        before: Real<S>,
-        after: Real<S>,
-    ) {
+    pub fn hand_over<S: Simd>(&self, pack: &mut Pack<S>, hit: Mask<S>, phases: [&Phase<S>; 2]) {
+        let (before, after) = (phases[0].pawl_velocity, phases[1].pawl_velocity);
         let handed = (after - before) * (after + before) * (0.5 * self.ratchet.pawl_mass);
         pack.add_where(hit, COLLISION_ENERGY, handed);
-        pack.count(hit, COLLISIONS);
     }
 
-    /// Bounces the lanes of `hit` on the ramp, and tallies the collision.
+    /// Bounces the lanes of `hit` on the ramp or the back. Only those on the ramp are counted.
     #[inline(always)]
-    pub fn bounce_on_ramp<S: Simd>(&self, pack: &mut Pack<S>, hit: Mask<S>) -> Phase<S> {
-        let phase = pack.phase();
-        let (vane_velocity, pawl_velocity) =
-            self.collision.apply(phase.vane_velocity, phase.pawl_velocity);
-        self.tally_collision(pack, hit, phase.pawl_velocity, pawl_velocity);
-        Phase { vane_velocity, pawl_velocity, ..phase }.or(hit, phase)
+    pub fn bounce<S: Simd>(&self, pack: &mut Pack<S>, wall: Wall, hit: Mask<S>) -> Phase<S> {
+        let (surface, before) =
+            (if wall == Wall::Ramp { &self.ramp } else { &self.back }, pack.phase());
+        let after = surface.collide(before);
+        self.hand_over(pack, hit, [&before, &after]);
+        if wall == Wall::Ramp {
+            pack.count(hit, COLLISIONS);
+        }
+        after.or(hit, before)
     }
 
     /// Bounces or hops the `moving` lanes that touch a wall and head into it. `left` is the time
@@ -143,12 +137,9 @@ impl Walls {
         left: Real<S>,
         observer: &mut impl Observer<S>,
     ) {
-        let ratchet = &self.ratchet;
-        let phase = pack.phase();
-        let ramp = moving
-            & phase.gap(ratchet).at_most(self.gap_tolerance)
-            & phase.opening_speed(ratchet).below(0.0);
-        let phase = self.bounce_on_ramp(pack, ramp);
+        let (tooth, tolerance) = (&self.ratchet.tooth, self.offset_tolerance);
+        let ramp = moving & self.ramp.is_met(&pack.phase(), self.ramp.tolerance);
+        let phase = self.bounce(pack, Wall::Ramp, ramp);
         observer.collided(Wall::Ramp, ramp, pack, &phase, left);
         pack.set_phase(phase);
 
@@ -159,27 +150,22 @@ impl Walls {
         observer.collided(Wall::Floor, floor, pack, &phase, left);
         pack.set_phase(phase);
 
-        let Phase { offset, vane_velocity, lift, .. } = phase;
-        let back = moving & offset.at_most(self.offset_tolerance) & vane_velocity.below(0.0);
-        let front = moving
-            & offset.above(ratchet.spacing - self.offset_tolerance)
-            & vane_velocity.above(0.0);
-        if (back | front).any() {
-            let open = lift.above(ratchet.height);
-            let (blocked, backward) = (back & !open, back & open);
-            let top = ratchet.spacing - 0.5 * self.offset_tolerance;
-            let phase = Phase {
-                offset: backward.select(top, front.select(0.5 * self.offset_tolerance, offset)),
-                vane_velocity: blocked.select(-vane_velocity, vane_velocity),
-                ..phase
-            };
-            for (wall, lanes) in
-                [(Wall::Back, blocked), (Wall::Top, front), (Wall::Opening, backward)]
-            {
-                observer.collided(wall, lanes, pack, &phase, left);
-            }
+        let (at_start, at_end) =
+            (phase.offset.at_most(tolerance), phase.offset.above(tooth.spacing - tolerance));
+        let meets_back = self.back.is_met(&phase, self.back.tolerance);
+        if (moving & (meets_back | at_start | at_end)).any() {
+            let blocked = moving & meets_back & !(at_start & phase.lift.above(tooth.height));
+            let phase = self.bounce(pack, Wall::Back, blocked);
+            observer.collided(Wall::Back, blocked, pack, &phase, left);
+            let backward = moving & at_start & phase.vane_velocity.below(0.0);
+            let forward = moving & at_end & phase.vane_velocity.above(0.0);
+            let offset = forward.select(0.5 * tolerance, phase.offset);
+            let phase =
+                Phase { offset: backward.select(tooth.spacing - 0.5 * tolerance, offset), ..phase };
+            observer.collided(Wall::Top, forward, pack, &phase, left);
+            observer.collided(Wall::Opening, backward, pack, &phase, left);
             pack.set_phase(phase);
-            pack.count(front, FORWARD_HOPS);
+            pack.count(forward, FORWARD_HOPS);
             pack.count(backward, BACKWARD_HOPS);
         }
     }

@@ -12,14 +12,15 @@ use pyo3::prelude::*;
 
 use crate::integrators::steps::Steps;
 use crate::integrators::{Failure, Motion, Scheme, Traits};
-use crate::model::collision::RampCollision;
-use crate::model::ratchet::Ratchet;
+use crate::model::ratchet::{Ratchet, Values};
+use crate::model::surface::Surface;
 use crate::model::walls::Wall;
 use crate::samplers::direct::{Direct, Trajectory};
+use crate::samplers::hops::HopLog;
 use crate::samplers::observers::{self, Histogram};
 use crate::samplers::pool::{self, Job};
 use crate::samplers::{KINDS, Plan, Sampler};
-use crate::simd::lanes::{self, scalar};
+use crate::simd::lanes;
 use crate::simd::noise::Key;
 use crate::with_simd;
 
@@ -80,7 +81,7 @@ impl Engine {
     #[new]
     #[expect(clippy::too_many_arguments, reason = "a task carries these as one flat tuple")]
     fn new(
-        ratchet: [f64; 12],
+        ratchet: Values,
         integrator: &str,
         sampler: &str,
         vane_step: f64,
@@ -222,12 +223,29 @@ impl Pool {
         let outcome = py.detach(|| pool::advance(self.arch, &self.pool, jobs, slice));
         Ok(outcome.err().map(|(label, failure)| (label, failure.to_string())))
     }
+
+    /// Advances direct rows in the same way, and gives the row, time and direction of each hop.
+    fn hops<'py>(
+        &self,
+        py: Python<'py>,
+        engine: &Engine,
+        mut rows: PyReadwriteArray2<u64>,
+        target: u64,
+        seconds: f64,
+    ) -> PyResult<Table<'py>> {
+        let (direct, rows) = (engine.direct(rows.shape())?, rows.as_slice_mut()?);
+        let (log, slice) = (HopLog::new(direct, rows), Duration::from_secs_f64(seconds));
+        let jobs = vec![Job { sampler: &log, rows, target, label: 0 }];
+        py.detach(|| pool::advance(self.arch, &self.pool, jobs, slice))
+            .map_err(|(_, failure)| failure)?;
+        table(py, log.hops.into_inner().expect("no thread panics"))
+    }
 }
 
 /// The vanes' step, the pawl's steps in it, the burn-in, and the temperatures that splitting climbs.
 #[pyfunction]
 fn propose(
-    ratchet: [f64; 12],
+    ratchet: Values,
     integrator: &str,
     sampler: &str,
     scale: f64,
@@ -295,22 +313,31 @@ fn shortened(vane_step: f64, pawl_steps: u32, shorter: f64) -> u32 {
 #[pyfunction]
 fn collide<'py>(
     py: Python<'py>,
-    ratchet: [f64; 12],
+    ratchet: Values,
+    back: bool,
     vane: PyReadonlyArray1<f64>,
     pawl: PyReadonlyArray1<f64>,
 ) -> (Array<'py>, Array<'py>) {
-    let collision = RampCollision::new(&Ratchet::new(ratchet));
+    let ratchet = Ratchet::new(ratchet);
+    let surface =
+        Surface::new(&ratchet, if back { ratchet.tooth.back } else { ratchet.tooth.ramp });
     let (vane, pawl): (Vec<_>, Vec<_>) = std::iter::zip(vane.as_array(), pawl.as_array())
-        .map(|(&vane, &pawl)| collision.apply(scalar(vane), scalar(pawl)))
-        .map(|(vane, pawl)| (vane.raw, pawl.raw))
+        .map(|(&vane, &pawl)| <(f64, f64)>::from(surface.collided([vane, pawl])))
         .unzip();
     (vane.into_pyarray(py), pawl.into_pyarray(py))
 }
 
 #[pyfunction]
-fn pawl_free_energy(ratchet: [f64; 12], offsets: Vec<f64>) -> Vec<f64> {
+fn pawl_free_energy(ratchet: Values, offsets: Vec<f64>) -> Vec<f64> {
     let ratchet = Ratchet::new(ratchet);
     offsets.into_iter().map(|offset| ratchet.pawl_free_energy(offset)).collect()
+}
+
+/// The offsets at which the back ends and the ramp starts.
+#[pyfunction]
+fn tooth_feet(ratchet: Values) -> (f64, f64) {
+    let tooth = Ratchet::new(ratchet).tooth;
+    (tooth.back.foot, tooth.ramp.foot)
 }
 
 /// The instruction sets of this CPU, widest first.
@@ -331,6 +358,7 @@ fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(available_threads, module)?)?;
     solving::register(module)?;
     module.add_function(wrap_pyfunction!(pawl_free_energy, module)?)?;
+    module.add_function(wrap_pyfunction!(tooth_feet, module)?)?;
     module.add_function(wrap_pyfunction!(collide, module)?)?;
     module.add_function(wrap_pyfunction!(instruction_sets, module)?)
 }

@@ -52,10 +52,11 @@ pub const TALLIES: [&str; 10] = [
     "distance",
 ];
 
-/// A point near the steady state: each body in equilibrium with its bath, off the ramp.
+/// A point near the steady state: each body in equilibrium with its bath, on the flat.
 fn thermal_start(ratchet: &Ratchet, stream: &mut Stream<pulp::Scalar>) -> [f64; 4] {
     let temperature = ratchet.vane_temperature();
-    let steepness = ratchet.load.abs() * ratchet.ramp_start / temperature;
+    let flat = ratchet.tooth.ramp.start - ratchet.tooth.back.end;
+    let steepness = ratchet.load.abs() * flat / temperature;
     let uniform = stream.uniform();
     let uphill = if steepness > 1e-9 {
         -libm::log1p(uniform * libm::expm1(-steepness)) / steepness
@@ -64,7 +65,7 @@ fn thermal_start(ratchet: &Ratchet, stream: &mut Stream<pulp::Scalar>) -> [f64; 
     };
     let [vane, lift, pawl, _] = stream.normals().map(|normal| normal.raw);
     [
-        ratchet.ramp_start * if ratchet.load >= 0.0 { uphill } else { 1.0 - uphill },
+        ratchet.tooth.back.end + flat * if ratchet.load >= 0.0 { uphill } else { 1.0 - uphill },
         vane * (temperature / ratchet.vane_mass).sqrt(),
         lift.abs() * (ratchet.cold_temperature / ratchet.stiffness).sqrt(),
         if ratchet.pawl_mass > 0.0 {
@@ -119,7 +120,7 @@ impl Trajectory {
     pub fn tallies(&self, motion: &Motion) -> [f64; TALLIES.len()] {
         let (fields, ratchet) = (&self.fields, &motion.ratchet);
         let cells = fields[FORWARD_HOPS] - fields[BACKWARD_HOPS];
-        let distance = cells * ratchet.spacing + (fields[OFFSET] - self.start_offset);
+        let distance = cells * ratchet.tooth.spacing + (fields[OFFSET] - self.start_offset);
         [
             fields[HOT_HEAT],
             fields[PAWL_HEAT] + fields[VANE_COLD_HEAT],

@@ -3,6 +3,7 @@
 pub mod direct;
 pub mod guide;
 pub mod guided;
+pub mod hops;
 pub mod observers;
 pub mod pool;
 pub mod splitting;

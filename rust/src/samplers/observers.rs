@@ -14,7 +14,7 @@ pub fn snapshot(direct: &Direct, trajectory: &Trajectory) -> [f64; 7] {
     let [_, vane_velocity, lift, pawl_velocity, ..] = trajectory.fields;
     let [hot_heat, cold_heat, work, ..] = trajectory.tallies(&direct.motion);
     let position =
-        { *trajectory }.with_pack(|pack| pack.position(direct.motion.ratchet.spacing).raw);
+        { *trajectory }.with_pack(|pack| pack.position(direct.motion.ratchet.tooth.spacing).raw);
     [position, vane_velocity, lift, pawl_velocity, hot_heat, cold_heat, work]
 }
 
@@ -38,8 +38,12 @@ pub fn follow(
 ) -> Result<Record, Failure> {
     let Motion { ratchet, scheme, steps } = direct.motion;
     let step_logged = scheme.logging_stepper(arch, &ratchet, steps);
-    let mut log =
-        Log { rows: Vec::new(), spacing: direct.motion.ratchet.spacing, step_end: 0.0, walls };
+    let mut log = Log {
+        rows: Vec::new(),
+        spacing: direct.motion.ratchet.tooth.spacing,
+        step_end: 0.0,
+        walls,
+    };
     let mut snapshots = Vec::new();
     while trajectory.clock < target {
         let start = trajectory.clock as f64 * steps.vane_step;

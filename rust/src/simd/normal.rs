@@ -38,3 +38,14 @@ pub fn tail(x: f64) -> f64 {
     let far = density(x) / (x.abs() + hazard_excess(scalar(x.abs())).raw);
     if x < 0.0 { 1.0 - far } else { far }
 }
+
+/// The normal distribution's tail over its density, for `x` from zero up.
+pub fn mills_ratio(x: f64) -> f64 {
+    if x < 30.0 {
+        let tail = libm::erfc(x * std::f64::consts::FRAC_1_SQRT_2);
+        std::f64::consts::FRAC_PI_2.sqrt() * tail * libm::exp(0.5 * x * x)
+    } else {
+        // Laplace's continued fraction, where erfc would underflow.
+        1.0 / (1..8).rev().fold(x, |rest, n| x + f64::from(n) / rest)
+    }
+}

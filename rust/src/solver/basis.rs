@@ -60,6 +60,12 @@ impl Basis {
         }))
     }
 
+    /// The points and the weights on another interval.
+    pub fn over(&self, start: f64, end: f64) -> impl Iterator<Item = (f64, f64)> + use<> {
+        let rule = std::iter::zip(self.points.clone(), self.weights.clone());
+        rule.map(move |(point, weight)| (start + point * (end - start), weight * (end - start)))
+    }
+
     /// The value and the slope of each polynomial at `x`.
     pub fn at(&self, x: f64) -> Vec<[f64; 2]> {
         let polynomial = |&own: &f64| {

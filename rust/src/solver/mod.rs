@@ -1,13 +1,16 @@
 //! Steady states and fluctuations from a Kramers equation, with no noise.
 //!
 //! An [`Equation`] is the generator L on a grid, its factors, and the functionals of the totals.
-//! All that follows from those is written once, in [`steady`].
+//! There is one for a [`fast`] pawl and one for a [`real`] pawl. All that follows from those is
+//! written once, in [`steady`] and [`tilted`].
 
 mod axis;
 pub mod basis;
 pub mod fast;
 mod limits;
+pub mod real;
 pub mod steady;
+pub mod tilted;
 
 use faer::Mat;
 
@@ -20,26 +23,32 @@ pub struct Tilt {
     pub heat: f64,
 }
 
-/// How often to differentiate by a tilt's hops, and by its heat.
-pub type Order = [i32; 2];
+/// The directions along which to differentiate by the tilt: none, one or two.
+pub type Order<'a> = &'a [Tilt];
 
 impl Tilt {
+    pub const HOPS: Self = Self { hops: 1.0, heat: 0.0 };
+    pub const HEAT: Self = Self { hops: 0.0, heat: 1.0 };
+
+    pub fn times(self, factor: f64) -> Self {
+        Self { hops: factor * self.hops, heat: factor * self.heat }
+    }
+
     /// A derivative of the weight, less one, of a jump that brings these hops and this heat.
     fn of_jump(self, order: Order, hops: f64, heat: f64) -> f64 {
-        let exponent = self.hops * hops + self.heat * heat;
+        let exponent = |tilt: &Self| tilt.hops * hops + tilt.heat * heat;
         match order {
-            [0, 0] => libm::expm1(exponent),
-            _ => hops.powi(order[0]) * heat.powi(order[1]) * libm::exp(exponent),
+            [] => libm::expm1(exponent(&self)),
+            _ => order.iter().map(exponent).product::<f64>() * libm::exp(exponent(&self)),
         }
     }
 
     /// The same of the factors of a heat that flows smoothly: that of its mean, and of its noise.
     fn of_flow(self, order: Order) -> [f64; 2] {
         match order {
-            [0, 0] => [self.heat, self.heat * self.heat],
-            [0, 1] => [1.0, 2.0 * self.heat],
-            [0, 2] => [0.0, 2.0],
-            _ => [0.0; 2],
+            [] => [self.heat, self.heat * self.heat],
+            [first] => [first.heat, 2.0 * self.heat * first.heat],
+            [first, second, ..] => [0.0, 2.0 * first.heat * second.heat],
         }
     }
 }
@@ -73,6 +82,8 @@ pub struct Rates {
     pub vane_heat: f64,
     /// The hot bath's own integral. It cancels badly where hops are rare.
     pub hot_heat: f64,
+    /// With the ramp, if the pawl has a mass.
+    pub collisions: Option<f64>,
 }
 
 /// The density of the vanes at one offset and velocity.

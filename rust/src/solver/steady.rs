@@ -15,6 +15,13 @@ pub struct Covariances {
     pub heat: f64,
 }
 
+impl Covariances {
+    /// The variance of the total that is counted with these weights.
+    pub fn along(&self, Tilt { hops, heat }: Tilt) -> f64 {
+        self.hops * hops * hops + 2.0 * self.mixed * hops * heat + self.heat * heat * heat
+    }
+}
+
 pub struct Steady<'a> {
     pub equation: &'a dyn Equation,
     pub factors: Factors,
@@ -37,8 +44,9 @@ impl<'a> Steady<'a> {
 
     pub fn covariances(&self) -> Covariances {
         let Self { equation, factors, density } = self;
-        let tilting = |order| equation.tilting(Tilt::default(), order);
-        let (firsts, masses) = ([[1, 0], [0, 1]].map(tilting), equation.masses());
+        let (totals, tilting) =
+            ([Tilt::HOPS, Tilt::HEAT], |order: &[Tilt]| equation.tilting(Tilt::default(), order));
+        let (firsts, masses) = (totals.map(|total| tilting(&[total])), equation.masses());
         // L f' = (θ' B - L') f, with no probability in f'.
         let mut changes = Mat::zeros(density.len(), 2);
         for (column, first) in firsts.iter().enumerate() {
@@ -53,8 +61,7 @@ impl<'a> Steady<'a> {
             add_scaled(change, -dot(equation.probability(), change), density);
         }
         let second = |a: usize, b: usize| {
-            let order = [0, 1].map(|total| i32::from(total == a) + i32::from(total == b));
-            dot(&tilting(order).growth, density)
+            dot(&tilting(&[totals[a], totals[b]]).growth, density)
                 + dot(&firsts[a].growth, changes.col_as_slice(b))
                 + dot(&firsts[b].growth, changes.col_as_slice(a))
         };

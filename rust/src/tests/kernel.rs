@@ -3,7 +3,7 @@
 use super::reference::Plain;
 use crate::integrators::steps::Steps;
 use crate::integrators::{Motion, Scheme};
-use crate::model::ratchet::Ratchet;
+use crate::model::ratchet::{Ratchet, Values};
 use crate::model::state::*;
 use crate::samplers::Plan;
 use crate::samplers::direct::{Direct, Trajectory};
@@ -23,7 +23,7 @@ fn numbers(state: Plain) -> [f64; 8] {
 }
 
 /// The motion is chaotic, so the reference starts each step from the kernel's state.
-fn compare(values: [f64; 12], vane_step: f64, pawl_steps: u32) {
+fn compare(values: Values, vane_step: f64, pawl_steps: u32) {
     let (ratchet, steps) = (Ratchet::new(values), Steps { vane_step, pawl_steps });
     let motion = Motion { ratchet, scheme: Scheme::Exact, steps };
     let direct = Direct::new(&Plan { motion, burn_in_steps: 0, walkers: 0, guide: None });
@@ -57,20 +57,35 @@ fn compare(values: [f64; 12], vane_step: f64, pawl_steps: u32) {
 
 #[test]
 fn a_light_pawl() {
-    compare([0.5, 2.0, 1.0, 10.0, 0.01, 1.0, 1.0, 3.0, 1.0, 2.0, 45.0, 0.0], 0.3, 48);
+    compare([0.5, 2.0, 1.0, 10.0, 0.01, 1.0, 1.0, 3.0, 1.0, 2.0, 45.0, 0.0, 0.0], 0.3, 48);
 }
 
 #[test]
 fn a_light_pawl_that_leaps_off_the_back_face() {
-    compare([0.5, 2.0, 1.0, 10.0, 0.01, 1.0, 1.0, 4.2, 1.0, 2.0, 45.0, 0.0], 0.3, 48);
+    compare([0.5, 2.0, 1.0, 10.0, 0.01, 1.0, 1.0, 4.2, 1.0, 2.0, 45.0, 0.0, 0.0], 0.3, 48);
 }
 
 #[test]
 fn a_heavy_pawl_on_a_steep_ramp_with_a_negative_load() {
-    compare([-0.5, 1.0, 2.0, 1.0, 5.0, 1.0, 2.0, 4.0, 1.0, 1.5, 20.0, 0.0], 0.2, 2);
+    compare([-0.5, 1.0, 2.0, 1.0, 5.0, 1.0, 2.0, 4.0, 1.0, 1.5, 20.0, 0.0, 0.0], 0.2, 2);
 }
 
 #[test]
 fn long_arcs_on_a_ramp_that_fills_the_cell() {
-    compare([0.3, 2.0, 1.0, 2.0, 0.05, 1.0, 0.05, 3.0, 1.0, 1.0, 45.0, 0.0], 0.3, 2);
+    compare([0.3, 2.0, 1.0, 2.0, 0.05, 1.0, 0.05, 3.0, 1.0, 1.0, 45.0, 0.0, 0.0], 0.3, 2);
+}
+
+#[test]
+fn a_light_pawl_on_a_sloped_back() {
+    compare([0.5, 2.0, 1.0, 10.0, 0.01, 1.0, 1.0, 4.2, 1.0, 2.0, 45.0, 0.0, 20.0], 0.3, 48);
+}
+
+#[test]
+fn a_back_that_is_all_but_vertical() {
+    compare([0.5, 2.0, 1.0, 10.0, 0.01, 1.0, 1.0, 3.0, 1.0, 2.0, 45.0, 0.0, 0.1], 0.3, 48);
+}
+
+#[test]
+fn a_heavy_pawl_in_a_valley_with_no_flat() {
+    compare([0.3, 2.0, 1.0, 2.0, 1.0, 1.0, 0.5, 3.0, 1.0, 2.0, 45.0, 0.0, 45.0], 0.3, 3);
 }

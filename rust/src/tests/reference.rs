@@ -39,11 +39,12 @@ impl Plain {
     }
 
     fn is_inside(&self, ratchet: &Ratchet) -> bool {
-        (0.0..=ratchet.spacing).contains(&self.s) && self.y >= ratchet.tooth_height(self.s)
+        (0.0..=ratchet.tooth.spacing).contains(&self.s) && self.y >= ratchet.tooth.height_at(self.s)
     }
 
     fn fly(&mut self, ratchet: &Ratchet, step: f64) {
-        let Ratchet { slope: c, vane_mass: m, pawl_mass: mp, spacing, .. } = *ratchet;
+        let Ratchet { vane_mass: m, pawl_mass: mp, tooth, .. } = *ratchet;
+        let spacing = tooth.spacing;
         let mut left = step;
         while left > 0.0 {
             let (mut inside, mut outside) = (0.0, left.min(step / 200.0));
@@ -60,16 +61,15 @@ impl Plain {
             (*self, left) = (self.flown(ratchet, inside), left - inside);
             if beyond.s > spacing {
                 (self.s, self.hops) = (0.0, self.hops + 1.0);
-            } else if beyond.s < 0.0 && self.y > ratchet.height {
+            } else if beyond.s < 0.0 && self.y > ratchet.tooth.height {
                 (self.s, self.hops) = (spacing, self.hops - 1.0);
             } else if beyond.s < 0.0 {
                 self.v = -self.v;
-            } else if beyond.s < ratchet.ramp_start {
-                self.u = -self.u;
             } else {
+                let c = tooth.face_at(beyond.s).slope;
                 let impulse = 2.0 * (c * self.v - self.u) / (c * c / m + 1.0 / mp);
                 (self.v, self.u) = (self.v - impulse * c / m, self.u + impulse / mp);
-                self.collisions += 1.0;
+                self.collisions += f64::from(c > 0.0);
             }
         }
     }
@@ -102,7 +102,7 @@ impl Plain {
         let count = (1..).find(is_past).unwrap();
         let normals = stream.normals().map(|normal| normal.raw);
         self.leap(ratchet, step, count, [normals[0], normals[1]]);
-        let closed = self.y + self.u.abs() * step < ratchet.height;
+        let closed = self.y + self.u.abs() * step < ratchet.tooth.height;
         *self = self.flown(ratchet, -step);
         (self.y, self.u) = (self.y.abs(), self.u * self.y.signum());
         self.fly(ratchet, step);
@@ -135,16 +135,20 @@ impl Plain {
 
         let bow = (ratchet.load / m).abs() * long * long / 8.0;
         let ends = [self.s, self.flown(ratchet, long).s];
-        if ends.iter().all(|s| (bow..ratchet.ramp_start - bow).contains(s)) {
+        if ends
+            .iter()
+            .all(|s| (ratchet.tooth.back.end + bow..ratchet.tooth.ramp.start - bow).contains(s))
+        {
             return self.leap(ratchet, short, steps.pawl_steps, [normals[0], normals[1]]);
         }
         let pull = ratchet.load / m;
         let (impact, fall) = ((self.v * self.v + 2.0 * pull * self.s).sqrt(), pull.abs() * long);
         if steps.pawl_steps >= 8
+            && ratchet.tooth.has_vertical_back()
             && ratchet.barrier() >= 2.0 * ratchet.cold_temperature
             && ends[1] < 0.0
-            && self.s < ratchet.ramp_start - bow
-            && (fall..ratchet.ramp_start / long - fall).contains(&impact)
+            && self.s < ratchet.tooth.ramp.start - bow
+            && (fall..ratchet.tooth.ramp.start / long - fall).contains(&impact)
         {
             return self.leap_off_back_face(ratchet, steps, stream);
         }

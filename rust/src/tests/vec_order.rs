@@ -12,7 +12,7 @@ use crate::samplers::direct::{Direct, Trajectory};
 
 /// The errors of the vanes' and the pawl's positions after unit time, without noise.
 fn errors(pawl_steps: u32) -> [f64; 2] {
-    let ratchet = Ratchet::new([1.5, 0.0, 0.0, 2.0, 1.0, 1.0, 0.7, 1.0, 1.0, 20.0, 45.0, 0.0]);
+    let ratchet = Ratchet::new([1.5, 0.0, 0.0, 2.0, 1.0, 1.0, 0.7, 1.0, 1.0, 20.0, 45.0, 0.0, 0.0]);
     let steps = Steps { vane_step: 1.0, pawl_steps };
     let motion = Motion { ratchet, scheme: Scheme::VandenEijndenCiccotti, steps };
     let direct = Direct::new(&Plan { motion, burn_in_steps: 0, walkers: 0, guide: None });

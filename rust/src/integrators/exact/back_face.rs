@@ -1,4 +1,4 @@
-//! A leap in which the vanes bounce once on the back face.
+//! A leap in which the vanes bounce once on a vertical back.
 //!
 //! The pawl is free all the while, and only its height at the bounce matters. So it leaps to the
 //! end of the step that holds the bounce and, if it was surely closed, leaps again to the end.
@@ -41,9 +41,10 @@ impl BackFaceLeap {
         let ratchet = &flight.walls.ratchet;
         let span = f64::from(steps) * flight.step;
         let slowest = flight.pull.abs() * span;
-        let fastest = ratchet.ramp_start / span - slowest;
+        let fastest = ratchet.tooth.ramp.start / span - slowest;
         let seldom_open = ratchet.barrier() >= LOWEST_BARRIER * ratchet.cold_temperature;
-        (steps >= FEWEST_STEPS && seldom_open && fastest > slowest).then(|| Self {
+        let serves = ratchet.tooth.has_vertical_back() && seldom_open;
+        (serves && steps >= FEWEST_STEPS && fastest > slowest).then(|| Self {
             flight,
             transitions: step.powers().take(steps as usize + 1).collect(),
             impacts: [slowest * slowest, fastest * fastest],
@@ -79,7 +80,8 @@ impl BackFaceLeap {
         let before = (arrival / step).max(0.0).min(steps - 1.0).floor();
 
         let middle = self.after(before + 1.0, start, [normals[0], normals[1]]);
-        let closed = middle.pawl_velocity.abs().mul_add(step, middle.lift).below(ratchet.height);
+        let closed =
+            middle.pawl_velocity.abs().mul_add(step, middle.lift).below(ratchet.tooth.height);
         let since = -arrival + steps * step;
         let bounced = Phase {
             offset: since.mul_add(-0.5 * pull, impact) * since,

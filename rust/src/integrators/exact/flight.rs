@@ -9,14 +9,16 @@ use pulp::Simd;
 use crate::integrators::MOST_LEGS;
 use crate::model::ratchet::Ratchet;
 use crate::model::state::{COLLISION_ENERGY, Pack, Phase};
+use crate::model::surface::Surface;
+use crate::model::tooth::Face;
 use crate::model::walls::{Observer, Walls};
 use crate::simd::lanes::{Mask, Real, scalar};
 
 /// The pawl turns by at most this angle in a leg; the series below are exact to rounding there.
 const LONGEST_ARC: f64 = 0.75;
 /// A body pressed on a wall rests there once it would bounce about this often in one step.
-const RAMP_BOUNCES: f64 = 128.0;
-const BACK_BOUNCES: f64 = 16.0;
+const SLOPE_BOUNCES: f64 = 128.0;
+const VERTICAL_BOUNCES: f64 = 16.0;
 
 /// The series in x² whose terms are (-1)^n / (2n + first)!.
 const fn alternating_series(first: usize) -> [[f64; 2]; 4] {
@@ -112,27 +114,37 @@ impl Flight {
         let offset = phase.vane_velocity.mul_add(self.step, phase.offset - fall);
         let vane_velocity = phase.vane_velocity - self.pull * self.step;
         let farthest = offset.max(phase.offset);
-        let off_back = offset.min(phase.offset).above(self.bow);
+        let off_back = offset.min(phase.offset).above(self.walls.ratchet.tooth.back.end + self.bow);
         (Phase { offset, vane_velocity, ..phase }, farthest, off_back)
     }
 
     /// The whole step with no wall but the floor, and the lanes for which that is sure to be right.
     #[inline(always)]
     pub fn free<S: Simd>(&self, phase: Phase<S>) -> (Phase<S>, Mask<S>) {
-        let ratchet = &self.walls.ratchet;
-        let (moved, farthest, off_back) = self.free_vanes(phase);
+        let tooth = &self.walls.ratchet.tooth;
+        let (moved, farthest, mut off_back) = self.free_vanes(phase);
         let [to_lift, to_velocity] = self.arc;
         let lift = phase.lift.mul_add(to_lift[0], phase.pawl_velocity * to_lift[1]);
         let pawl_velocity =
             phase.lift.mul_add(to_velocity[0], phase.pawl_velocity * to_velocity[1]);
         let end = Phase { lift, pawl_velocity, ..moved };
-        // An arc above the floor, of under half a period, lies above its chord.
-        let before = phase.offset.mul_add(-ratchet.slope, phase.lift);
-        let after = end.offset.mul_add(-ratchet.slope, lift);
-        let over_ramp = before.min(after).above(ratchet.slope * (self.bow - ratchet.ramp_start))
-            & !lift.below(0.0)
-            & farthest.below(ratchet.spacing - self.bow);
-        (end.mirrored(), off_back & (farthest.below(ratchet.ramp_start - self.bow) | over_ramp))
+        let over_ramp =
+            self.is_over(tooth.ramp, [&phase, &end]) & farthest.below(tooth.spacing - self.bow);
+        if !tooth.has_vertical_back() {
+            let inside = phase.offset.min(end.offset).above(self.bow);
+            off_back = off_back | (inside & self.is_over(tooth.back, [&phase, &end]));
+        }
+        (end.mirrored(), off_back & (farthest.below(tooth.ramp.start - self.bow) | over_ramp))
+    }
+
+    /// The lanes that surely stay above a slope between two `ends`. An arc above the floor, of
+    /// under half a period, lies above its chord.
+    #[inline(always)]
+    fn is_over<S: Simd>(&self, face: Face, [start, end]: [&Phase<S>; 2]) -> Mask<S> {
+        let before = start.offset.mul_add(-face.slope, start.lift);
+        let after = end.offset.mul_add(-face.slope, end.lift);
+        before.min(after).above(face.slope.abs() * self.bow - face.slope * face.foot)
+            & !end.lift.below(0.0)
     }
 
     /// Moves both bodies as if there were no walls at all, for at most the longest leg.
@@ -149,10 +161,10 @@ impl Flight {
         }
     }
 
-    /// The acceleration with which the spring and the load close the gap to the ramp.
+    /// The acceleration with which the spring and the load close the gap to a surface.
     #[inline(always)]
-    pub fn pressing<S: Simd>(&self, phase: &Phase<S>) -> Real<S> {
-        phase.lift.mul_add(self.frequency_squared, -self.walls.ratchet.slope * self.pull)
+    pub fn pressing<S: Simd>(&self, surface: &Surface, phase: &Phase<S>) -> Real<S> {
+        phase.lift.mul_add(surface.up * self.frequency_squared, surface.along * self.pull)
     }
 
     /// Flies one leg of at most `left`, and returns the time that is left after it.
@@ -170,31 +182,40 @@ impl Flight {
         let horizon = left.min(self.longest_leg);
         let Phase { offset, lift, pawl_velocity, .. } = start;
 
-        let held = self.held_on_back_face(&start);
+        let held = self.held_on_vertical_back(&start);
         let velocity = held.select(0.0, start.vane_velocity);
-        let pull = held.select(0.0, self.pull);
+        let (pull, going) =
+            (held.select(0.0, self.pull), Phase { vane_velocity: velocity, ..start });
         let strongest_fall = pawl_velocity.max(0.0).mul_add(horizon, lift) * self.frequency_squared;
-        let opening = velocity.mul_add(-ratchet.slope, pawl_velocity);
-        let ramp_bend = pull.mul_add(-ratchet.slope, strongest_fall).max(0.0);
-        let to_front = -offset + ratchet.spacing;
 
-        let time = stop_short(horizon, start.gap(ratchet), opening, ramp_bend, walls.gap_tolerance);
-        let time = stop_short(time, lift, pawl_velocity, strongest_fall, walls.lift_tolerance);
-        let time = stop_short(time, offset, velocity, pull.max(0.0), walls.offset_tolerance);
+        let (to_front, tolerance) = (-offset + ratchet.tooth.spacing, walls.offset_tolerance);
         let mut time =
-            stop_short(time, to_front, -velocity, (-pull).max(0.0), walls.offset_tolerance);
+            stop_short(horizon, lift, pawl_velocity, strongest_fall, walls.lift_tolerance);
+        time = stop_short(time, offset, velocity, pull.max(0.0), tolerance);
+        time = stop_short(time, to_front, -velocity, (-pull).max(0.0), tolerance);
+        let slopes = [&walls.ramp, &walls.back];
+        let slopes = &slopes[..if ratchet.tooth.has_vertical_back() { 1 } else { 2 }];
+        for slope in slopes {
+            let bend = pull.mul_add(slope.along, strongest_fall).max(0.0);
+            time =
+                stop_short(time, slope.gap(&start), slope.opening(&going), bend, slope.tolerance);
+        }
 
         let mut end = self.advance(start, time);
         end.offset = held.select(offset, end.offset);
         end.vane_velocity = held.select(start.vane_velocity, end.vane_velocity);
 
-        let sliding = moving & !held & self.resting_on_ramp(&start);
-        if sliding.any() {
-            let (slid, slide_time) = self.slide(start, horizon);
-            let handed = slid.pawl_energy(ratchet) - start.pawl_energy(ratchet);
-            pack.add_where(sliding, COLLISION_ENERGY, handed);
-            end = slid.or(sliding, end);
-            time = sliding.select(slide_time, time);
+        let mut flying = moving & !held;
+        for slope in slopes {
+            let sliding = flying & self.resting_on(slope, &start);
+            if sliding.any() {
+                let (slid, slide_time) = self.slide(-slope.along, start, horizon);
+                let handed = slid.pawl_energy(ratchet) - start.pawl_energy(ratchet);
+                pack.add_where(sliding, COLLISION_ENERGY, handed);
+                end = slid.or(sliding, end);
+                time = sliding.select(slide_time, time);
+                flying = flying & !sliding;
+            }
         }
 
         end.offset = end.offset.max(0.0);
@@ -223,32 +244,31 @@ impl Flight {
 
     /// Vanes that the load holds against a closed pawl stand still, instead of bouncing for ever.
     #[inline(always)]
-    fn held_on_back_face<S: Simd>(&self, phase: &Phase<S>) -> Mask<S> {
-        let speed = self.pull * self.step / (2.0 * BACK_BOUNCES);
-        let threshold = if self.pull > 0.0 { speed * speed } else { f64::NEG_INFINITY };
+    fn held_on_vertical_back<S: Simd>(&self, phase: &Phase<S>) -> Mask<S> {
+        let speed = self.pull * self.step / (2.0 * VERTICAL_BOUNCES);
+        let holds = self.pull > 0.0 && self.walls.ratchet.tooth.has_vertical_back();
+        let threshold = if holds { speed * speed } else { f64::NEG_INFINITY };
         let velocity = phase.vane_velocity;
         let impact_squared = phase.offset.mul_add(2.0 * self.pull, velocity * velocity);
-        impact_squared.below(threshold) & phase.lift.at_most(self.walls.ratchet.height)
+        impact_squared.below(threshold) & phase.lift.at_most(self.walls.ratchet.tooth.height)
     }
 
-    /// The spring presses the pawl on the ramp, and its bounces are too small to follow.
+    /// The spring presses the pawl on a slope, and its bounces are too small to follow.
     #[inline(always)]
-    fn resting_on_ramp<S: Simd>(&self, phase: &Phase<S>) -> Mask<S> {
-        let ratchet = &self.walls.ratchet;
-        let pressing = self.pressing(phase);
-        let opening = phase.opening_speed(ratchet);
-        let gap = phase.gap(ratchet) - self.walls.gap_tolerance;
+    fn resting_on<S: Simd>(&self, slope: &Surface, phase: &Phase<S>) -> Mask<S> {
+        let (pressing, opening) = (self.pressing(slope, phase), slope.opening(phase));
+        let gap = slope.gap(phase) - slope.tolerance;
         let impact_squared = (pressing + pressing).mul_add(gap, opening * opening);
-        let speed = pressing * (self.step / (2.0 * RAMP_BOUNCES));
+        let speed = pressing * (self.step / (2.0 * SLOPE_BOUNCES));
         pressing.above(0.0) & impact_squared.below(speed * speed)
     }
 
-    /// A leg on which the pawl rides the ramp, so that the two move as one oscillator. The motion
-    /// across the ramp is frozen, which conserves energy.
+    /// A leg on which the pawl rides a slope, so that the two move as one oscillator. The motion
+    /// across the slope is frozen, which conserves energy.
     #[inline(always)]
-    fn slide<S: Simd>(&self, phase: Phase<S>, horizon: Real<S>) -> (Phase<S>, Real<S>) {
+    fn slide<S: Simd>(&self, slope: f64, phase: Phase<S>, horizon: Real<S>) -> (Phase<S>, Real<S>) {
         let walls = &self.walls;
-        let Ratchet { slope, vane_mass, pawl_mass, stiffness, load, spacing, .. } = walls.ratchet;
+        let Ratchet { vane_mass, pawl_mass, stiffness, load, tooth, .. } = walls.ratchet;
         let mass = vane_mass + pawl_mass * slope * slope;
         let frequency_squared = stiffness * slope * slope / mass;
         let velocity = (phase.vane_velocity * (vane_mass / mass))
@@ -256,10 +276,19 @@ impl Flight {
         let acceleration = phase.lift.mul_add(-stiffness * slope / mass, -load / mass);
         let bend = (velocity.abs() * horizon).mul_add(frequency_squared, acceleration.abs());
 
-        let to_front = -phase.offset + spacing;
-        let time = stop_short(horizon, to_front, -velocity, bend, walls.offset_tolerance);
-        let time =
-            stop_short(time, phase.lift, velocity * slope, bend * slope, walls.lift_tolerance);
+        let (to_summit, rate) = if slope > 0.0 {
+            (-phase.offset + tooth.spacing, -velocity)
+        } else {
+            (phase.offset, velocity)
+        };
+        let time = stop_short(horizon, to_summit, rate, bend, walls.offset_tolerance);
+        let time = stop_short(
+            time,
+            phase.lift,
+            velocity * slope,
+            bend * slope.abs(),
+            walls.lift_tolerance,
+        );
         let (advance, gain) = swing(frequency_squared, velocity, acceleration, time);
         let end = Phase {
             offset: phase.offset + advance,

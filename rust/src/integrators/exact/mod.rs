@@ -247,7 +247,7 @@ impl Exact {
                 let noise = [normals.get(simd, 0), normals.get(simd, 1)];
                 let start = pack.phase();
                 let (moved, farthest, off_back) = flight.free_vanes(start);
-                let off_ramp = farthest.below(ratchet.ramp_start - flight.bow);
+                let off_ramp = farthest.below(ratchet.tooth.ramp.start - flight.bow);
                 let free = off_back & off_ramp;
                 let bounces =
                     off_ramp & moved.offset.below(0.0) & bounces_once(flight.pull, impacts, &start);
@@ -329,12 +329,12 @@ impl Exact {
             let (simd, kick, flight) = (block.simd, self.pawl_kick, self.flight);
             let (ratchet, keep_noise) = (&flight.walls.ratchet, self.keep_noise);
             let (contact, passed_on) =
-                (self.contact, kick.spread * ratchet.pawl_mass * ratchet.slope);
+                (self.contact, kick.spread * ratchet.pawl_mass * ratchet.tooth.ramp.slope);
             let (turn, lanes) = ({ turn }, block.packs().zip(noise.normals.iter()));
             for ((mut pack, normals), chosen) in lanes.zip(&mut *contacts.chosen) {
                 let normal = normals.get(simd, turn);
                 if keep_noise {
-                    let on_ramp = pack.get(OFFSET).above(ratchet.ramp_start);
+                    let on_ramp = pack.get(OFFSET).above(ratchet.tooth.ramp.start);
                     let felt = contact.share(&pack.phase()) * normal * passed_on;
                     pack.note_ramp_noise(on_ramp, felt);
                 }

@@ -6,7 +6,8 @@
 use pulp::{Scalar, Simd};
 
 use super::flight::Flight;
-use crate::model::state::{Pack, Phase};
+use crate::model::state::{COLLISIONS, Pack, Phase};
+use crate::model::walls::Walls;
 use crate::simd::lanes::{Mask, Real};
 
 /// Halley's method triples the digits each time. The guess has five if the pawl turns little.
@@ -16,18 +17,21 @@ pub fn refinements(flight: &Flight) -> usize {
 
 #[inline(always)]
 fn near_back<S: Simd>(flight: &Flight, start: &Phase<S>) -> Mask<S> {
-    start.offset.below(0.5 * flight.walls.ratchet.ramp_start)
+    let tooth = &flight.walls.ratchet.tooth;
+    start.offset.below(0.5 * (tooth.back.end + tooth.ramp.start))
 }
 
 /// The distance to the middle of the wall's touching zone, its rate, and minus its acceleration.
 #[inline(always)]
 fn approach<S: Simd>(flight: &Flight, back: Mask<S>, phase: &Phase<S>) -> [Real<S>; 3] {
-    let (walls, ratchet) = (&flight.walls, &flight.walls.ratchet);
-    let to_back = phase.offset - 0.5 * walls.offset_tolerance;
+    let Walls { back: first, ramp, .. } = &flight.walls;
     [
-        back.select(to_back, phase.gap(ratchet) - 0.5 * walls.gap_tolerance),
-        back.select(phase.vane_velocity, phase.opening_speed(ratchet)),
-        back.select(flight.pull, flight.pressing(phase)),
+        back.select(
+            first.gap(phase) - 0.5 * first.tolerance,
+            ramp.gap(phase) - 0.5 * ramp.tolerance,
+        ),
+        back.select(first.opening(phase), ramp.opening(phase)),
+        back.select(flight.pressing(first, phase), flight.pressing(ramp, phase)),
     ]
 }
 
@@ -41,7 +45,8 @@ pub fn guess<S: Simd>(flight: &Flight, start: Phase<S>) -> Real<S> {
     let time = twice / (impact - rate);
     let spring = flight.frequency_squared;
     let terms = (start.lift * (0.25 * spring)).mul_add(time, -start.pawl_velocity);
-    back.select(time, (terms * (spring / 6.0) / impact).mul_add(time * time * time, time))
+    let share = back.select(flight.walls.back.up * spring / 6.0, spring / 6.0);
+    (terms * share / impact).mul_add(time * time * time, time)
 }
 
 #[inline(always)]
@@ -64,35 +69,43 @@ pub fn once(flight: &Flight, pack: &mut Pack<Scalar>) -> bool {
 /// Takes the step with a bounce at `time`, in the lanes where that is right, and returns them.
 #[inline(always)]
 pub fn finish<S: Simd>(flight: &Flight, pack: &mut Pack<S>, time: Real<S>) -> Mask<S> {
-    let (walls, ratchet, start) = (&flight.walls, &flight.walls.ratchet, pack.phase());
+    let (walls, tooth, start) = (&flight.walls, &flight.walls.ratchet.tooth, pack.phase());
     let (back, left) = (near_back(flight, &start), -time + flight.step);
     let hit = flight.advance(start, time);
-    let (vane_velocity, pawl_velocity) =
-        walls.collision.apply(hit.vane_velocity, hit.pawl_velocity);
-    let blocked = Phase { vane_velocity: -hit.vane_velocity, ..hit };
-    let bounced = blocked.or(back, Phase { vane_velocity, pawl_velocity, ..hit });
+    let bounced = walls.back.collide(hit).or(back, walls.ramp.collide(hit));
     let end = flight.advance(bounced, left);
 
     // A distance that bends by no more than the vanes' parabola stays positive between a wall
     // and a point that is four bows from it. The arc of a pawl above the floor only helps.
     let margin = 4.0 * flight.bow;
     let [distance, rate, _] = approach(flight, back, &hit);
-    let tolerance = back.select(0.5 * walls.offset_tolerance, 0.5 * walls.gap_tolerance);
+    let tolerance = back.select(0.5 * walls.back.tolerance, 0.5 * walls.ramp.tolerance);
     let touches = distance.abs().below(tolerance)
         & rate.below(0.0)
         & time.min(left).above(0.0)
         & time.max(left).below(flight.longest_leg);
-    let (nearest, farthest) = (start.offset.min(end.offset), start.offset.max(end.offset));
+    let nearest = start.offset.min(end.offset).min(hit.offset);
+    let farthest = start.offset.max(end.offset).max(hit.offset);
+    let off_floor = hit.lift.min(end.lift).above(walls.lift_tolerance);
+    let on_back = match tooth.has_vertical_back() {
+        true => hit.lift.abs().below(tooth.height),
+        false => off_floor & nearest.above(margin),
+    };
     let only_back =
-        farthest.below(ratchet.ramp_start - margin) & hit.lift.abs().below(ratchet.height) & back;
-    let only_ramp = start.gap(ratchet).min(end.gap(ratchet)).above(ratchet.slope * margin)
-        & hit.lift.min(end.lift).above(walls.lift_tolerance)
-        & hit.offset.above(margin)
-        & farthest.max(hit.offset).below(ratchet.spacing - margin)
-        & !back;
-    let proved = touches & nearest.above(margin) & (only_back | only_ramp);
+        walls.back.gap(&start).min(walls.back.gap(&end)).above(walls.back.along * margin)
+            & farthest.below(tooth.ramp.start - margin)
+            & on_back
+            & back;
+    let only_ramp =
+        walls.ramp.gap(&start).min(walls.ramp.gap(&end)).above(tooth.ramp.slope * margin)
+            & nearest.above(tooth.back.end + margin)
+            & farthest.below(tooth.spacing - margin)
+            & off_floor
+            & !back;
+    let proved = touches & (only_back | only_ramp);
 
-    walls.tally_collision(pack, proved & only_ramp, hit.pawl_velocity, pawl_velocity);
+    walls.hand_over(pack, proved, [&hit, &bounced]);
+    pack.count(proved & only_ramp, COLLISIONS);
     pack.set_phase(end.mirrored().or(proved, start));
     proved
 }

@@ -1,5 +1,5 @@
 //! A pawl without inertia. The vanes get one kick in a step, and then fly in legs that end at the
-//! back face, the ramp's foot and its top. A [`Pawl`] says what happens on the way.
+//! tooth's summits and at the feet of its faces. A [`Pawl`] says what happens on the way.
 //!
 //! Vanes that stay on the flat take the step at once. The others are queued for their legs.
 
@@ -15,6 +15,7 @@ use super::{Failure, Integrator, Lean, MOST_LEGS, Stepper, Traits};
 use crate::model::free_pawl::Gaussian;
 use crate::model::ratchet::Ratchet;
 use crate::model::state::*;
+use crate::model::tooth::Slant;
 use crate::model::walls::{Log, Observer, Wall};
 use crate::simd::lanes::{Aligned, Mask, Real, aligned, scalar};
 use crate::vectorized;
@@ -39,7 +40,7 @@ pub trait Pawl: Copy + 'static {
     /// What the pawl does in a whole step, in the lanes whose vanes stand or move clear of it.
     fn idle<S: Simd>(&self, pack: &mut Pack<S>, lanes: Mask<S>, normal: Real<S>);
 
-    /// Takes the whole step in some of the lanes that meet just the back face, and returns them.
+    /// Takes the whole step in some of the lanes that meet just a vertical back, and returns them.
     #[inline(always)]
     fn rebound<S: Simd>(&self, pack: &mut Pack<S>, _normal: Real<S>) -> Mask<S> {
         Real::splat(pack.simd, 0.0).below(0.0)
@@ -49,8 +50,13 @@ pub trait Pawl: Copy + 'static {
     #[inline(always)]
     fn brake<S: Simd>(&self, _: &mut Pack<S>, _normal: Real<S>) {}
 
-    /// Those of the lanes at the back face that find the pawl open.
+    /// Those of the lanes at a vertical back that find the pawl open.
     fn open<S: Simd>(&self, pack: &mut Pack<S>, lanes: Mask<S>) -> Mask<S>;
+
+    /// The legs that a step may need on a sloped back, beyond those of the ramp.
+    fn back_legs(&self) -> u32 {
+        0
+    }
 
     /// Hears of `hops`, which are 1, 0 or -1.
     #[inline(always)]
@@ -72,10 +78,12 @@ pub struct Leg<S: Simd> {
     log_ratio: Real<S>,
 }
 
-/// The flat or the ramp: where each lane's next leg lies.
+/// The face on which each lane's next leg lies.
 pub struct Span<S: Simd> {
     moving: Mask<S>,
+    on_back: Mask<S>,
     on_ramp: Mask<S>,
+    slant: Slant<S>,
     lower: Real<S>,
     upper: Real<S>,
 }
@@ -83,12 +91,21 @@ pub struct Span<S: Simd> {
 impl<S: Simd> Span<S> {
     #[inline(always)]
     fn of(ratchet: &Ratchet, pack: &Pack<S>, moving: Mask<S>) -> Self {
-        let (offset, foot) = (pack.get(OFFSET), ratchet.ramp_start);
-        let velocity = pack.get(VANE_VELOCITY);
+        let (offset, velocity, tooth) = (pack.get(OFFSET), pack.get(VANE_VELOCITY), &ratchet.tooth);
         let forward = if ratchet.load < 0.0 { !velocity.below(0.0) } else { velocity.above(0.0) };
-        let on_ramp = offset.above(foot) | (!offset.below(foot) & forward);
-        let (lower, upper) = (on_ramp.select(foot, 0.0), on_ramp.select(ratchet.spacing, foot));
-        Self { moving, on_ramp, lower, upper }
+        let (first, second) = (tooth.back.end, tooth.ramp.start);
+        let on_ramp = offset.above(second) | (!offset.below(second) & forward);
+        // No offset is behind a vertical back.
+        let edge = if tooth.has_vertical_back() { f64::NEG_INFINITY } else { first };
+        let on_back = offset.below(edge) | (offset.at_most(edge) & !forward);
+        Self {
+            moving,
+            on_back,
+            on_ramp,
+            slant: tooth.slant(on_back, on_ramp),
+            lower: on_ramp.select(second, on_back.select(0.0, first)),
+            upper: on_ramp.select(tooth.spacing, on_back.select(first, second)),
+        }
     }
 
     /// The parabola under `pull`, for `time` or to an end of the span: the offset and the velocity
@@ -257,12 +274,12 @@ impl<P: Pawl> Massless<P> {
     /// Takes the whole step in the lanes that stay on the flat or just rebound, and returns them.
     #[inline(always)]
     fn cross_flat<S: Simd>(&self, pack: &mut Pack<S>, normal: Real<S>) -> Mask<S> {
-        let (step, pull) = (self.steps.vane_step, self.ratchet.pull());
+        let (step, pull, tooth) = (self.steps.vane_step, self.ratchet.pull(), &self.ratchet.tooth);
         let (offset, velocity) = (pack.get(OFFSET), pack.get(VANE_VELOCITY));
         let end = velocity.mul_add(step, offset - 0.5 * pull * step * step);
         let bow = pull.abs() * step * step / 8.0;
-        let free =
-            end.min(offset).above(bow) & end.max(offset).below(self.ratchet.ramp_start - bow);
+        let free = end.min(offset).above(tooth.back.end + bow)
+            & end.max(offset).below(tooth.ramp.start - bow);
         let bounced = self.pawl.rebound(pack, normal);
         pack.set(OFFSET, free.select(end, pack.get(OFFSET)));
         pack.set(VANE_VELOCITY, free.select(velocity - pull * step, pack.get(VANE_VELOCITY)));
@@ -285,8 +302,8 @@ impl<P: Pawl> Massless<P> {
             self.pawl.brake(&mut Pack { simd, fields }, normals(index, 0));
         }
         // One leg of every pack in turn, so that their long chains of arithmetic overlap.
-        let (patience, mut legs) = (self.steps.pawl_steps + SPARE_LEGS, 0);
-        let running = self.ratchet.spacing / self.steps.vane_step;
+        let (patience, mut legs) = (self.steps.pawl_steps + SPARE_LEGS + self.pawl.back_legs(), 0);
+        let running = self.ratchet.tooth.spacing / self.steps.vane_step;
         loop {
             let mut flew = false;
             for (fields, left) in packs.iter_mut().zip(&mut *time_left) {
@@ -310,7 +327,8 @@ impl<P: Pawl> Massless<P> {
             let pack = &mut Pack { simd, fields };
             self.pawl.brake(pack, normals(index, 1));
             if legs > patience {
-                let still = left.above(0.0) & pack.get(OFFSET).at_most(self.ratchet.ramp_start);
+                let slope = self.ratchet.tooth.slant_at(pack.get(OFFSET)).slope;
+                let still = left.above(0.0) & slope.abs().at_most(0.0);
                 let [normal, ..] = pack.normals_where(still);
                 self.pawl.idle(pack, still, normal);
             }
@@ -340,7 +358,7 @@ impl<P: Pawl> Massless<P> {
         let arrives = !P::TRAITS.pawl_position && offset <= 0.0 && velocity < 0.0;
         let forced = arrives.then(|| lean(pack, time));
         if forced.is_some_and(|chance| pack.uniforms_where(all).raw < chance) {
-            pack.set(LIFT, scalar(ratchet.height));
+            pack.set(LIFT, scalar(ratchet.tooth.height));
         }
         turn_at_walls(ratchet, &self.pawl, pack, all, scalar(left), &mut ());
         let log_ratio = forced.map_or(0.0, |forced| {
@@ -377,12 +395,12 @@ fn turn_at_walls<S: Simd>(
 ) {
     let (offset, velocity) = (pack.get(OFFSET), pack.get(VANE_VELOCITY));
     let back = moving & offset.at_most(0.0) & velocity.below(0.0);
-    let forward = moving & !offset.below(ratchet.spacing) & velocity.above(0.0);
+    let forward = moving & !offset.below(ratchet.tooth.spacing) & velocity.above(0.0);
     if (back | forward).any() {
-        let backward = pawl.open(pack, back);
+        let backward = if ratchet.tooth.has_vertical_back() { pawl.open(pack, back) } else { back };
         observer.collided(Wall::Top, forward, pack, &pack.phase(), left);
         observer.collided(Wall::Opening, backward, pack, &pack.phase(), left);
-        pack.set(OFFSET, backward.select(ratchet.spacing, forward.select(0.0, offset)));
+        pack.set(OFFSET, backward.select(ratchet.tooth.spacing, forward.select(0.0, offset)));
         pack.set(VANE_VELOCITY, (back & !backward).select(-velocity, velocity));
         pack.count(forward, FORWARD_HOPS);
         pack.count(backward, BACKWARD_HOPS);

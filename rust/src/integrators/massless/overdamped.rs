@@ -5,7 +5,7 @@
 //! ```
 //!
 //! Over a leg the free pawl's path is exact, and L comes from the lowest point of its bridge above
-//! the moving ramp (Lépingle's scheme). That is exact on the flat, where legs are long.
+//! the moving face (Lépingle's scheme). That is exact on the flat, where legs are long.
 
 use pulp::Simd;
 
@@ -16,6 +16,7 @@ use crate::model::fast_pawl::Contact;
 use crate::model::free_pawl::Gaussian;
 use crate::model::ratchet::Ratchet;
 use crate::model::state::*;
+use crate::model::tooth::Slant;
 use crate::simd::lanes::{Mask, Real};
 
 /// A leg on the ramp takes this share of the pawl's relaxation time γ2/k. The ramp's force errs by
@@ -25,6 +26,10 @@ const RELAXATION_SHARE: f64 = 0.2;
 const USUAL_SPRING: f64 = 2.5;
 /// A leg also takes at most this share of the time in which the pawl's friction stops the vanes.
 const BRAKING_SHARE: f64 = 0.01;
+/// A steep back stops them far sooner, but only once they touch. Until then, a leg lasts while the
+/// gap could close by this share, and diffuse by a fifth.
+const CLOSING_SHARE: f64 = 0.5;
+const MOST_BACK_LEGS: f64 = 1e5;
 
 #[derive(Clone, Copy)]
 pub struct OverdampedPawl {
@@ -34,6 +39,9 @@ pub struct OverdampedPawl {
     /// T2/k.
     variance: f64,
     longest_leg: f64,
+    vane_step: f64,
+    /// In contact with a sloped back.
+    back_leg: f64,
     /// The mean's factor and the spread of the free pawl over a whole step.
     leap: [f64; 2],
     contact: Contact,
@@ -42,6 +50,17 @@ pub struct OverdampedPawl {
 impl OverdampedPawl {
     fn leap(rate: f64, variance: f64, time: f64) -> [f64; 2] {
         [libm::exp(-rate * time), (-variance * libm::expm1(-2.0 * rate * time)).sqrt()]
+    }
+
+    #[inline(always)]
+    fn leg_on_back<S: Simd>(&self, slant: Slant<S>, phase: &Phase<S>) -> Real<S> {
+        let gap = (slant.foot - phase.offset).mul_add(slant.slope, phase.lift).max(0.0);
+        let falling = slant.slope.abs() * (self.ratchet.pull().abs() * self.longest_leg);
+        let closing =
+            (phase.vane_velocity * slant.slope).max(0.0) + phase.lift.mul_add(self.rate, falling);
+        let diffusing = gap * (0.02 / (self.variance * self.rate).max(f64::MIN_POSITIVE));
+        let clear = gap * diffusing.min(Real::splat(gap.simd, CLOSING_SHARE) / closing.max(1e-300));
+        clear.max(self.back_leg).min(self.longest_leg)
     }
 
     /// Moves the pawl, which gives its bath the energy `handed` to it, less the spring's gain.
@@ -72,14 +91,24 @@ impl Pawl for OverdampedPawl {
         let variance = ratchet.cold_temperature / ratchet.stiffness;
         // A hair over the pawl's step, so that rounding leaves no sliver of a last leg.
         let longest_leg = steps.pawl_step() * (1.0 + 1e-9);
+        let gentler = (ratchet.tooth.ramp.slope / ratchet.tooth.steepest()).powi(2);
+        let scale = steps.pawl_step() / Self::steps(ratchet, 1.0, false).pawl_step();
+        let back_leg = scale * BRAKING_SHARE * ratchet.braking_time() * gentler;
         Self {
             ratchet: *ratchet,
             rate,
             variance,
             longest_leg,
+            vane_step: steps.vane_step,
+            back_leg,
             contact: Contact::new(ratchet),
             leap: Self::leap(rate, variance, steps.vane_step),
         }
+    }
+
+    fn back_legs(&self) -> u32 {
+        let sloped = !self.ratchet.tooth.has_vertical_back();
+        if sloped { (self.vane_step / self.back_leg).min(MOST_BACK_LEGS) as u32 } else { 0 }
     }
 
     fn free_lift(&self, lift: f64, time: f64) -> Gaussian {
@@ -96,7 +125,7 @@ impl Pawl for OverdampedPawl {
 
     #[inline(always)]
     fn open<S: Simd>(&self, pack: &mut Pack<S>, lanes: Mask<S>) -> Mask<S> {
-        lanes & pack.get(LIFT).above(self.ratchet.height)
+        lanes & pack.get(LIFT).above(self.ratchet.tooth.height)
     }
 
     #[inline(always)]
@@ -107,14 +136,19 @@ impl Pawl for OverdampedPawl {
         left: Real<S>,
         lean: Option<f64>,
     ) -> Leg<S> {
-        let Ratchet { slope, vane_mass, pawl_damping, ramp_start, .. } = self.ratchet;
+        let Ratchet { vane_mass, pawl_damping, tooth, .. } = self.ratchet;
+        let Slant { slope, foot } = span.slant;
         let Phase { offset, vane_velocity, lift, .. } = pack.phase();
         let pull = Real::splat(pack.simd, self.ratchet.pull());
-        let allowed = span.on_ramp.select(left.min(self.longest_leg), left);
+        let mut allowed = span.on_ramp.select(left.min(self.longest_leg), left);
+        if !tooth.has_vertical_back() {
+            allowed =
+                span.on_back.select(left.min(self.leg_on_back(span.slant, &pack.phase())), allowed);
+        }
         let [end, end_velocity, time] = span.fly([offset, vane_velocity], pull, allowed);
 
         let [normal, first, second, _] = pack.normals_where(span.moving);
-        let (ramp, age) = (span.on_ramp.select(slope, 0.0), time * self.rate);
+        let age = time * self.rate;
         let lost = age.one_minus_decay();
         let variance = lost * (-lost + 2.0) * self.variance;
         let (spread, mut log_ratio) = (variance.sqrt(), Real::splat(pack.simd, 0.0));
@@ -125,16 +159,17 @@ impl Pawl for OverdampedPawl {
         }
         let free = (-lost).mul_add(lift, lift) + noise;
         // The gaps at both ends, as seen from the end, and the lowest point of the bridge between.
-        let before = (-lost + 1.0) * (offset - ramp_start).mul_add(-ramp, lift);
-        let after = (end - ramp_start).mul_add(-ramp, free);
+        let before = (-lost + 1.0) * (foot - offset).mul_add(slope, lift);
+        let after = (foot - end).mul_add(slope, free);
         let dip = first.mul_add(first, second * second) * variance;
         let depth = ((after - before).mul_add(after - before, dip).sqrt() - before - after) * 0.5;
 
-        // The impulse acts at the leg's middle, unless that would take the vanes off the ramp. They
+        // The impulse acts at the leg's middle, unless that would take the vanes off the face. They
         // yield to it, which lessens the push that the pawl needs.
-        let per_push = age.polynomial(&[[1.0, 0.5], [1.0 / 12.0, 0.0]]) * ramp * pawl_damping;
+        let per_push = age.polynomial(&[[1.0, 0.5], [1.0 / 12.0, 0.0]]) * slope * pawl_damping;
         let recoil = per_push * time * (0.5 / vane_mass);
-        let centred = !time.below(allowed) & (-recoil).mul_add(depth, end).above(span.lower);
+        let yielded = (-recoil).mul_add(depth.max(0.0), end);
+        let centred = !time.below(allowed) & yielded.above(span.lower) & yielded.below(span.upper);
         let recoil = centred.select(recoil, 0.0);
         let push = depth.max(0.0) / recoil.mul_add(slope, 1.0);
         let impulse = per_push * push;

@@ -2,7 +2,7 @@
 //!
 //! A poor guide costs variance and never bias.
 
-mod heights;
+mod odds;
 pub mod table;
 
 use std::ops::RangeInclusive;
@@ -12,7 +12,7 @@ use crate::solver::Unsolved;
 use crate::solver::fast::cell::Cell;
 use crate::solver::fast::survey::Survey;
 use crate::solver::fast::{FastEquation, Outlook, TOTALS};
-pub use heights::Heights;
+pub use odds::Odds;
 use table::{Axes, PLACES, SPEEDS, Table};
 
 /// A table reaches this many temperatures beyond the fastest motion that matters.

@@ -3,6 +3,7 @@
 use pulp::Simd;
 
 use crate::model::ratchet::Ratchet;
+use crate::model::tooth::Face;
 use crate::simd::lanes::{Real, scalar};
 
 // The table's shape is part of the checkpoint format.
@@ -15,7 +16,7 @@ pub const SPEEDS: usize = 81;
 /// time that vanes take to just reach the top, since a hop is often decided in its last moments.
 #[derive(Clone, Copy)]
 pub struct Axes {
-    ramp_start: f64,
+    foot: f64,
     spacing: f64,
     /// Cells for each unit of offset on the flat, and their square for each unit on the ramp.
     densities: [f64; 2],
@@ -24,15 +25,15 @@ pub struct Axes {
 
 impl Axes {
     pub fn new(ratchet: &Ratchet, fastest: f64) -> Self {
-        let Ratchet { ramp_start, spacing, .. } = *ratchet;
-        let flat = ramp_start.max(1e-12 * spacing);
-        let ramp = (RAMP_CELLS * RAMP_CELLS) as f64 / (spacing - ramp_start);
-        Self { ramp_start, spacing, densities: [FLAT_CELLS as f64 / flat, ramp], fastest }
+        let Face { start: foot, end: spacing, .. } = ratchet.tooth.ramp;
+        let flat = foot.max(1e-12 * spacing);
+        let ramp = (RAMP_CELLS * RAMP_CELLS) as f64 / (spacing - foot);
+        Self { foot, spacing, densities: [FLAT_CELLS as f64 / flat, ramp], fastest }
     }
 
     pub fn offset(&self, place: f64) -> f64 {
         if place <= FLAT_CELLS as f64 {
-            return (place / self.densities[0]).min(self.ramp_start);
+            return (place / self.densities[0]).min(self.foot);
         }
         self.spacing - ((PLACES - 1) as f64 - place).powi(2) / self.densities[1]
     }
@@ -41,7 +42,7 @@ impl Axes {
     pub fn place<S: Simd>(&self, offset: Real<S>) -> Real<S> {
         let to_top = offset.mul_add(-self.densities[1], self.spacing * self.densities[1]);
         let on_ramp = -to_top.max(0.0).sqrt() + (PLACES - 1) as f64;
-        let place = offset.below(self.ramp_start).select(offset * self.densities[0], on_ramp);
+        let place = offset.below(self.foot).select(offset * self.densities[0], on_ramp);
         place.max(0.0).min((PLACES - 1) as f64 - 1e-9)
     }
 

@@ -158,7 +158,7 @@ impl Guided {
                 }
             }
             for (lane, speed, surprise) in openings.surprises(block) {
-                let mut passed = self.futures(self.direct.motion.ratchet.spacing, -speed);
+                let mut passed = self.futures(self.direct.motion.ratchet.tooth.spacing, -speed);
                 passed[1] += 1.0;
                 for ((sum, passed), bounced) in
                     sums[lane].iter_mut().zip(passed).zip(self.futures(0.0, speed))

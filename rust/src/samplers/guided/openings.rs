@@ -61,23 +61,23 @@ impl<S: Simd> Openings<S> {
         let Motion { ratchet, steps, .. } = self.motion;
         let (step, pull, live) = (steps.vane_step, ratchet.pull(), block.lanes());
         let slowest = 0.5 * pull.abs() * step;
-        let fastest =
-            (ratchet.spacing / step - 2.0 * slowest).clamp(0.0, ratchet.ramp_start / step);
-        let bow = 0.25 * slowest * step + 1e-9 * ratchet.spacing;
+        let fastest = (ratchet.tooth.spacing / step - 2.0 * slowest)
+            .clamp(0.0, ratchet.tooth.ramp.start / step);
+        let bow = 0.25 * slowest * step + 1e-9 * ratchet.tooth.spacing;
         for (index, (pack, anchor)) in block.packs().zip(self.anchors.iter_mut()).enumerate() {
             let Phase { offset, vane_velocity: velocity, lift, pawl_velocity } = pack.phase();
             let (age, end) = (anchor[2], velocity.mul_add(step, offset - 0.5 * pull * step * step));
             let kept = age.above(0.0);
             let pawl = [kept.select(anchor[0], lift), kept.select(anchor[1], pawl_velocity)];
             let free = end.min(offset).above(bow)
-                & end.max(offset).below(ratchet.ramp_start - bow)
+                & end.max(offset).below(ratchet.tooth.ramp.start - bow)
                 & age.below(MOST_FREE_STEPS as f64);
             *anchor = [pawl[0], pawl[1], free.select(age + 1.0, 0.0)];
 
             let squared = offset.mul_add(2.0 * pull, velocity * velocity);
             let arriving = end.below(0.0)
                 & velocity.below(0.0)
-                & offset.below(ratchet.ramp_start)
+                & offset.below(ratchet.tooth.ramp.start)
                 & squared.above(slowest * slowest)
                 & squared.below(fastest * fastest);
             let mut lanes = arriving.bits();
@@ -96,7 +96,7 @@ impl<S: Simd> Openings<S> {
                         own(age) as usize,
                         time.raw,
                     );
-                    law.map(|law| law.chance_above(ratchet.height))
+                    law.map(|law| law.chance_above(ratchet.tooth.height))
                 };
                 if let Some(open_chance) = open_chance.filter(|_| number < live) {
                     let hops_before = own(pack.get(BACKWARD_HOPS));

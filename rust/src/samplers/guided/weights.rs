@@ -69,21 +69,27 @@ impl Weights {
         for place in 0..PLACES {
             let start = axes.offset(place as f64);
             let pull = (ratchet.load
-                + if start >= ratchet.ramp_start { pawl.push(scalar(start))[0].raw } else { 0.0 })
+                + if start >= ratchet.tooth.ramp.start {
+                    pawl.push(ratchet.tooth.ramp.slant(), scalar(start))[0].raw
+                } else {
+                    0.0
+                })
                 / ratchet.vane_mass;
             ramp.extend(velocities.clone().map(|velocity| {
                 let (mut sums, mut count) = ([0.0; TOTALS], 0.0f64);
                 for point in 0..PATH_POINTS {
                     let time = (point as f64 + 0.5) * time;
                     let offset = start + time * (velocity - 0.5 * pull * time);
-                    let near = offset > ratchet.ramp_start
+                    let near = offset > ratchet.tooth.ramp.start
                         || (point + 1 == PATH_POINTS
                             && count == 0.0
                             && start + 2.0 * velocity.abs() * steps.vane_step
-                                >= ratchet.ramp_start);
+                                >= ratchet.tooth.ramp.start);
                     if near {
-                        let [_, slopes] = guide
-                            .at::<TOTALS>(offset.max(ratchet.ramp_start), velocity - pull * time);
+                        let [_, slopes] = guide.at::<TOTALS>(
+                            offset.max(ratchet.tooth.ramp.start),
+                            velocity - pull * time,
+                        );
                         (sums, count) = (std::array::from_fn(|n| sums[n] + slopes[n]), count + 1.0);
                     }
                 }

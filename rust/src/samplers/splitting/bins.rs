@@ -1,10 +1,10 @@
-//! The bins of the weighted ensemble: even steps in the greater of a walker's two heights.
+//! The bins of the weighted ensemble: even steps in the greater of a walker's two odds.
 
 use super::Walker;
 use super::progress::{Standing, rough_exp};
 
-/// The height of a bin. Finer ones leave too few walkers in each.
-const HEIGHT: f64 = 0.5;
+/// The width of a bin. Finer ones leave too few walkers in each.
+const WIDTH: f64 = 0.5;
 /// The most bins of one direction. Bins are numbered in 16 bits.
 const LEVELS: usize = 8000;
 
@@ -18,14 +18,14 @@ pub struct Bins {
 impl Bins {
     /// A walker's bin, and its importance against that at the bin's foot.
     #[inline(always)]
-    pub fn of(&self, walker: &Walker, &Standing { heights, .. }: &Standing) -> (usize, f64) {
+    pub fn of(&self, walker: &Walker, &Standing { odds, .. }: &Standing) -> (usize, f64) {
         if walker.since_hop < self.recent && walker.phase[0] < 0.5 * self.spacing {
             return (LEVELS, 1.0);
         }
-        let way = usize::from(heights[1] > heights[0]);
-        let level = ((heights[way] / HEIGHT) as usize).min(LEVELS - 1);
+        let way = usize::from(odds[1] > odds[0]);
+        let level = ((odds[way] / WIDTH) as usize).min(LEVELS - 1);
         // Both directions share the well.
         let bin = if level == 0 { 0 } else { way * LEVELS + level };
-        (bin, rough_exp(heights[way] - level as f64 * HEIGHT))
+        (bin, rough_exp(odds[way] - level as f64 * WIDTH))
     }
 }

@@ -14,7 +14,7 @@ use bytemuck::{Pod, Zeroable};
 use distrs::Normal;
 use pulp::{Arch, Scalar, Simd};
 
-use super::guide::Heights;
+use super::guide::Odds;
 use super::guide::table::{SPEEDS, Table};
 use super::{Kind, Plan, Proposal, Sampler};
 use crate::integrators::block::{BLOCK_LANES, Block};
@@ -50,7 +50,7 @@ const STRONGEST_LEAN: f64 = 2.5;
 
 pub const KIND: Kind = Kind {
     propose,
-    guide: Some(|ratchet, level| Ok(Heights::solve(ratchet, level)?.0.numbers())),
+    guide: Some(|ratchet, level| Ok(Odds::solve(ratchet, level)?.0.numbers())),
     build: |plan| Some(Box::new(Splitting::new(plan)?)),
     width: |walkers| HEAD + walkers * size_of::<Walker>() / 8,
     block_rows: 1,
@@ -61,8 +61,8 @@ fn propose(ratchet: &Ratchet, scheme: Scheme, scale: f64) -> Proposal {
     let climbs = Survey::new(&Cell::of(*ratchet)).climbs;
     let (vanes, opening) =
         (climbs[0].max(climbs[1]) + 1.0, ratchet.barrier() / ratchet.cold_temperature + 1.0);
-    let friction =
-        ratchet.total_vane_damping() + NOISY_SHARE * ratchet.pawl_damping * ratchet.slope.powi(2);
+    let friction = ratchet.total_vane_damping()
+        + NOISY_SHARE * ratchet.pawl_damping * ratchet.tooth.ramp.slope.powi(2);
     let mut interval = CLIMB_PER_STEP * ratchet.vane_mass / (friction * vanes);
     let slow = trials::is_slow(ratchet, scheme);
     if slow {
@@ -207,7 +207,12 @@ impl Sampler for Splitting {
             row.iter().enumerate().skip(1).step_by(2).map(move |(speed, [.., log_density])| {
                 Walker {
                     weight: (far - near) * libm::exp(f64::from(log_density - peak)),
-                    phase: [offset, axes.velocity(speed as f64), ratchet.tooth_height(offset), 0.0],
+                    phase: [
+                        offset,
+                        axes.velocity(speed as f64),
+                        ratchet.tooth.height_at(offset),
+                        0.0,
+                    ],
                     since_hop: u64::MAX,
                 }
             })
@@ -253,8 +258,8 @@ impl Splitting {
         let (motion, trials) = (plan.motion, Trials::new(&plan.motion));
         let Motion { ratchet, scheme, steps } = &motion;
         let guide = match &plan.guide {
-            Some(numbers) => Heights(Table::from_numbers(ratchet, numbers)?),
-            None => Heights::thermal(ratchet),
+            Some(numbers) => Odds(Table::from_numbers(ratchet, numbers)?),
+            None => Odds::thermal(ratchet),
         };
         let recent = trials.as_ref().map_or(0, |trials| trials.lookahead as u64);
         Some(Self {
@@ -262,7 +267,7 @@ impl Splitting {
             burn_in_steps: plan.burn_in_steps,
             capacity: plan.walkers,
             progress: Progress::new(*ratchet, guide, trials::is_slow(ratchet, *scheme)),
-            bins: Bins { recent, spacing: ratchet.spacing },
+            bins: Bins { recent, spacing: ratchet.tooth.spacing },
             trials,
             vane_kick: VaneKick::new(ratchet, steps.vane_step),
             attempts: (plan.walkers as f64 * TRIAL_SHARE).ceil() as usize,
@@ -343,7 +348,7 @@ impl Splitting {
             return Ok(Vec::new());
         };
         // Parents are drawn in proportion to their weight times their chance of a backward hop.
-        let favour = |index: usize| rough_exp(resampler.standings[index].heights[1]);
+        let favour = |index: usize| rough_exp(resampler.standings[index].odds[1]);
         let favoured =
             walkers.iter().enumerate().map(|(index, walker)| walker.weight * favour(index));
         resample(favoured, self.attempts, stream, |index, share| {
@@ -386,7 +391,7 @@ impl Splitting {
             });
             let [velocity, _, cold_heat] = self.vane_kick.apply(scalar(walker.phase[1]), normals);
             walker.phase[1] = velocity.raw;
-            let pushes = slopes.climbing && walker.phase[0] > ratchet.ramp_start;
+            let pushes = slopes.climbing && walker.phase[0] > ratchet.tooth.ramp.start;
             let leaned = if pushes || slopes.pawl > 0.0 {
                 let mut fields = launch(walker, stream);
                 let mut lean =
@@ -457,7 +462,11 @@ fn pawl_lean(
     slopes: Slopes,
     [offset, velocity, lift, pawl_velocity]: [f64; 4],
 ) -> f64 {
-    let ramp = if slopes.climbing && offset > ratchet.ramp_start { ratchet.slope } else { 0.0 };
+    let ramp = if slopes.climbing && offset > ratchet.tooth.ramp.start {
+        ratchet.tooth.ramp.slope
+    } else {
+        0.0
+    };
     let passed = ramp * slopes.vanes / ratchet.vane_mass;
     if ratchet.pawl_mass > 0.0 {
         ratchet.pawl_mass * (passed + slopes.pawl * (pawl_velocity - ramp * velocity))

@@ -1,11 +1,11 @@
 //! The progress coordinate of the weighted ensemble, and the lean of the noise along it.
 //!
-//! A walker's height in each direction is the logarithm of how much likelier that hop is from its
+//! A walker's odds in each direction are the logarithm of how much likelier that hop is from its
 //! state than from the well. The guide gives the vanes' part, and a slow pawl adds its own energy.
 
 use crate::model::ratchet::Ratchet;
 use crate::model::walls::back_face_arrival;
-use crate::samplers::guide::Heights;
+use crate::samplers::guide::Odds;
 use crate::samplers::guide::table::PLACES;
 use crate::simd::lanes::scalar;
 
@@ -33,14 +33,14 @@ pub struct Slopes {
 #[derive(Clone, Copy, Default)]
 pub struct Standing {
     /// Forward and backward.
-    pub heights: [f64; 2],
+    pub odds: [f64; 2],
     /// Along the greater of those.
     pub slopes: Slopes,
 }
 
 pub struct Progress {
     ratchet: Ratchet,
-    pub guide: Heights,
+    pub guide: Odds,
     /// The pawl's free energy at each of the guide's places.
     free_energies: Vec<f64>,
     /// Whether the pawl's own energy counts.
@@ -53,7 +53,7 @@ pub struct Progress {
 }
 
 impl Progress {
-    pub fn new(ratchet: Ratchet, guide: Heights, slow_pawl: bool) -> Self {
+    pub fn new(ratchet: Ratchet, guide: Odds, slow_pawl: bool) -> Self {
         let free_energy = |place| ratchet.pawl_free_energy(guide.0.axes.offset(place as f64));
         let free_energies = (0..PLACES).map(free_energy).collect();
         let thermal_speed = (ratchet.vane_energy_scale() / ratchet.vane_mass).sqrt();
@@ -65,7 +65,7 @@ impl Progress {
     /// The soonest that the vanes are likely to be at the back face, directly or by way of the ramp.
     #[inline(always)]
     fn wait(&self, offset: f64, velocity: f64) -> f64 {
-        let flat = self.ratchet.ramp_start;
+        let flat = self.ratchet.tooth.ramp.start;
         let fall = |offset, velocity| {
             back_face_arrival(self.pull, scalar(offset), scalar(velocity))[0].raw
         };
@@ -85,23 +85,23 @@ impl Progress {
 
     #[inline(always)]
     pub fn of(&self, [offset, velocity, lift, pawl_velocity]: [f64; 4]) -> Standing {
-        let ([mut heights, slopes], ratchet) = (self.guide.0.at(offset, velocity), &self.ratchet);
+        let ([mut odds, slopes], ratchet) = (self.guide.0.at(offset, velocity), &self.ratchet);
         let mut forward = Slopes { vanes: slopes[0], pawl: 0.0, climbing: self.slow_pawl };
         let mut backward = Slopes { vanes: slopes[1], ..Default::default() };
         if self.slow_pawl {
             let own = ratchet.pawl_energy(lift, pawl_velocity) - self.free_energy(offset);
             let [raised, slope] = self.towards_opening(own, self.wait(offset, velocity));
-            (heights[1], backward.pawl) = (heights[1] + raised, slope);
-            if ratchet.pawl_mass > 0.0 && offset > ratchet.ramp_start {
-                [heights[0], forward.vanes, forward.pawl] = self.lent_back(own, offset, velocity);
+            (odds[1], backward.pawl) = (odds[1] + raised, slope);
+            if ratchet.pawl_mass > 0.0 && offset > ratchet.tooth.ramp.start {
+                [odds[0], forward.vanes, forward.pawl] = self.lent_back(own, offset, velocity);
             }
         }
-        let slopes = if heights[1] > heights[0] { backward } else { forward };
+        let slopes = if odds[1] > odds[0] { backward } else { forward };
         let slopes = Slopes { vanes: LEAN * slopes.vanes, pawl: LEAN * slopes.pawl, ..slopes };
-        Standing { heights, slopes }
+        Standing { odds, slopes }
     }
 
-    /// What the pawl's `own` energy adds to the backward height, and its slope in that energy.
+    /// What the pawl's `own` energy adds to the backward odds, and their slope in that energy.
     #[inline(always)]
     fn towards_opening(&self, own: f64, wait: f64) -> [f64; 2] {
         let (cold, top) = (self.ratchet.cold_temperature, self.ratchet.barrier());
@@ -114,16 +114,16 @@ impl Progress {
         [raised, if raised > 0.0 && own < top + cold { kept / cold } else { 0.0 }]
     }
 
-    /// A heavy pawl keeps what climbing vanes hand to it, and can give it back. This is the forward
-    /// height with that, and its slopes in the vanes' velocity and in the pawl's `own` energy.
+    /// A heavy pawl keeps what climbing vanes hand to it, and can give it back. These are the forward
+    /// odds with that, and their slopes in the vanes' velocity and in the pawl's `own` energy.
     #[inline(always)]
     fn lent_back(&self, own: f64, offset: f64, velocity: f64) -> [f64; 3] {
         let Ratchet { vane_mass, cold_temperature, .. } = self.ratchet;
         let speed = (velocity * velocity + 2.0 * RETURNED_SHARE * own / vane_mass).max(0.0).sqrt();
-        let [[height], [slope]] = self.guide.0.at(offset, speed.copysign(velocity));
+        let [[odds], [slope]] = self.guide.0.at(offset, speed.copysign(velocity));
         let steepest = 1.0 / cold_temperature.min(self.ratchet.vane_temperature());
         let per_energy = (slope * velocity.signum() / (vane_mass * speed)).max(0.0).min(steepest);
-        [height, slope, RETURNED_SHARE * per_energy]
+        [odds, slope, RETURNED_SHARE * per_energy]
     }
 }
 

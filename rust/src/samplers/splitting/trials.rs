@@ -46,9 +46,10 @@ pub fn is_slow(ratchet: &Ratchet, scheme: Scheme) -> bool {
     let step = scheme.steps(ratchet, 1.0, true).vane_step;
     let (time, speed) =
         (opening_time(ratchet), (ratchet.vane_energy_scale() / ratchet.vane_mass).sqrt());
-    let light = ratchet.pawl_mass * ratchet.slope.powi(2) < LIGHT_PAWL * ratchet.vane_mass;
+    let light =
+        ratchet.pawl_mass * ratchet.tooth.ramp.slope.powi(2) < LIGHT_PAWL * ratchet.vane_mass;
     let quick =
-        time <= MOST_LOOKAHEAD as f64 * step && (light || time * speed < ratchet.ramp_start);
+        time <= MOST_LOOKAHEAD as f64 * step && (light || time * speed < ratchet.tooth.ramp.start);
     scheme.traits().pawl_position && !quick
 }
 
@@ -56,7 +57,8 @@ pub fn is_slow(ratchet: &Ratchet, scheme: Scheme) -> bool {
 /// straight after a forward hop does not wait for the pawl's own noise, and is left to the walkers.
 #[inline(always)]
 pub fn stands_for(ratchet: &Ratchet, offset: f64, fields: &[f64; FIELDS]) -> bool {
-    let returns = offset > 0.5 * ratchet.spacing && fields[FORWARD_HOPS] >= fields[BACKWARD_HOPS];
+    let returns =
+        offset > 0.5 * ratchet.tooth.spacing && fields[FORWARD_HOPS] >= fields[BACKWARD_HOPS];
     fields[BACKWARD_HOPS] > 0.0 && !returns
 }
 
@@ -105,10 +107,14 @@ impl Trials {
         let (ratchet, step) = (&self.motion.ratchet, self.motion.steps.vane_step);
         for ahead in 0..=kicks.len() {
             // A pawl that is about to open has left the ramp.
-            let pressed = offset > ratchet.ramp_start
+            let pressed = offset > ratchet.tooth.ramp.start
                 && (self.aims.is_empty()
                     || (kicks.len() - ahead) as f64 * step > 0.5 * self.horizon);
-            let push = if pressed { self.pawl.push(scalar(offset))[0].raw } else { 0.0 };
+            let push = if pressed {
+                self.pawl.push(ratchet.tooth.ramp.slant(), scalar(offset))[0].raw
+            } else {
+                0.0
+            };
             let pull = ratchet.pull() + push / ratchet.vane_mass;
             for _ in 0..MOST_ARRIVALS {
                 let [arrival, impact] = back_face_arrival(pull, scalar(offset), scalar(velocity));
@@ -189,7 +195,7 @@ impl Trials {
                     let [offset, velocity, lift, pawl_velocity] = pack.phase().values();
                     let now = time - later.len() as f64 * step;
                     hop_time = time;
-                    if time == 0.0 || offset > ratchet.ramp_start {
+                    if time == 0.0 || offset > ratchet.tooth.ramp.start {
                         arrival = None;
                         self.foresee([offset, velocity], time, later, |when| {
                             arrival = Some(when).filter(|&when| when >= window.start);
@@ -201,7 +207,7 @@ impl Trials {
                         .filter(|left| (0.0..1.0).contains(left));
                     left.map_or(0.0, |left| {
                         self.aims[(left.sqrt() * AIMS as f64) as usize]
-                            .lean([lift, pawl_velocity], ratchet.height)
+                            .lean([lift, pawl_velocity], ratchet.tooth.height)
                     })
                 })
             };

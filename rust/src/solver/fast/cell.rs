@@ -1,6 +1,7 @@
 //! What the solver needs to know of one period, and how a ratchet with a fast pawl supplies it.
 
 use crate::model::ratchet::Ratchet;
+use crate::simd::normal::mills_ratio;
 use crate::solver::basis::Basis;
 
 /// The forces at one offset.
@@ -39,55 +40,40 @@ pub struct Cell {
     pub local: Box<dyn Fn(f64) -> Local>,
 }
 
-/// The normal distribution's tail over its density, for `x` from zero up.
-fn mills_ratio(x: f64) -> f64 {
-    if x < 30.0 {
-        let tail = libm::erfc(x * std::f64::consts::FRAC_1_SQRT_2);
-        std::f64::consts::FRAC_PI_2.sqrt() * tail * libm::exp(0.5 * x * x)
-    } else {
-        // Laplace's continued fraction, where erfc would underflow.
-        1.0 / (1..8).rev().fold(x, |rest, n| x + f64::from(n) / rest)
-    }
-}
-
-/// γ/(γ2 c²), with the ramp `height` thermal widths up. The trajectories' interpolant of this
+/// γ/(γ2 c²), with the tooth `reduced` thermal widths high. The trajectories' interpolant of this
 /// integral has too few digits to serve here.
-fn friction_share(rule: &Basis, height: f64) -> f64 {
-    let length = 30.0 / (3.5 + height);
+fn friction_share(rule: &Basis, reduced: f64) -> f64 {
+    let length = 30.0 / (3.5 + reduced);
     let terms = rule.points.iter().zip(&rule.weights).map(|(point, weight)| {
         let above = point * length;
-        weight * mills_ratio(height + above).powi(2) * libm::exp(-above * (height + 0.5 * above))
+        weight * mills_ratio(reduced + above).powi(2) * libm::exp(-above * (reduced + 0.5 * above))
     });
-    length * terms.sum::<f64>() / mills_ratio(height).powi(3)
+    length * terms.sum::<f64>() / mills_ratio(reduced).powi(3)
 }
 
 impl Cell {
     /// The averaged model of [`crate::model::fast_pawl`].
     pub fn of(ratchet: Ratchet) -> Self {
-        let Ratchet { load, slope, stiffness, ramp_start, spacing, pawl_damping, .. } = ratchet;
+        let Ratchet { load, pawl_damping, tooth, .. } = ratchet;
         let (width, rule) = (ratchet.pawl_width(), Basis::gauss(20));
         let local = move |offset: f64| {
-            let height = ratchet.tooth_height(offset) / width;
-            let on_ramp = offset > ramp_start;
-            let push = if on_ramp { stiffness * width * slope / mills_ratio(height) } else { 0.0 };
-            let rubs = on_ramp && pawl_damping > 0.0;
-            let share = if rubs { friction_share(&rule, height) } else { 0.0 };
+            let (slope, lift) = (tooth.face_at(offset).slope, tooth.height_at(offset));
+            let full = pawl_damping * slope * slope;
+            let rubbing = if full > 0.0 { full * friction_share(&rule, lift / width) } else { 0.0 };
             Local {
-                potential: load * offset + ratchet.pawl_free_energy(offset),
-                slope: load + push,
+                potential: load * offset + ratchet.lifting_work(lift),
+                slope: load + slope * ratchet.lifting_force(lift),
                 hot_friction: ratchet.vane_damping,
-                cold_frictions: [pawl_damping * slope * slope * share, ratchet.vane_cold_damping],
+                cold_frictions: [rubbing, ratchet.vane_cold_damping],
             }
         };
-        // A flat that only rounding leaves would be a piece too thin to solve on.
-        let foot = (ramp_start > 1e-9 * spacing).then_some(ramp_start);
         Self {
             mass: ratchet.vane_mass,
             hot_temperature: ratchet.hot_temperature,
             cold_temperature: ratchet.cold_temperature,
-            open_chance: ratchet.open_chance(),
-            hop_heat: ratchet.pawl_free_energy(spacing),
-            joints: [Some(0.0), foot, Some(spacing)].into_iter().flatten().collect(),
+            open_chance: if tooth.has_vertical_back() { ratchet.open_chance() } else { 1.0 },
+            hop_heat: ratchet.hop_heat(),
+            joints: std::iter::once(0.0).chain(tooth.faces().map(|face| face.end)).collect(),
             local: Box::new(local),
         }
     }

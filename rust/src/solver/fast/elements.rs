@@ -31,7 +31,7 @@ pub struct Column {
 #[derive(Clone, Copy, Default)]
 pub struct Row {
     pub velocity: f64,
-    pub height: f64,
+    pub width: f64,
 }
 
 pub struct Elements {
@@ -63,7 +63,7 @@ impl Elements {
             for (node, (point, weight)) in along.points.iter().zip(&along.weights).enumerate() {
                 let row = &mut rows[band * grid.degree + node];
                 row.velocity = ends[0] * (1.0 - point) + ends[1] * point;
-                row.height += weight * (ends[1] - ends[0]);
+                row.width += weight * (ends[1] - ends[0]);
             }
         }
         let faces = [0.0, 1.0].map(|end| across.at(end).iter().map(|[value, _]| *value).collect());
@@ -97,7 +97,7 @@ impl Elements {
         let kinetic: Vec<_> = self
             .rows
             .iter()
-            .map(|row| row.height * self.weight(self.bottom, row.velocity))
+            .map(|row| row.width * self.weight(self.bottom, row.velocity))
             .collect();
         let mut terms = Vec::with_capacity(self.grid.unknowns());
         for Column { width, local } in &self.columns {
@@ -123,8 +123,8 @@ impl Elements {
         [(1, 1.0), (0, -self.cell.open_chance)].map(|(side, chance)| {
             let (mut passages, mut rate) = (Vec::new(), vec![0.0; self.grid.unknowns()]);
             let jump = libm::exp(self.grid.coldness * (ends[1 - side] - ends[side]));
-            for (row, Row { velocity, height }) in self.rows.iter().enumerate() {
-                let flux = chance * velocity * height;
+            for (row, Row { velocity, width }) in self.rows.iter().enumerate() {
+                let flux = chance * velocity * width;
                 if flux > 0.0 {
                     let from = self.face(last * side, side, row);
                     for &(node, share) in &from {
@@ -141,8 +141,8 @@ impl Elements {
     /// The free flight in s, with the bounces at the near end but without the hops.
     pub fn add_flight(&self, matrix: &mut Matrix) {
         let (elements, slopes) = (self.grid.offsets.len() - 1, self.across.slopes());
-        for (row, Row { velocity, height }) in self.rows.iter().enumerate() {
-            let (flux, exit) = (velocity * height, usize::from(*velocity > 0.0));
+        for (row, Row { velocity, width }) in self.rows.iter().enumerate() {
+            let (flux, exit) = (velocity * width, usize::from(*velocity > 0.0));
             for element in (0..elements).filter(|_| flux != 0.0) {
                 let from = self.face(element, exit, row);
                 for (node, &(unknown, leaving)) in from.iter().enumerate() {

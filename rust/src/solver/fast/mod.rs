@@ -114,20 +114,21 @@ impl FastEquation {
 
     fn pinned(&self, tilt: Tilt, shift: f64) -> Result<(SparseLu, Vec<f64>), Unsolved> {
         let (elements, mut matrix) = (&self.elements, self.elements.matrix());
-        for (hops, excess) in self.jumps(tilt, [0, 0]) {
+        for (hops, excess) in self.jumps(tilt, &[]) {
             hops.passages.iter().for_each(|hop| hop.add_to(&mut matrix, None, 1.0 + excess));
         }
         elements.add_flight(&mut matrix);
         let mut forms = Vec::from(self.forces());
         if (tilt, shift) != Default::default() {
-            forms.push(self.flow(tilt, [0, 0]));
+            forms.push(self.flow(tilt, &[]));
             forms.push(elements.form(move |_| -shift, |_, f, test| f.value * test.value));
         }
         elements.add_forms(&mut matrix, &forms);
 
         // Pinning the density where it is largest keeps rates far below rounding accurate.
-        let height = |column: &usize| elements.columns[*column].local.potential;
-        let lowest = (0..elements.columns.len()).min_by(|a, b| height(a).total_cmp(&height(b)));
+        let potential = |column: &usize| elements.columns[*column].local.potential;
+        let lowest =
+            (0..elements.columns.len()).min_by(|a, b| potential(a).total_cmp(&potential(b)));
         let pin = elements.index(lowest.unwrap_or(0), elements.rows.len() / 2);
         with_sink(matrix, self.probability.len(), pin)
     }
@@ -174,7 +175,7 @@ impl Equation for FastEquation {
 
     fn masses(&self) -> Vec<f64> {
         let Elements { columns, rows, .. } = &self.elements;
-        columns.iter().flat_map(|column| rows.iter().map(|row| column.width * row.height)).collect()
+        columns.iter().flat_map(|column| rows.iter().map(|row| column.width * row.width)).collect()
     }
 
     fn factor(&self, tilt: Tilt, shift: f64, stop: &Stop) -> Result<Factors, Unsolved> {
@@ -205,7 +206,14 @@ impl Equation for FastEquation {
         let [pawl_leak, vane_heat] = [0, 1].map(|bath| dot(&self.friction_heat(bath), density));
         let hot =
             self.elements.averaging(|at, v| at.hot_friction * (hot_temperature / mass - v * v));
-        Rates { forward, backward, pawl_leak, vane_heat, hot_heat: dot(&hot, density) }
+        Rates {
+            forward,
+            backward,
+            pawl_leak,
+            vane_heat,
+            hot_heat: dot(&hot, density),
+            collisions: None,
+        }
     }
 
     fn sample(&self, density: &[f64], offsets: &[f64], velocities: &[f64]) -> Vec<Point> {

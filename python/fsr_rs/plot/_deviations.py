@@ -1,0 +1,49 @@
+"""The chart of a rate function."""
+
+import altair as alt
+import polars as pl
+
+from .._tables import frames
+from .._tables.columns import FIELDS
+from .._tables.derived import CARNOT
+from .._tables.text import varying_fields
+from ._axes import Labels, Layout
+from ._panel import Panel
+from ._style import ALONE, labelled
+
+TOTALS = {
+    "hops": "Net hops",
+    "work": "Work",
+    "hot_heat": "Hot heat",
+    "cold_heat": "Cold heat",
+    "entropy": "Entropy production",
+}
+# A Gaussian is cut where it rises to this many times the true curve's top.
+HIGHEST_GAUSSIAN = 1.5
+
+
+def rate_function(
+    table: frames.Table,
+    *,
+    width: float | None = None,
+    height: float | None = None,
+    labels: Labels = None,
+) -> alt.LayerChart:
+    """The table of `large_deviations` or `efficiency_deviations`, beside the Gaussian of the same
+    means and variances. Swept fields give the colours."""
+    layout, source = Layout.of(locals(), ALONE), "large_deviations or efficiency_deviations"
+    table = frames.require(table, (*FIELDS, "rate_function", "gaussian_rate_function"), source)
+    x, title, swept = "efficiency", None, varying_fields(table)
+    if "quantity" in table.columns:
+        if table["quantity"].n_unique() > 1:
+            raise ValueError("the table has several quantities, in unlike units; filter it to one")
+        x, title = "value", f"{TOTALS[table['quantity'][0]]} for each unit of time"
+    table, series = labelled(frames.require(table, [x], source), swept)
+    panel = Panel(x, "rate_function", series, swept, x_title=title).points(table)
+    low = pl.col("gaussian_rate_function") <= HIGHEST_GAUSSIAN * pl.max("rate_function")
+    gaussian = table.with_columns(converged=low)
+    panel.curve(gaussian, "Gaussian", "gaussian_rate_function")
+    carnot = table.select(CARNOT).to_series().unique()
+    if x == "efficiency" and len(carnot) == 1 and carnot.is_finite().all():
+        panel.carnot(carnot[0], upright=True)
+    return panel.alone(layout)

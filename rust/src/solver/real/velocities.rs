@@ -1,0 +1,180 @@
+//! The basis in the two velocities, each counted in its thermal spread: a for the vanes and b for
+//! the pawl.
+//!
+//! In a there are polynomials on each side of zero that are continuous there, since walls and hops
+//! treat the two directions differently. In b there are Hermite's. All are orthonormal under
+//! Maxwell's distribution, which the density carries and the test functions do not.
+
+use std::f64::consts::{FRAC_PI_2, PI, TAU};
+use std::sync::{LazyLock, OnceLock};
+
+use faer::Mat;
+
+use super::orthogonal::{Orthonormal, Rule};
+use crate::simd::normal::density;
+use crate::solver::basis::{Basis, Shape};
+
+/// Maxwell's distribution, times any polynomial here, is under rounding beyond this.
+pub const FASTEST: f64 = 14.0;
+
+/// Maxwell's distribution from zero up.
+static HALF_LINE: LazyLock<Rule> = LazyLock::new(|| {
+    Basis::gauss(72).over(0.0, FASTEST).map(|(x, weight)| (x, weight * density(x))).collect()
+});
+
+/// For the angles of a flux, by their number.
+static ANGLES: [OnceLock<Basis>; 128] = [const { OnceLock::new() }; 128];
+
+fn whole_line() -> Rule {
+    HALF_LINE.iter().flat_map(|&(x, weight)| [(-x, weight), (x, weight)]).collect()
+}
+
+/// Acts on (a, b).
+pub type Map = [[f64; 2]; 2];
+
+pub const UNCHANGED: Map = [[1.0, 0.0], [0.0, 1.0]];
+
+pub struct Velocities {
+    /// Polynomials in |a|, and those that multiply a.
+    even: Orthonormal,
+    odd: Orthonormal,
+    hermite: Orthonormal,
+    /// Each function's factors in a and in b. The first function is the constant.
+    pairs: Vec<[usize; 2]>,
+    /// For r² times Maxwell's distribution, which a flux has in polar coordinates.
+    radii: Rule,
+    degree: usize,
+}
+
+impl Velocities {
+    /// `degrees` has the degree in a that goes with each degree in b.
+    pub fn new(degrees: &[usize]) -> Self {
+        let weighted = |factor: fn(f64) -> f64| -> Rule {
+            HALF_LINE.iter().map(|&(x, weight)| (x, weight * factor(x))).collect()
+        };
+        let pairs = degrees.iter().enumerate().flat_map(|(b, a)| (0..=2 * a).map(move |a| [a, b]));
+        let degree = degrees.iter().enumerate().map(|(b, a)| a + b).max().unwrap_or(0);
+        let radial = Orthonormal::new(&weighted(|r| r * r / TAU.sqrt()), degree + 4);
+        Self {
+            even: Orthonormal::new(&weighted(|_| 2.0), degrees[0]),
+            odd: Orthonormal::new(&weighted(|x| 2.0 * x * x), degrees[0] - 1),
+            hermite: Orthonormal::new(&whole_line(), degrees.len() - 1),
+            pairs: pairs.collect(),
+            radii: radial.gauss_rule([0.0, FASTEST]),
+            degree,
+        }
+    }
+
+    pub fn count(&self) -> usize {
+        self.pairs.len()
+    }
+
+    /// The factors in a, even and odd in turn. They come first among the functions, too.
+    pub fn of_vanes(&self, a: f64) -> impl Iterator<Item = Shape> {
+        let mut even = self
+            .even
+            .at(a.abs())
+            .map(move |[value, slope]| Shape { value, slope: slope * a.signum() });
+        let odd = self
+            .odd
+            .at(a.abs())
+            .map(move |[p, slope]| Shape { value: a * p, slope: p + a.abs() * slope });
+        even.next().into_iter().chain(odd.zip(even).flat_map(<[Shape; 2]>::from))
+    }
+
+    fn of_pawl(&self, b: f64) -> impl Iterator<Item = Shape> {
+        self.hermite.at(b).map(|[value, slope]| Shape { value, slope })
+    }
+
+    /// The matrix, by test function and unknown, of a term in a (0) or in b (1). `integrand` takes
+    /// that velocity, the density over Maxwell's distribution, and the test function.
+    pub fn form(&self, body: usize, integrand: impl Fn(f64, Shape, Shape) -> f64) -> Mat<f64> {
+        let shapes = |x| -> Vec<_> {
+            if body == 0 { self.of_vanes(x).collect() } else { self.of_pawl(x).collect() }
+        };
+        let size = shapes(0.0).len();
+        let mut own = vec![0.0; size * size];
+        for (x, weight) in whole_line() {
+            let shapes = shapes(x);
+            for (&test, row) in shapes.iter().zip(own.chunks_mut(size)) {
+                for (&f, entry) in shapes.iter().zip(row) {
+                    *entry += weight * integrand(x, f, test);
+                }
+            }
+        }
+        Mat::from_fn(self.count(), self.count(), |row, column| {
+            let (test, f) = (self.pairs[row], self.pairs[column]);
+            if test[1 - body] == f[1 - body] { own[test[body] * size + f[body]] } else { 0.0 }
+        })
+    }
+
+    /// By function and point.
+    fn values(&self, points: impl ExactSizeIterator<Item = [f64; 2]>) -> Mat<f64> {
+        let (mut values, mut vanes, mut pawl) =
+            (Mat::zeros(self.count(), points.len()), Vec::new(), Vec::new());
+        for (point, [a, b]) in points.enumerate() {
+            vanes.splice(.., self.of_vanes(a).map(|shape| shape.value));
+            pawl.splice(.., self.of_pawl(b).map(|shape| shape.value));
+            for (value, &[i, j]) in values.col_as_slice_mut(point).iter_mut().zip(&self.pairs) {
+                *value = vanes[i] * pawl[j];
+            }
+        }
+        values
+    }
+
+    /// What leaves at the speed `normal` · (a, b), where that is positive, and lands at `map` (a, b).
+    ///
+    /// It is integrated in polar coordinates, in sectors that end where a changes its sign.
+    pub fn flux(&self, normal: [f64; 2], map: Map) -> Flux {
+        let first = libm::atan2(normal[1], normal[0]) - FRAC_PI_2;
+        let kinks = [FRAC_PI_2, libm::atan2(map[0][1], map[0][0]) + FRAC_PI_2];
+        let mut ends =
+            [0.0, (kinks[0] - first).rem_euclid(PI), (kinks[1] - first).rem_euclid(PI), PI];
+        ends.sort_by(f64::total_cmp);
+        let (mut points, mut weights) = (Vec::new(), Vec::new());
+        for sector in ends.windows(2).filter(|sector| sector[1] - sector[0] > 1e-15) {
+            let count = (sector[1] - sector[0]) * 0.7 * (self.degree + 2) as f64 + 9.0;
+            let count = (count as usize).min(ANGLES.len() - 1);
+            for (angle, width) in
+                ANGLES[count].get_or_init(|| Basis::gauss(count)).over(sector[0], sector[1])
+            {
+                let (sine, cosine) = libm::sincos(first + angle);
+                let speed = normal[0] * cosine + normal[1] * sine;
+                points.extend(self.radii.iter().map(|(r, _)| [r * cosine, r * sine]));
+                weights.extend(self.radii.iter().map(|(_, weight)| weight * width * speed));
+            }
+        }
+        let landed = points.iter().map(|[a, b]| map.map(|row| row[0] * a + row[1] * b));
+        let before = self.values(points.iter().copied());
+        let after = if map == UNCHANGED { before.clone() } else { self.values(landed) };
+        Flux { points, weights, before, after }
+    }
+}
+
+/// A rule for a flux, with each function at its points before and after they land.
+pub struct Flux {
+    points: Vec<[f64; 2]>,
+    weights: Vec<f64>,
+    before: Mat<f64>,
+    after: Mat<f64>,
+}
+
+impl Flux {
+    fn tested(&self, tests: &Mat<f64>, factor: impl Fn([f64; 2]) -> f64) -> Mat<f64> {
+        let weights: Vec<_> =
+            self.points.iter().zip(&self.weights).map(|(&at, w)| w * factor(at)).collect();
+        let weighted =
+            Mat::from_fn(tests.nrows(), tests.ncols(), |n, at| tests[(n, at)] * weights[at]);
+        weighted * self.before.transpose()
+    }
+
+    /// The matrix of what lands, with each (a, b) weighted by `factor`.
+    pub fn landing(&self, factor: impl Fn([f64; 2]) -> f64) -> Mat<f64> {
+        self.tested(&self.after, factor)
+    }
+
+    /// That of what lands, less what leaves.
+    pub fn change(&self) -> Mat<f64> {
+        self.tested(&(&self.after - &self.before), |_| 1.0)
+    }
+}
