@@ -34,6 +34,8 @@ bench: build .venv/has-bench
 
 bias: build
 	$(BIN)/python benchmarks/solver.py
+	$(BIN)/python benchmarks/real.py
+	$(BIN)/python benchmarks/tilted.py
 	$(BIN)/python benchmarks/bias.py
 	$(BIN)/python benchmarks/rare.py
 	$(BIN)/python benchmarks/averaged.py

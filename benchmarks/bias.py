@@ -4,6 +4,7 @@ Prints the table of docs/method.md, in about 10 minutes on two cores. An argumen
 ratchets of each kind. Exits with 1 if a mean or a spread is out of bounds.
 """
 
+import itertools
 import math
 import sys
 import warnings
@@ -51,7 +52,7 @@ def candidates(kind: str) -> Iterator[fsr.Ratchet]:
     def draw(low: float, high: float) -> float:
         return float(f"{math.exp(random.uniform(math.log(low), math.log(high))):.3g}")
 
-    while True:
+    for number in itertools.count(list(KINDS).index(kind)):
         angle, height, cold = draw(30, 55), draw(0.7, 1.4), draw(0.7, 1.4)
         fields = {
             "load": draw(0.2, 1.5),
@@ -68,9 +69,13 @@ def candidates(kind: str) -> Iterator[fsr.Ratchet]:
             "spacing": height * math.tan(math.radians(angle)) + draw(0.3, 1.5),
         }
         ratchet = fsr.Ratchet(**fields | KINDS[kind](draw))
+        if number % 3 == 0:
+            back = draw(0.3, 45)
+            spacing = ratchet.spacing + ratchet.height * math.tan(math.radians(back))
+            ratchet = ratchet.replace(back_angle_deg=back, spacing=spacing)
         if kind == "near stall":
             stall = fsr.stall(ratchet, precision=0.03, max_seconds=600, seed=0)["load"][0]
-            ratchet = ratchet.replace(load=round(stall * draw(0.95, 1.05), 2))
+            ratchet = ratchet.replace(load=round(stall * draw(0.95, 1.05), 3))
         yield ratchet
 
 
@@ -101,12 +106,15 @@ def distances(ratchet: fsr.Ratchet, kind: str, target: str) -> Iterator[dict]:
                 if truth["converged"] and row[name] and truth[name]:
                     error = math.hypot(row[f"{name}_se"], truth[f"{name}_se"])
                     case = {"precision": precision, "kind": kind, "ratchet": repr(ratchet)}
+                    case["back"] = "sloped" if ratchet.back_angle_deg else "vertical"
                     yield case | {"column": name, "distance": (row[name] - truth[name]) / error}
 
 
 def show(table: pl.DataFrame) -> None:
     hidden = {"tbl_hide_column_data_types": True, "tbl_hide_dataframe_shape": True}
-    with pl.Config(tbl_formatting="MARKDOWN", tbl_rows=-1, **hidden):
+    with pl.Config(
+        tbl_formatting="MARKDOWN", tbl_rows=-1, tbl_cols=-1, tbl_width_chars=200, **hidden
+    ):
         print(table, end="\n\n")
 
 
@@ -131,7 +139,7 @@ def main() -> None:
             print(f"{kind}, {target}: {ratchet}", file=sys.stderr, flush=True)
     table = pl.DataFrame(found)
     show(whole := summary(table, "precision"))
-    for by in ("kind", "column"):
+    for by in ("back", "kind", "column"):
         show(summary(table, "precision", by))
     true = (whole["mean"].abs() <= MOST_MEAN) & whole["spread"].is_between(*SPREADS)
     sys.exit(not true.all())

@@ -5,10 +5,25 @@ argument sets the number of random ratchets. Exits with 1 if too many errors are
 """
 
 import math
+import sys
+import warnings
 
 import numpy as np
+import polars as pl
+from bias import COLUMNS, show
 
 import fsr_rs as fsr
+
+RUN = {"target": "forward_rate,cold_heat_rate", "progress": False}
+PRECISION, SAMPLED_PRECISION, FINER_PRECISION = 0.01, 0.005, 0.002
+# A short trial tells whether trajectories would reach their precision within the longer time.
+TRIAL_SECONDS, SAMPLED_SECONDS = 0.4, 6.0
+ERRORS, MOST_WRONG = 4, 0.01
+MIXING = pl.col("pawl_mass") / pl.col("angle_deg").radians().tan() ** 2 / pl.col("vane_mass")
+BARRIER = pl.col("stiffness") * pl.col("height") ** 2 / 2 / pl.col("cold_temperature")
+EASY = (
+    (MIXING < 0.01) & (BARRIER < 8) & (pl.col("hot_temperature") < 4 * pl.col("cold_temperature"))
+)
 
 
 def random_ratchets(count: int, seed: int) -> list[fsr.Ratchet]:
@@ -46,3 +61,79 @@ def random_ratchets(count: int, seed: int) -> list[fsr.Ratchet]:
         load = random.uniform(-0.3, 1) * min(scale, 8 * ratchet.hot_temperature) / spacing
         found.append(ratchet.replace(load=float(f"{load:.3g}")))
     return found
+
+
+def by_trajectories(ratchet: fsr.Ratchet, seed: int) -> dict | None:
+    def run(seconds: float) -> dict:
+        settings = {"precision": SAMPLED_PRECISION, "max_seconds": seconds, "seed": seed}
+        return fsr.measure(ratchet, method="direct", **RUN | settings).row(0, named=True)
+
+    try:
+        row = run(TRIAL_SECONDS)
+    except ValueError:
+        return None
+    errors = [row[f"{n}_se"] / abs(row[n]) if row[n] else 1 for n in RUN["target"].split(",")]
+    if (
+        not row["converged"]
+        and TRIAL_SECONDS * (max(errors) / SAMPLED_PRECISION) ** 2 < SAMPLED_SECONDS
+    ):
+        row = run(SAMPLED_SECONDS)
+    return row if row["converged"] else None
+
+
+def worst_distance(row: dict, truth: dict) -> float | None:
+    """None if the truth is the same grid, since no finer one fits."""
+    distances = {
+        name: abs(row[name] - truth[name]) / math.hypot(row[f"{name}_se"], truth[f"{name}_se"])
+        for name in COLUMNS
+        if row[name] and truth[name]
+    }
+    if (worst := max(distances.values())) > ERRORS:
+        print(truth["method"], distances, fsr.sweep(pl.DataFrame([row]))[0], file=sys.stderr)
+    return worst or None
+
+
+def main() -> None:
+    warnings.simplefilter("ignore", fsr.StatisticsWarning)
+    # The errors' constants were chosen on seed 0.
+    ratchets = random_ratchets(int(sys.argv[1]) if sys.argv[1:] else 240, seed=1)
+    solve = RUN | {"method": "solve", "max_seconds": 1e5}
+    table = fsr.measure(ratchets, precision=PRECISION, **solve)
+    good = np.flatnonzero(table["converged"]).tolist()
+    truths = {n: truth for n in good if (truth := by_trajectories(ratchets[n], n))}
+    rest = [n for n in good if n not in truths]
+    finer = fsr.measure([ratchets[n] for n in rest], precision=FINER_PRECISION, **solve)
+    truths |= dict(zip(rest, finer.to_dicts(), strict=True))
+    rows = enumerate(table.to_dicts())
+    table = table.with_columns(
+        worst=pl.Series(
+            [worst_distance(row, truths[n]) if n in truths else None for n, row in rows]
+        ),
+        sampled=pl.Series([n in good and n not in rest for n in range(table.height)]),
+    )
+    sloped, worst = pl.col("back_angle_deg") > 0, pl.col("worst")
+    groups = {
+        "Easy, vertical back": EASY & ~sloped,
+        "Easy, sloped back": EASY & sloped,
+        "Others, vertical back": ~EASY & ~sloped,
+        "Others, sloped back": ~EASY & sloped,
+        "All": pl.lit(True),
+    }
+    found = pl.concat(
+        table.filter(where).select(
+            kind=pl.lit(name),
+            ratchets=pl.len(),
+            converged=pl.mean("converged").round(3),
+            checked=worst.count(),
+            by_trajectories=pl.sum("sampled"),
+            off=(worst > ERRORS).sum(),
+            worst=worst.max().round(1),
+        )
+        for name, where in groups.items()
+    )
+    show(found)
+    sys.exit(not found["off"][-1] < MOST_WRONG * found["checked"][-1])
+
+
+if __name__ == "__main__":
+    main()

@@ -1,4 +1,4 @@
-"""Release 0.2.0, built from this repository's history, as a baseline in a process of its own."""
+"""Release 0.3.0, built from this repository's history, as a baseline in a process of its own."""
 
 import atexit
 import functools
@@ -10,17 +10,17 @@ import sys
 import tarfile
 from pathlib import Path
 
-COMMIT = "5170b57"
+COMMIT = "33d14c4"
 ROOT = Path(__file__).parent.parent
 FOLDER = ROOT / "target" / "released" / COMMIT
 SERVER = """
 import json, sys, time, warnings, fsr_rs as fsr
-assert fsr.__version__ == "0.2.0"
+assert fsr.__version__ == "0.3.0"
 warnings.simplefilter("ignore")
 for line in sys.stdin:
-    fields, settings = json.loads(line)
-    started = time.perf_counter()
-    table = fsr.measure([fsr.Ratchet(**each) for each in fields], progress=False, **settings)
+    function, fields, settings = json.loads(line)
+    ratchets, started = [fsr.Ratchet(**each) for each in fields], time.perf_counter()
+    table = getattr(fsr, function)(ratchets, progress=False, **settings)
     took = time.perf_counter() - started
     print(json.dumps(table.row(0, named=True) | {"seconds": took}), flush=True)
 """
@@ -41,8 +41,9 @@ def _server() -> subprocess.Popen:
     return server
 
 
-def call(ratchets, **settings) -> dict:
-    """The first row of its `measure`, with the call's `seconds`."""
+def call(ratchets, function: str = "measure", **settings) -> dict:
+    """The first row of that function's table, with the call's `seconds`."""
     server, listed = _server(), ratchets if isinstance(ratchets, list) else [ratchets]
-    print(json.dumps([[vars(each) for each in listed], settings]), file=server.stdin, flush=True)
+    fields = [{n: v for n, v in vars(each).items() if n != "back_angle_deg"} for each in listed]
+    print(json.dumps([function, fields, settings]), file=server.stdin, flush=True)
     return json.loads(server.stdout.readline())

@@ -17,6 +17,7 @@ import numpy as np
 import fsr_rs as fsr
 from fsr_rs import _core
 from fsr_rs._model.ratchet import as_values
+from fsr_rs._statistics.convergence import AVERAGED
 from fsr_rs._statistics.solved import solved_estimate
 
 COLUMNS = ("hop_rate", "forward_rate", "backward_rate", "power", "hot_heat_rate", "cold_heat_rate")
@@ -25,7 +26,8 @@ MOST_WRONG = 0.01
 
 
 def random_ratchets(count: int, seed: int) -> list[fsr.Ratchet]:
-    """Fast pawls from a wide range. A third have little or no flat, and half have friction."""
+    """Fast pawls from a wide range. A third have little or no flat, a third a sloped back, and half
+    friction on the pawl or a cold bath on the vanes."""
     random, found = np.random.default_rng(seed), []
 
     def draw(low: float, high: float) -> float:
@@ -46,7 +48,13 @@ def random_ratchets(count: int, seed: int) -> list[fsr.Ratchet]:
         scale = hop * max(ratchet.hot_temperature - 1, 1) / ratchet.spacing
         low = -1.5 * hop / ratchet.spacing
         load = random.uniform(*((low, 0), (0, scale), (0, scale), (scale, 3 * scale))[number % 4])
-        found.append(ratchet.replace(load=float(f"{load:.4g}")))
+        back = draw(1, 50) * (number // 3 % 3 == 0)
+        fields = {
+            "load": float(f"{load:.4g}"),
+            "vane_cold_damping": draw(0.03, 1) * random.integers(2),
+        }
+        spacing = ratchet.spacing + math.tan(math.radians(back))
+        found.append(ratchet.replace(back_angle_deg=back, spacing=spacing, **fields))
     return found
 
 
@@ -56,8 +64,8 @@ def on_finer_grids(ratchets: list[fsr.Ratchet], levels: list[int]) -> list[dict 
     def finest(ratchet: fsr.Ratchet, level: int) -> dict | None:
         for finer in (level + 2, level + 1):
             with contextlib.suppress(_core.UnsolvedError):
-                numbers = _core.Grid(as_values(ratchet), finer).numbers(False, _core.Stop())
-                return solved_estimate(ratchet, [numbers] * 3, finer).row
+                numbers = _core.Grid(as_values(ratchet), finer, True).numbers(False, _core.Stop())
+                return solved_estimate(ratchet, [numbers] * 3, finer, AVERAGED).row
         return None
 
     with ThreadPoolExecutor(_core.available_threads()) as pool:

@@ -42,6 +42,7 @@ def ratchets(draw, cold=False):
     bath = decades(-1, 1) | st.just(0.0) if cold else decades(-1, 1)
     height, angle = draw(decades(-0.5, 0.5)), draw(st.floats(5, 80))
     flat = draw(st.just(0.0) | decades(-1, 0.5))
+    back = draw(st.just(0.0) | decades(-3, 1.9))
     return fsr.Ratchet(
         load=draw(st.floats(-5, 5)),
         hot_temperature=draw(bath),
@@ -53,14 +54,27 @@ def ratchets(draw, cold=False):
         vane_cold_damping=draw(st.just(0.0) | bath),
         stiffness=draw(decades(-1, 2)),
         height=height,
-        spacing=height * math.tan(math.radians(angle)) + flat,
+        spacing=height * (math.tan(math.radians(angle)) + math.tan(math.radians(back))) + flat,
         angle_deg=angle,
+        back_angle_deg=back,
     )
 
 
 def measured(ratchet, function=fsr.measure, **settings):
     """The first row, with a seed and ample time."""
     return function(ratchet, **{"seed": 1, "max_seconds": 600} | settings).row(0, named=True)
+
+
+def sampled(ratchet, function=fsr.measure, **settings):
+    """The same by direct runs, which the solver must not stand in for."""
+    return measured(ratchet, function, method="direct", **settings)
+
+
+def tooth_height(ratchet, x):
+    """From the two angles alone. At a vertical back it is the floor's."""
+    offset, back = x % ratchet.spacing, math.tan(math.radians(ratchet.back_angle_deg))
+    ramp = ratchet.height - (ratchet.spacing - offset) * ratchet.slope
+    return np.maximum(np.maximum(ramp, 0), ratchet.height - offset / back if back else 0)
 
 
 def rates_of(ratchet, **settings):

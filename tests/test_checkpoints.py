@@ -134,8 +134,8 @@ def test_a_damaged_checkpoint_is_refused(stored):
 
 def test_a_newer_format_is_refused(stored):
     with zipfile.ZipFile(stored, "w") as archive:
-        archive.writestr("manifest.json", json.dumps({"format": 4, "version": "9.0"}))
-    assert_refused(stored, "newer format 4; upgrade fsr_rs to 9.0")
+        archive.writestr("manifest.json", json.dumps({"format": 5, "version": "9.0"}))
+    assert_refused(stored, "newer format 5; upgrade fsr_rs to 9.0")
 
 
 @posix
@@ -174,5 +174,5 @@ def test_checkpoints_of_format_1_resume(tmp_path, name, call, settings):
     assert (row["method"], row["seed"], row["converged"], row["step_scale"]) == (name, 11, True, 1)
     assert row["step_error"] > 0
     assert_near(row, "power", fresh.row(0, named=True), sharp=0.2)
-    # It is now of format 3, and with no method named it keeps its own.
+    # It is now of the current format, and with no method named it keeps its own.
     assert call(BRISK, checkpoint=tmp_path, precision=0.1)["method"][0] == name

@@ -13,23 +13,27 @@ def kinetic(ratchet, v, u):
     return 0.5 * (ratchet.vane_mass * v**2 + ratchet.pawl_mass * u**2)
 
 
-@given(ratchets(), speeds, speeds)
-def test_a_collision_is_elastic_and_frictionless(ratchet, v, u):
-    m, mp, c = ratchet.vane_mass, ratchet.pawl_mass, ratchet.slope
-    after_v, after_u = fsr.collide(ratchet, v, u)
+@given(ratchets(), speeds, speeds, st.sampled_from(["ramp", "back"]))
+def test_a_collision_is_elastic_and_frictionless(ratchet, v, u, face):
+    m, mp, back = ratchet.vane_mass, ratchet.pawl_mass, np.tan(np.radians(ratchet.back_angle_deg))
+    after_v, after_u = fsr.collide(ratchet, v, u, face)
+    if face == "back" and not back:
+        assert (after_v, after_u) == (-v, u)
+        return
+    c = ratchet.slope if face == "ramp" else -1 / back
     rounding = 1e-12 * (abs(c * v) + abs(u))
     assert kinetic(ratchet, after_v, after_u) == pytest.approx(kinetic(ratchet, v, u), rel=1e-12)
-    momentum = pytest.approx(m * v + c * mp * u, abs=rounding * (m / c + c * mp))
+    momentum = pytest.approx(m * v + c * mp * u, abs=rounding * abs(m / c + c * mp))
     assert m * after_v + c * mp * after_u == momentum
     assert c * after_v - after_u == pytest.approx(u - c * v, abs=rounding)
-    assert fsr.collide(ratchet, after_v, after_u) == pytest.approx(
-        (v, u), abs=rounding * (1 + 1 / c)
+    assert fsr.collide(ratchet, after_v, after_u, face) == pytest.approx(
+        (v, u), abs=rounding * (1 + 1 / abs(c))
     )
 
 
 @given(ratchets(), speeds, speeds)
 def test_at_45_degrees_it_is_the_supplements_law(ratchet, v, u):
-    ratchet = ratchet.replace(angle_deg=45, spacing=10)
+    ratchet = ratchet.replace(angle_deg=45, spacing=100)
     m, mp = ratchet.vane_mass, ratchet.pawl_mass
     expected = ((m - mp) * v + 2 * mp * u) / (m + mp), ((mp - m) * u + 2 * m * v) / (m + mp)
     assert fsr.collide(ratchet, v, u) == pytest.approx(expected, abs=1e-13 * (abs(v) + abs(u)))
@@ -37,6 +41,7 @@ def test_at_45_degrees_it_is_the_supplements_law(ratchet, v, u):
 
 @given(ratchets(), speeds, speeds)
 def test_the_theorys_energy_transfer_is_the_engines(ratchet, v, u):
+    ratchet = ratchet.replace(back_angle_deg=0)
     lost = kinetic(ratchet, v, 0) - kinetic(ratchet, fsr.collide(ratchet, v, u)[0], 0)
     found = fsr.theory.energy_transfer(ratchet, vane_velocity=v, pawl_velocity=u)
     assert found == pytest.approx(lost, abs=1e-11 * kinetic(ratchet, v, u))
@@ -67,8 +72,11 @@ def test_every_logged_collision_conserves_energy_at_a_wall(ratchet, seed):
     cells = (x - ratchet.ramp_start - y / ratchet.slope) / ratchet.spacing
     assert np.abs(cells - cells.round())[ramp].max(initial=0) < 1e-9
     assert (ratchet.slope * v > u)[ramp].all()
-    assert np.abs(x / ratchet.spacing - (x / ratchet.spacing).round())[back].max(initial=0) < 1e-9
-    assert (y[back] <= ratchet.height).all()
+    lean = np.tan(np.radians(ratchet.back_angle_deg))
+    cells = (x - (ratchet.height - y) * lean) / ratchet.spacing
+    assert np.abs(cells - cells.round())[back].max(initial=0) < 1e-9
+    assert (v + lean * u < 0)[back].all()
+    assert (y[back] <= ratchet.height * (1 + 1e-9)).all()
     assert y[floor].max(initial=0) < 1e-12
     assert log["time"].is_sorted()
 

@@ -19,7 +19,7 @@ def test_summarize_reports_the_scatter_over_seeds():
 @pytest.mark.long
 def test_measure_reports_the_scatter_over_seeds_and_is_unbiased():
     """At this precision there are enough hops for the control variates to be used."""
-    settings = {"precision": 0.03, "target": "power", "threads": 1}
+    settings = {"precision": 0.03, "target": "power", "threads": 1, "method": "direct"}
     table = pl.concat(fsr.measure(BRISK, seed=seed, **settings) for seed in range(300))
     assert table["converged"].all()
     assert (table["power_se"] <= 0.03 * table["power"].abs()).all()
@@ -43,7 +43,8 @@ def test_equal_counts_still_give_an_error():
 @pytest.mark.usefixtures("work_clock")
 def test_a_long_sweep_keeps_to_its_limit_and_gives_what_it_has():
     ratchets = fsr.sweep(BRISK, load=np.linspace(0.1, 1, 100))
-    table = fsr.measure(ratchets, max_seconds=0.7, precision=0.05, target="hop_rate", seed=1)
+    run = {"precision": 0.05, "target": "hop_rate", "seed": 1, "method": "direct"}
+    table = fsr.measure(ratchets, max_seconds=0.7, **run)
     assert queue.time.monotonic() < 0.7 * 1.5
     assert not table["converged"].all()
     assert table["hot_heat_rate"].count() > 90

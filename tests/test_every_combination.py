@@ -12,6 +12,7 @@ import fsr_rs as fsr
 BASE = fsr.Ratchet(load=0.3, stiffness=3, vane_mass=1, hot_temperature=4)
 PAWLS = {
     "colliding": ({"pawl_mass": 0.3}, "exact"),
+    "sloped": ({"pawl_mass": 0.01, "back_angle_deg": 10}, "exact"),
     "overdamped": ({"pawl_mass": 0, "pawl_damping": 2}, "exact"),
     "averaged": ({"pawl_mass": 0, "pawl_damping": 0.1}, "averaged"),
     "ideal": ({"pawl_mass": 0, "pawl_damping": 0}, "exact"),
@@ -22,6 +23,7 @@ SEARCH = {"maximize": "power", "bounds": {"load": (0.1, 1)}, "precision": 0.2, "
 EXPERIMENTS = {
     "simulate": (partial(fsr.simulate, duration=20, trajectories=4), "work"),
     "measure": (partial(fsr.measure, **ROUGH), "forward_rate"),
+    "solve": (partial(fsr.measure, method="solve", **ROUGH), "forward_rate"),
     "direct": (partial(fsr.measure, method="direct", **ROUGH), "forward_rate"),
     "splitting": (
         partial(fsr.measure, method="splitting", trajectories=8, step_scale=2, **ROUGH),
@@ -31,6 +33,12 @@ EXPERIMENTS = {
     "stall": (partial(fsr.stall, precision=0.3), "load"),
     "optimize": (partial(fsr.optimize, **SEARCH), "objective"),
 }
+NOISELESS = {
+    "large_deviations": partial(fsr.large_deviations, quantity="work", tilts=[-0.2, 0.1]),
+    "efficiency_deviations": partial(fsr.efficiency_deviations, efficiencies=[0.3]),
+}
+for _name, _function in NOISELESS.items():
+    EXPERIMENTS[_name] = (partial(_function, precision=0.2), "rate_function")
 WATCHERS = {"trace": fsr.trace, "hop_log": fsr.hop_log, "distributions": fsr.distributions}
 
 
@@ -45,10 +53,15 @@ def ways_to_give(ratchets):
 def test_an_experiment_gives_one_table_however_it_is_called(name, pawl):
     (experiment, column), (fields, integrator) = EXPERIMENTS[name], PAWLS[pawl]
     ratchets = fsr.sweep(BASE.replace(**fields), stiffness=[3, 4])
+    if (name, pawl) == ("splitting", "sloped"):
+        with pytest.raises(ValueError, match="back_angle_deg"):
+            experiment(ratchets)
+        return
     with ThreadPoolExecutor(2) as pool:
         workers = [{"threads": 2}, {"executor": pool}, {"threads": 2}]
+        seed = {} if name in NOISELESS else {"seed": 1}
         tables = [
-            experiment(given, seed=1, integrator=integrator, **where)
+            experiment(given, **seed, integrator=integrator, **where)
             for given, where in zip(ways_to_give(ratchets), workers, strict=True)
         ]
     first = tables[0]

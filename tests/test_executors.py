@@ -4,6 +4,7 @@ import os
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
+import polars as pl
 import psutil
 import pytest
 from distributed import Client, LocalCluster
@@ -12,6 +13,7 @@ from support import BRISK, LOOPBACK, least_clock, wait_until
 import fsr_rs as fsr
 from fsr_rs import _core
 from fsr_rs._cli import main
+from fsr_rs._running.workers import Threads
 
 SWEEP = fsr.sweep(BRISK, load=[0.3, 1])
 RUN = {"duration": 300.1, "trajectories": 50, "seed": 1}
@@ -41,6 +43,20 @@ def test_an_executor_gives_the_local_bits(pool):
             assert fsr.measure(BRISK, executor=executor, **settings).equals(
                 fsr.measure(BRISK, **settings)
             )
+
+
+def test_solves_go_to_the_workers(client, monkeypatch):
+    ratchets, run = fsr.sweep(pawl_mass=[0, 0.01]), {"method": "solve", "precision": 0.02}
+
+    def tables(**where):
+        curves = fsr.large_deviations(ratchets, "hops", [0.2], **where)
+        return fsr.measure(ratchets, **run, **where), curves
+
+    here = tables()
+    monkeypatch.setattr(Threads, "start_solves", None)
+    done = client.run(lambda dask_worker: dask_worker.state.executed_count)
+    assert all(map(pl.DataFrame.equals, here, tables(executor=client)))
+    assert client.run(lambda dask_worker: dask_worker.state.executed_count) != done
 
 
 def test_each_task_takes_one_thread(monkeypatch):

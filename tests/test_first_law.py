@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import DEFECT, ERRORS, ratchets
+from support import DEFECT, ERRORS, ratchets, tooth_height
 
 import fsr_rs as fsr
 
@@ -26,8 +26,7 @@ def test_no_state_lies_inside_a_wall_and_the_trace_balances(ratchet, seed, place
     start = (place * ratchet.spacing, 0.5, ratchet.height, -0.5)
     trace = fsr.trace(ratchet, duration=10, interval=0.02, seed=seed, start=start)
     # Rounding may put a point at a tooth's very edge in either cell.
-    offsets = [(trace["x"].to_numpy() + nudge) % ratchet.spacing for nudge in (-1e-10, 1e-10)]
-    tooth = np.maximum(ratchet.slope * (np.minimum(*offsets) - ratchet.ramp_start), 0)
+    tooth = np.minimum(*(tooth_height(ratchet, trace["x"].to_numpy() + n) for n in (-1e-10, 1e-10)))
     assert (trace["y"].to_numpy() >= tooth - 1e-8).all()
     energies = energy(ratchet, trace)
     balance = (trace["hot_heat"] - trace["work"] - trace["cold_heat"]).to_numpy()
@@ -37,7 +36,7 @@ def test_no_state_lies_inside_a_wall_and_the_trace_balances(ratchet, seed, place
 @given(ratchets(), st.integers(0, 2**32))
 def test_a_kicks_heat_is_the_midpoint_sum_of_the_bath_force(ratchet, seed):
     # Far from every wall, with one kick per row, whose impulse follows from undoing the flight.
-    ratchet, step = ratchet.replace(spacing=1e3, vane_cold_damping=0), 1e-5
+    ratchet, step = ratchet.replace(spacing=1e3, vane_cold_damping=0, back_angle_deg=0), 1e-5
     trace = fsr.trace(ratchet, duration=20 * step, interval=step, seed=seed, start=(5, 1, 3, 1))
     v, y, u = (trace[name].to_numpy() for name in "vyu")
     omega = np.sqrt(ratchet.stiffness / ratchet.pawl_mass)

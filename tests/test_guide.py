@@ -19,7 +19,7 @@ WRONG = BRISK.replace(load=2.5, hot_temperature=1, vane_mass=4, stiffness=9)
 
 
 def totals(ratchet, guided_as, steps, integrator="exact"):
-    guide = _core.Grid(as_values(guided_as), 3).guide("guided", _core.Stop())
+    guide = _core.Grid(as_values(guided_as), 3, True).guide("guided", _core.Stop())
     plan = Plan.choose(ratchet, Settings(integrator=integrator), SAMPLERS["guided"])
     plan = dataclasses.replace(plan, guide=guide)
     ensemble = Ensemble(plan, plan.start(1, "test", 0, 1024), plan.burn_in_steps + steps)
@@ -67,7 +67,7 @@ def test_a_wrong_or_missing_guide_leaves_the_estimate_true(monkeypatch, method, 
 
 
 def test_the_guide_travels_with_the_run(tmp_path, monkeypatch):
-    run = {"precision": 0.03, "seed": 1, "checkpoint": tmp_path}
+    run = {"precision": 0.03, "seed": 1, "checkpoint": tmp_path, "method": "direct"}
     first = fsr.measure(BRISK, **run)
     monkeypatch.setattr(_core, "Grid", None)
     with ThreadPoolExecutor(2) as pool:

@@ -111,7 +111,7 @@ def test_the_ideal_pawl_stalls_in_a_gibbs_state_at_a_high_barrier(method, precis
 def test_light_pawls_tend_to_no_mass_and_weak_friction_to_the_averaged_model():
     stiff, name = fsr.Ratchet(load=1, stiffness=100, hot_temperature=6), "collision_heat_rate"
     limit, light, heavy = (
-        measured(stiff.replace(pawl_mass=mass), target=name, precision=0.01)
+        measured(stiff.replace(pawl_mass=mass), target=name, precision=0.01, method="direct")
         for mass in (0, 1e-3, 0.1)
     )
     assert_near(light, name, limit, sharp=0.02, bias=0.02)

@@ -17,16 +17,20 @@ import fsr_rs as fsr
 from fsr_rs._running.run import Run
 
 MANY = fsr.sweep(SOFT, load=np.linspace(0, 1, 2000))
+ENDLESS = {"precision": 1e-6, "max_seconds": 1e4, "seed": 1, "method": "direct"}
 
 
 @pytest.mark.parametrize(
     ("call", "column"),
     [
         (lambda: fsr.simulate(BRISK, duration=1e9, trajectories=64, seed=1), "hot_heat"),
-        (lambda: fsr.measure(BRISK, precision=1e-6, max_seconds=1e4, seed=1), "power"),
+        (lambda: fsr.measure(BRISK, **ENDLESS), "power"),
+        (lambda: fsr.measure(fsr.sweep(load=[1, 2]), precision=1e-6, method="solve"), "load"),
+        (lambda: fsr.large_deviations(MANY, "work", [0.1], precision=1e-6), "load"),
+        (lambda: fsr.efficiency_deviations(MANY, [0.1], precision=1e-6), "load"),
         (lambda: fsr.measure(MANY, precision=1e-6, max_seconds=1e4), "load"),
-        (lambda: fsr.fluctuations(BRISK, precision=1e-6, max_seconds=1e4, seed=1), "power"),
-        (lambda: fsr.stall(BRISK, precision=1e-6, max_seconds=1e4, seed=1), "stiffness"),
+        (lambda: fsr.fluctuations(BRISK, **ENDLESS), "power"),
+        (lambda: fsr.stall(BRISK, **ENDLESS), "stiffness"),
         (lambda: fsr.trace(BRISK, duration=1e9, interval=1e3, seed=1), "x"),
         (lambda: fsr.hop_log(BRISK, 1e8, seed=1), "time"),
         (lambda: fsr.distributions(BRISK, duration=1e9, seed=1), "density"),

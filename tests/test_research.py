@@ -5,7 +5,16 @@ import math
 import numpy as np
 import polars as pl
 import pytest
-from support import BRISK, ERRORS, IDEAL, assert_near, assert_true_errors, typical_error
+from support import (
+    BRISK,
+    ERRORS,
+    IDEAL,
+    SOFT,
+    assert_near,
+    assert_true_errors,
+    measured,
+    typical_error,
+)
 
 import fsr_rs as fsr
 from fsr_rs._cli import main
@@ -51,6 +60,7 @@ def test_einsteins_and_onsagers_relations_hold_with_collisions():
         "step_scale": 2,
         "seed": 1,
         "max_seconds": 600,
+        "method": "direct",
     }
 
     def response(name, changes, force):
@@ -76,17 +86,7 @@ def test_einsteins_and_onsagers_relations_hold_with_collisions():
     )
     cross = response("hop_rate", gradients, 0.4 / 2)
     assert_near(response("cold_heat_rate", pulls, 0.3), "x", cross, sharp=0.055)
-    # The work is F Δx, so a light load gives the covariance of Δx.
-    assert_near(
-        as_x(
-            spread(still.replace(load=0.01), precision=0.02, target="diffusion", step_scale=2),
-            "work_heat_covariance",
-            50,
-        ),
-        "x",
-        cross,
-        sharp=0.055,
-    )
+    assert_near(as_x(noise, "displacement_heat_covariance", 0.5), "x", cross, sharp=0.055)
 
 
 def test_the_errors_of_fluctuations_are_true_over_seeds():
@@ -151,7 +151,8 @@ def test_a_bent_balance_at_a_low_barrier_does_not_shift_the_stall_load():
 @pytest.mark.long
 def test_stall_works_at_a_high_barrier_in_reverse_and_against_a_grid():
     ratchets = [IDEAL.replace(stiffness=40), QUICK.replace(hot_temperature=0.5), BRISK]
-    high, reverse, real = fsr.stall(ratchets, 600, precision=0.01, seed=1).iter_rows(named=True)
+    high, reverse = fsr.stall(ratchets[:2], 600, precision=0.01).iter_rows(named=True)
+    real = measured(BRISK, fsr.stall, precision=0.01, method="direct")
     assert [row["method"] for row in (high, reverse, real)] == ["solve", "solve", "direct"]
     assert real["vane_time_step"] > 0
     for row, exact in zip((high, reverse), fsr.theory.ideal_stall_load(ratchets[:2]), strict=True):
@@ -161,7 +162,8 @@ def test_stall_works_at_a_high_barrier_in_reverse_and_against_a_grid():
     )
     assert_near(split, "load", high, sharp=0.021)
     loads = real["load"] * np.linspace(0.9, 1.1, 5)
-    grid = fsr.measure(fsr.sweep(BRISK, load=loads), target="forward_rate", precision=0.004, seed=2)
+    run = {"target": "forward_rate", "precision": 0.004, "method": "solve"}
+    grid = fsr.measure(fsr.sweep(BRISK, load=loads), **run)
     (slope, height), errors = np.polyfit(
         loads - real["load"],
         grid["hop_rate"],
@@ -177,7 +179,6 @@ def test_stall_works_at_a_high_barrier_in_reverse_and_against_a_grid():
     ("call", "message"),
     [
         (lambda: fsr.stall(BRISK.replace(cold_temperature=0)), "never stalls"),
-        (lambda: fsr.stall(BRISK.replace(hot_temperature=1)), "equal temperatures"),
         (lambda: fsr.optimize(BRISK, "powr", {"load": (0, 1)}), "did you mean 'power'"),
         (lambda: fsr.optimize(BRISK, pl.col("powr") * 2, {"load": (0, 1)}), "did you mean 'power'"),
         (lambda: fsr.optimize(BRISK, "load", {"load": (0, 1)}), "a measured column"),

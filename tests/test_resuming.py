@@ -19,13 +19,15 @@ from fsr_rs._running import workers
 from fsr_rs._running.signals import Stops
 
 FAST = fsr.sweep(SOFT.replace(vane_mass=1), load=[0.3, 0.6])
+SLOPED, HEAVY = BRISK.replace(pawl_mass=0.01, back_angle_deg=30), BRISK.replace(pawl_mass=3)
 RATES = {"precision": 0.15, "target": "forward_rate"}
 CALLS = {
-    "simulate": (fsr.simulate, [BRISK, FAST[0]], {"duration": 300.5, "trajectories": 20}),
+    "simulate": (fsr.simulate, [BRISK, FAST[0], SLOPED], {"duration": 300.5, "trajectories": 20}),
     "direct": (fsr.measure, [BRISK, FAST[0]], RATES | {"precision": 0.04, "trajectories": 32}),
     "splitting": (fsr.measure, FAST[:1], RATES | {"method": "splitting", "trajectories": 8}),
     "solve": (fsr.measure, FAST, RATES | {"precision": 1e-4, "method": "solve"}),
-    "mixed": (fsr.measure, [BRISK, *FAST], RATES | {"precision": 0.05}),
+    "real": (fsr.measure, [SLOPED], RATES | {"precision": 0.01, "method": "solve"}),
+    "mixed": (fsr.measure, [HEAVY, *FAST], RATES | {"precision": 0.05}),
     "fluctuations": (fsr.fluctuations, FAST, {"precision": 0.1, "trajectories": 32}),
 }
 THREADS = st.integers(1, 3)

@@ -18,7 +18,7 @@ SOLVE = {"method": "solve", "integrator": "averaged"}
 
 @pytest.mark.parametrize("row", REFERENCE.to_dicts(), ids=range(REFERENCE.height))
 def test_an_independent_solver_agrees(row):
-    ratchet = fsr.Ratchet(**{name: row[name] for name in vars(IDEAL)})
+    ratchet = fsr.Ratchet(**{name: row[name] for name in vars(IDEAL) if name in row})
     found = measured(ratchet, precision=1e-4, target=RATES, **SOLVE)
     found |= measured(ratchet, fsr.fluctuations, precision=1e-4, target="diffusion", **SOLVE)
     for name in (*RATES, "diffusion"):
@@ -119,7 +119,7 @@ def test_auto_solves_only_what_is_exact_or_asked_for():
         return measured(ratchet, precision=0.2, target="forward_rate", **settings)["method"]
 
     assert [method(SOFT), method(BRISK, integrator="averaged")] == ["solve"] * 2
-    assert [method(BRISK), method(BRISK.replace(pawl_mass=0))] == ["direct"] * 2
+    assert method(BRISK, integrator="vec") == "direct"
     for given in ({"trajectories": 16}, {"step_scale": 1}, {"burn_in": 50}):
         assert method(SOFT, **given) == "direct"
 
@@ -127,7 +127,7 @@ def test_auto_solves_only_what_is_exact_or_asked_for():
 def test_auto_falls_back_on_trajectories_where_the_grid_is_too_large(monkeypatch):
     truth, grid = measured(ratchet := SOFT.replace(load=0.5), target="power"), _core.Grid
     monkeypatch.setattr(
-        _core, "Grid", lambda values, level: grid(values, 100 if level > 1 else level)
+        _core, "Grid", lambda values, level, fast: grid(values, 100 if level > 1 else level, fast)
     )
     with pytest.warns(fsr.StatisticsWarning, match="too large for the solver"):
         assert not measured(ratchet, target="power", method="solve")["converged"]
@@ -139,7 +139,8 @@ def test_auto_falls_back_on_trajectories_where_the_grid_is_too_large(monkeypatch
 @pytest.mark.parametrize(
     ("ratchet", "settings", "message"),
     [
-        (BRISK, {}, "integrator='averaged'"),
+        (BRISK, {"integrator": "vec"}, "exact collisions"),
+        (BRISK.replace(pawl_damping=0), {}, "a pawl with damping and temperature"),
         (SOFT, {"trajectories": 100}, "runs no trajectories"),
         (SOFT.replace(vane_damping=0), {}, "damping and temperature"),
         (SOFT.replace(hot_temperature=0), {}, "damping and temperature"),

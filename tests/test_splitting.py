@@ -125,7 +125,7 @@ def test_rescaling_the_weights_adds_no_bias_even_with_few_walkers():
     """That bias would go as one over the walkers, of which these replicas have a quarter."""
     ratchet = IDEAL.replace(load=0, hot_temperature=1, stiffness=12, vane_mass=1)
     plan = Plan.choose(ratchet, Settings(step_scale=0.3), SAMPLERS["splitting"])
-    guide = _core.Grid(as_values(ratchet), 2).guide("splitting", _core.Stop())
+    guide = _core.Grid(as_values(ratchet), 2, True).guide("splitting", _core.Stop())
     plan = dataclasses.replace(plan, walkers=plan.walkers // 4, guide=guide)
     ensemble = Ensemble(plan, plan.start(1, "test", 0, 512), 12 * plan.burn_in_steps)
     list(Threads(2).work([ensemble]))

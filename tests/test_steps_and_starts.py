@@ -120,7 +120,8 @@ def test_ordinary_runs_stay_quiet():
     with warnings.catch_warnings(action="error"):
         ratchets = [fsr.Ratchet(), fsr.Ratchet(pawl_mass=1), fsr.Ratchet(pawl_mass=0)]
         assert fsr.summarize(fsr.simulate(ratchets, seed=1))["efficiency"].null_count() == 0
-        assert fsr.measure(ratchets[0], seed=1)["converged"][0]
+        for method in ("auto", "direct"):
+            assert fsr.measure(ratchets[0], seed=1, method=method)["converged"][0]
 
 
 def test_two_trajectories_give_errors_that_cover():

@@ -21,7 +21,7 @@ const REACH: f64 = 2.5;
 /// The narrowest column's share of its face on the first grid, and the factor by which it shrinks.
 const CORNER: [f64; 2] = [0.3, 0.2];
 /// The degree in v on the first grid and its gain, for vanes that creep and for those that fly,
-const VANE_DEGREES: [[f64; 2]; 2] = [[2.3, 0.8], [4.0, 3.0]];
+const VANE_DEGREES: [[f64; 2]; 2] = [[2.3, 0.8], [5.3, 1.8]];
 /// which they do at these ratios of their free path to the ramp.
 const FLYING: [f64; 2] = [0.025, 2.5];
 /// Between these two measures of the pawl's inertia, its degree rises from two to the vanes'.
