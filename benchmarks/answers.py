@@ -1,6 +1,6 @@
 """The time to a true answer."""
 
-import math
+import json
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -22,9 +22,9 @@ BOTH = "forward_rate,backward_rate"
 ALONE = {"threads": 1, "max_seconds": 1e3}
 
 
-def measured(ratchets, **settings) -> dict:
+def measured(ratchets, function: str = "measure", **settings) -> dict:
     tables, settings = [], ALONE | {"progress": False} | settings
-    took = seconds(lambda: tables.append(fsr.measure(ratchets, **settings)))
+    took = seconds(lambda: tables.append(getattr(fsr, function)(ratchets, **settings)))
     assert tables[0]["converged"].all() or settings["max_seconds"] < ALONE["max_seconds"]
     return tables[0].row(0, named=True) | {"seconds": took}
 
@@ -67,8 +67,8 @@ def against_loops() -> Rows:
             yield f"That against {label}", times(needed * short / (own * BASELINE_STEPS) / took)
 
 
-def versus(label: str, ratchets, seeds: int, at_equal: str = "", **settings) -> tuple[str, str]:
-    """Both releases in turns. With `at_equal`, times are scaled to one error in that column."""
+def versus(label: str, ratchets, seeds: int, **settings) -> tuple[str, str]:
+    """Both releases in turns."""
     pairs = [
         (
             released.call(ratchets, seed=seed, **ALONE | settings),
@@ -77,31 +77,61 @@ def versus(label: str, ratchets, seeds: int, at_equal: str = "", **settings) -> 
         for seed in range(seeds)
     ]
     theirs, ours = np.array([[row["seconds"] for row in pair] for pair in pairs]).T
-    if at_equal:
-        theirs *= [(old[f"{at_equal}_se"] / new[f"{at_equal}_se"]) ** 2 for old, new in pairs]
-    least = "over " * (not all(old["converged"] for old, _ in pairs))
-    return label, f"{np.median(ours):.2g} s; {least}{times(theirs / ours)} against 0.2.0"
+    least, method = "over " * (not all(old["converged"] for old, _ in pairs)), pairs[0][1]["method"]
+    return label, f"{method}, {np.median(ours):.2g} s; {least}{times(theirs / ours)} against 0.3.0"
 
 
 def real_pawls() -> Rows:
-    for label, ratchet, seeds in (
-        ("The default ratchet", DEFAULT, 5),
-        ("Pawl mass 0.1", DEFAULT.replace(pawl_mass=0.1), 3),
-        ("Pawl mass 1", DEFAULT.replace(pawl_mass=1), 2),
-        ("The overdamped pawl", DEFAULT.replace(pawl_mass=0), 3),
-        ("A light, weakly damped pawl", fsr.Ratchet(load=1, pawl_mass=1e-3, pawl_damping=0.1), 3),
-    ):
-        yield versus(label, ratchet, seeds, precision=ERROR)
-    # Near stall the power has no relative error, so the forward rate sets the length.
-    one_way = {"target": "forward_rate", "precision": ERROR}
-    yield versus("Near stall, for its power", DEFAULT.replace(load=2.8), 3, "power", **one_way)
-    sweep = fsr.sweep(load=np.linspace(0, 3.5, 8))
-    yield versus("`make run`'s sweep", sweep, 2, **one_way | {"precision": 0.005, "threads": None})
     yield versus("`measure(Ratchet())` with every default", DEFAULT, 15, threads=None)
-    one, two = race(
-        5, *(partial(measured, DEFAULT, precision=ERROR, seed=1, threads=n) for n in (1, 2))
+    yield versus("The default ratchet to 0.2%", DEFAULT, 3, precision=0.002)
+    for label, ratchet, seeds in (
+        ("The default ratchet", DEFAULT, 7),
+        ("The overdamped pawl", DEFAULT.replace(pawl_mass=0), 7),
+        ("A light, weakly damped pawl", fsr.Ratchet(load=1, pawl_mass=1e-3, pawl_damping=0.1), 7),
+        ("Pawl mass 0.1", DEFAULT.replace(pawl_mass=0.1), 3),
+    ):
+        yield versus(f"{label}, to 0.4%", ratchet, seeds, precision=ERROR)
+    yield versus("Pawl mass 1, to 1%", DEFAULT.replace(pawl_mass=1), 5, precision=0.01)
+    yield versus("U0/T2 = 20, both rates to 5%", at_best_load(20), 5, target=BOTH, precision=0.05)
+    yield versus("`fluctuations`", DEFAULT, 3, function="fluctuations")
+    search = {"maximize": "power", "bounds": {"load": (0, 3)}, "max_seconds": 60}
+    yield versus("`optimize` of the power over the load", DEFAULT, 2, function="optimize", **search)
+
+    light = DEFAULT.replace(pawl_mass=1e-5)
+    rough = released.call(light, seed=1, **ALONE | {"max_seconds": 40})
+    needed = rough["seconds"] * (rough["efficiency_se"] / rough["efficiency"] / 0.02) ** 2
+    (ours,) = race(5, partial(measured, light))
+    yield "Pawl mass 1e-5", f"{np.median(ours):.2g} s; {times(needed / ours)} against 0.3.0, scaled"
+    colloid = fsr.Ratchet(load=1, vane_mass=2.6e-6, pawl_mass=2.6e-8, pawl_damping=0.2, stiffness=6)
+    yield "A colloid", f"{np.median(race(3, partial(measured, colloid))):.2g} s"
+    for side in (10, 30):
+        label = f"A {side} × {side} map of the default pawl, both rates to 1%"
+        yield label, solved_map(side, {}, {"target": BOTH, "precision": 0.01})
+
+
+def trajectories() -> Rows:
+    direct = {"method": "direct", "precision": ERROR}
+    yield versus("Direct, with every other default", DEFAULT, 15, method="direct", threads=None)
+    for mass, precision in ((0, ERROR), (0.01, ERROR), (0.1, ERROR), (1, 0.01)):
+        label = f"Direct, pawl mass {mass:g}, to {precision:.1%}"
+        yield versus(label, DEFAULT.replace(pawl_mass=mass), 5, **direct | {"precision": precision})
+    sweep, one_way = fsr.sweep(load=np.linspace(0, 3.5, 8)), {"target": "forward_rate"}
+    yield versus(
+        "`make run`'s sweep", sweep, 2, **direct | one_way | {"precision": 0.005, "threads": None}
     )
-    yield "The default ratchet on two threads against one", times(one / two)
+    one, two = race(7, *(partial(measured, DEFAULT, seed=1, threads=n, **direct) for n in (1, 2)))
+    yield "Direct, on two threads against one", times(one / two)
+
+
+def large_deviations() -> Rows:
+    for label, ratchet in (("The default ratchet", DEFAULT), ("The ideal pawl", IDEAL)):
+        curve, rates = race(
+            5,
+            partial(measured, ratchet, "large_deviations", quantity="entropy"),
+            partial(measured, ratchet, target="entropy_rate", precision=0.01),
+        )
+        result = f"{np.median(curve):.2g} s; {times(curve / rates)} the time of `measure`"
+        yield f"{label}: 41 tilts of the entropy, to 1%", result
 
 
 def rare_hops() -> Rows:
@@ -123,49 +153,48 @@ def rare_hops() -> Rows:
 
 
 def auto() -> Rows:
-    """The other method gets as long as would make it the better one."""
+    """The other methods get as long as would make them the best."""
     ours, best = [], []
     for barrier in (2, 4, 6, 7, 8, 9, 10, 12, 15, 20):
         settings = {"precision": 0.05, "target": "hop_rate", "threads": None, "seed": 1}
         chosen = measured(ratchet := at_best_load(barrier), **settings)
-        other = "direct" if chosen["method"] == "splitting" else "splitting"
-        rival = measured(ratchet, method=other, max_seconds=chosen["seconds"], **settings)
+        others = sorted({"solve", "direct", "splitting"} - {chosen["method"]})
+        rivals = [
+            measured(ratchet, method=n, max_seconds=chosen["seconds"], **settings) for n in others
+        ]
         ours.append(chosen["seconds"])
-        best.append(min(chosen["seconds"], rival["seconds"] if rival["converged"] else math.inf))
+        best.append(min(row["seconds"] for row in (chosen, *rivals) if row["converged"]))
     worst = max(np.divide(ours, best))
-    label = 'Time of `method="auto"` against the better method, U0/T2 = 2 to 20'
+    label = 'Time of `method="auto"` against the best method, U0/T2 = 2 to 20'
     yield label, f"{sum(ours) / sum(best):.2f}× in all, {worst:.2f}× at worst"
 
 
 MAP = """
-import resource, sys, time, numpy as np, fsr_rs as fsr
-side, started = int(sys.argv[1]), time.perf_counter()
-fields = {"load": np.linspace(0.05, 6, side), "hot_temperature": np.linspace(0.5, 4, side)}
-table = fsr.measure(fsr.sweep(pawl_mass=0, pawl_damping=0, **fields), target="power",
-                    precision=0.001, max_seconds=1e3, progress=False)
+import json, resource, sys, time, numpy as np, fsr_rs as fsr
+(side, fields, settings), started = json.loads(sys.argv[1]), time.perf_counter()
+fields |= {"load": np.linspace(0.05, 6, side), "hot_temperature": np.linspace(0.5, 4, side)}
+table = fsr.measure(fsr.sweep(**fields), max_seconds=300, progress=False, **settings)
 took, peak = time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 print(f"{took:.0f} s, {table['converged'].mean():.1%} converged, {peak / 1024:.0f} MiB", end="")
 """
 
 
-def solver() -> Rows:
-    sweep = fsr.sweep(IDEAL, load=np.linspace(1, 2, 200))
-    settings = {"target": "power", "precision": IDEAL_ERROR}
-    theirs = released.call(IDEAL, seed=1, **ALONE | settings)["seconds"]
-    ours = race(3, partial(measured, sweep, **settings))[0] / len(sweep)
-    label = "The ideal pawl's power to 0.1%, for each ratchet of a sweep"
-    yield label, f"{1e3 * np.median(ours):.2g} ms; {times(theirs / ours)} against 0.2.0"
+def solved_map(side: int, fields: dict, settings: dict) -> str:
+    # Through a shell that forks, since a direct child would inherit this process's peak.
+    command = ["sh", "-c", '"$@"; true', "sh", sys.executable, "-W", "ignore", "-c", MAP]
+    return subprocess.check_output([*command, json.dumps([side, fields, settings])], text=True)
 
+
+def fast_pawls() -> Rows:
+    sweep, settings = (
+        fsr.sweep(IDEAL, load=np.linspace(1, 2, 200)),
+        {"target": "power", "precision": IDEAL_ERROR},
+    )
+    yield versus("The ideal pawl's power to 0.1%, at 200 loads", sweep, 3, **settings)
     high = IDEAL.replace(stiffness=200, load=48)
-    rough = released.call(high, seed=1, target=BOTH, precision=0.1, **ALONE)
-    worst = max(rough[f"{name}_se"] / rough[name] for name in BOTH.split(","))
-    (ours,) = race(3, partial(measured, high, target=BOTH, precision=0.01))
-    gain = times(rough["seconds"] * (worst / 0.01) ** 2 / ours)
-    label = "The ideal pawl at U0/T2 = 100, both rates to 1%"
-    yield label, f"{np.median(ours):.2g} s; {gain} against 0.2.0, scaled from 10%"
-
+    yield versus(
+        "The ideal pawl at U0/T2 = 100, both rates to 1%", high, 5, target=BOTH, precision=0.01
+    )
     for side in (30, 100):
-        # Through a shell that forks, since a direct child would inherit this process's peak.
-        command = ["sh", "-c", '"$@"; true', "sh", sys.executable, "-W", "ignore", "-c", MAP]
-        result = subprocess.check_output([*command, str(side)], text=True)
-        yield f"A {side} × {side} map of load and temperature, to 0.1% in power", result
+        result = solved_map(side, {"pawl_mass": 0, "pawl_damping": 0}, settings)
+        yield f"A {side} × {side} map of the ideal pawl, to 0.1% in power", result

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import baselines
 import numpy as np
+import released
 from distributed import Client, LocalCluster
 from replay import busy_share
 from timing import race, seconds, times
@@ -34,7 +35,7 @@ def engine(ratchet: fsr.Ratchet, duration: float, trajectories: int = 1024, **ex
 
 
 def baseline(loop: Callable, ratchet: fsr.Ratchet, step: float, steps: int) -> Callable:
-    values, stream = dataclasses.astuple(ratchet), baselines.new_stream(1)
+    values, stream = dataclasses.astuple(ratchet)[:-1], baselines.new_stream(1)
     loop(values, step, 1, stream)
     return partial(loop, values, step, steps, stream)
 
@@ -58,6 +59,34 @@ def kernel() -> Rows:
     ours, theirs = ours / (1024 * 1e3), theirs / (BASELINE_STEP * BASELINE_STEPS)
     yield "`simulate`, for each unit of simulated time", f"{1e9 * np.median(ours):.0f} ns"
     yield "`simulate` against the scalar loop", times(theirs / ours)
+    run = {"duration": 1e3, "seed": 1, "threads": 1}
+    for mass in (0.01, 1, 0):
+        ratchet = DEFAULT.replace(pawl_mass=mass)
+        new, old = race(
+            15,
+            partial(fsr.simulate, ratchet, **run),
+            partial(released.call, ratchet, "simulate", **run),
+        )
+        yield f"`simulate` with pawl mass {mass:g}, against 0.3.0", times(old / new)
+    run |= {"duration": 4e3, "trajectories": 256}
+    log, plain = race(9, *(partial(each, DEFAULT, **run) for each in (fsr.hop_log, fsr.simulate)))
+    yield "Time of `hop_log` with 256 trajectories, against `simulate`", times(log / plain)
+
+
+def sloped_back() -> Rows:
+    def collisions(ratchet: fsr.Ratchet) -> float:
+        """With either face of the tooth, for each unit of time."""
+        log = fsr.collision_log(ratchet, duration=1e5, seed=1, progress=False)
+        return (log["kind"] != "floor").sum() / 1e5
+
+    ratchets = [DEFAULT.replace(back_angle_deg=angle) for angle in (0, 20, 0.001)]
+    upright, *others = race(9, *(engine(each, 1e3) for each in ratchets))
+    for ratchet, took in zip(ratchets[1:], others, strict=True):
+        each = times(took / upright * collisions(DEFAULT) / collisions(ratchet))
+        label = (
+            f"Time of `simulate` with a back at {ratchet.back_angle_deg:g}°, against a vertical one"
+        )
+        yield label, f"{times(took / upright)}; for each collision {each}"
 
 
 def threads() -> Rows:

@@ -14,9 +14,11 @@ import fsr_rs as fsr
 from fsr_rs import _core
 
 SECTIONS = (
-    *(answers.against_loops, answers.real_pawls, answers.rare_hops, answers.auto, answers.solver),
+    *(answers.against_loops, answers.real_pawls, answers.trajectories, answers.rare_hops),
+    *(answers.auto, answers.fast_pawls, answers.large_deviations),
     *(
         machinery.kernel,
+        machinery.sloped_back,
         machinery.threads,
         machinery.scaling,
         machinery.cluster,

@@ -80,6 +80,11 @@ def test_the_page_shows_the_engines_numbers_with_no_network(server, browser, tmp
 
     choose(page, "Equal temperatures")
     expect(page.locator("#regime")).to_have_text("neither")
+    expect(film.locator("#backward")).to_have_text(re.compile(r"\d\d"))
+    expect(page.locator("#preset-1")).not_to_have_css("box-shadow", "none")
+    slide(page, "load", "ArrowRight")
+    expect(page.locator("#story")).to_contain_text("of your own")
+    expect(page.locator("#preset-1")).to_have_css("box-shadow", "none")
     choose(page, "The ideal pawl")
     expect(page.locator("#engine_efficiency")).to_contain_text("0.436")
     slide(page, "load", "ArrowLeft", 5)
@@ -94,7 +99,7 @@ def test_the_page_shows_the_engines_numbers_with_no_network(server, browser, tmp
         name: page.locator(f"#{name}").inner_text()
         for name in ("power", "hot_heat_rate", "cold_heat_rate")
     }
-    assert shown == {name: fsr.with_error(row[name], row[f"{name}_se"]) for name in shown}
+    assert shown == {name: live.in_plain_figures(row[name], row[f"{name}_se"])[0] for name in shown}
     expect(page.locator("#curve svg")).to_have_count(1)
 
     with page.expect_download() as download:
@@ -143,6 +148,37 @@ def test_a_preset_lies_on_the_sliders_and_has_a_film_and_working_code(name, monk
     exec(re.search(r"```python\n(.*?)```", live.commands(ratchet), re.DOTALL)[1], names := {})
     assert names["ratchet"] == ratchet
     assert names["rates"]["converged"][0]
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "shown"),
+    [
+        (0.0019845, 2.3e-5, ("0.00198", "± 0.00002")),
+        (-0.436, 1e-17, ("−0.436", "± 0.001")),
+        (2e-6, 7e-6, ("about 0", "0.000002 ± 0.000007")),
+        (3.14e-9, 2e-10, ("3.1 × 10<sup>−9</sup>", "± 0.2 × 10<sup>−9</sup>")),
+    ],
+)
+def test_numbers_are_in_plain_figures(value, error, shown):
+    assert live.in_plain_figures(value, error) == shown
+
+
+@pytest.mark.usefixtures("work_clock")
+@pytest.mark.parametrize(
+    ("fields", "solved"),
+    [({}, True), ({"pawl_mass": 10}, False), ({"pawl_damping": 0}, False)],
+    ids=str,
+)
+def test_the_curve_is_the_pawls_own_or_none_and_its_axes_stay_still(fields, solved, monkeypatch):
+    monkeypatch.setattr(live, "SOLVED_LOADS", [0, 0.5, 1])
+    monkeypatch.setattr(live, "SOLVED_SECONDS", 0.25)
+    (point, curve), axes = live.Bench().at(fsr.Ratchet(**fields)), set()
+    point.turn(0.05)
+    for _ in range(5):
+        curve.show(point)
+        axes.add(tuple(re.findall(r'aria-label="[XY]-axis[^"]*"', curve.pictures)))
+    assert len(axes - {()}) == 1
+    assert ("Solved" in curve.pictures, "Averaged" in curve.pictures) == (solved, False)
 
 
 def test_no_slider_reaches_an_impossible_ratchet():

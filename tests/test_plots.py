@@ -1,10 +1,11 @@
+import inspect
 import re
 
 import numpy as np
 import polars as pl
 import pytest
 import vl_convert
-from support import BRISK, SOFT
+from support import BRISK, IDEAL, SOFT
 
 import fsr_rs as fsr
 
@@ -99,3 +100,94 @@ def test_a_chart_takes_theory_and_further_edits(rates):
     assert len(points) == 8
     assert "Mine" in picture
     assert "line mark" in picture
+
+
+def solved(base=SOFT, **fields):
+    return fsr.measure(fsr.sweep(base, **fields), target="forward_rate", precision=1e-3)
+
+
+def places(chart, role):
+    """The pixels of the marks of one kind."""
+    picture = drawn_points(chart)[0]
+    found = re.findall(
+        rf'aria-roledescription="{role}" d="M([-\d.e]+),([-\d.e]+)h([-\d.e]+)v([-\d.e]+)', picture
+    )
+    return np.array(found, float)
+
+
+def test_cooling_sets_in_at_equal_temperatures_and_not_between_two_rows():
+    table = solved(IDEAL, load=[2, 3, 4], hot_temperature=[0.5, 1, 1.5])
+    datasets = fsr.plot.heat_map(table, "power").to_dict()["datasets"].values()
+    line = [row for rows in datasets for row in rows if row.get("line") == "Onset of cooling"]
+    assert len(line) >= 3
+    assert {row["hot_temperature"] for row in line} == {1}
+
+
+def test_a_spread_within_the_errors_is_one_colour():
+    chart = fsr.plot.heat_map(
+        solved(SOFT.replace(load=0.5), vane_mass=[1, 3, 10], vane_damping=[0.5, 1, 2]),
+        "engine_efficiency",
+    )
+    assert any("in every cell" in text for text in texts(chart))
+    assert "role-legend-gradient" not in drawn_points(chart)[0]
+
+
+def test_joined_sweeps_make_one_plain_grid_and_a_zero_among_ratios_keeps_its_room():
+    parts = [
+        solved(load=np.linspace(0.1, 0.5, 5), hot_temperature=[2, 3]),
+        solved(load=[0.1, 0.2, 0.3, 0.4, 0.5], hot_temperature=4),
+    ]
+    cells = places(fsr.plot.heat_map(pl.concat(parts), "power"), "rect mark")
+    assert len(cells) == 15
+    assert cells[:, 2] == pytest.approx(80)
+    table = fsr.measure(
+        fsr.sweep(SOFT, pawl_damping=[0, 1e-3, 1e-2, 0.1, 1], load=[0.3, 0.6]),
+        integrator="averaged",
+    )
+    assert places(fsr.plot.heat_map(table, "power"), "rect mark")[:, 2].min() > 40
+    points = drawn_points(fsr.plot.rates(table.filter(load=0.3), quantities="power"))[1]
+    assert np.diff(sorted(float(x) for x, _ in points)).min() > 20
+
+
+def test_nulls_have_a_key_and_regimes_a_phase_diagram():
+    table = solved(load=[-1, 0, 0.5, 3], hot_temperature=[2, 3])
+    assert "No value" in texts(fsr.plot.heat_map(table, "engine_efficiency"))
+    assert {"engine", "refrigerator", "neither"} <= set(texts(fsr.plot.heat_map(table, "regime")))
+
+
+def test_rows_that_did_not_converge_are_marked_with_a_warning():
+    table = solved(load=[0.2, 0.5, 0.8]).with_columns(converged=pl.col("load") != 0.5)
+    with pytest.warns(fsr.StatisticsWarning, match="1 row did not converge"):
+        assert "Not converged" in texts(fsr.plot.rates(table))
+
+
+def test_a_fine_phase_space_is_drawn_with_few_cells():
+    spec = fsr.plot.phase_space(fsr.steady_state(SOFT, points=600)).to_dict(validate=False)
+    assert max(map(len, spec["datasets"].values())) <= 100**2
+
+
+def test_a_refrigerators_panels_show_its_cooling():
+    shown = texts(fsr.plot.rates(solved(load=[2, 3, 4])))
+    assert any(text.startswith("Heat drawn from the colder bath") for text in shown)
+
+
+def test_every_chart_takes_a_size_and_labels():
+    for name in set(fsr.plot.__all__) - {"save"}:
+        assert {"width", "height", "labels"} <= set(
+            inspect.signature(getattr(fsr.plot, name)).parameters
+        )
+    table = solved(load=[0.2, 0.5, 0.8])
+    chart = fsr.plot.rates(table, width=150, height=90, labels={"load": "Force (pN)"})
+    assert {(panel.width, panel.height) for panel in chart.concat} == {(150, 90)}
+    assert texts(chart).count("Force (pN)") == 3
+    with pytest.raises(ValueError, match="did you mean 'load'"):
+        fsr.plot.rates(table, labels={"laod": "Force"})
+
+
+def test_a_rate_function_is_drawn_beside_its_gaussian():
+    ratchet = SOFT.replace(load=0.5, pawl_damping=0.5)
+    work = fsr.large_deviations(ratchet, "work", integrator="averaged")
+    assert len(drawn_points(chart := fsr.plot.rate_function(work))[1]) == work.height
+    assert "Gaussian" in texts(chart)
+    law = fsr.efficiency_deviations(ratchet, integrator="averaged")
+    assert {"Gaussian", "Carnot's bound"} <= set(texts(fsr.plot.rate_function(law)))

@@ -75,7 +75,11 @@ def test_the_page_opens_with_its_conclusions_and_sets_slips_aside(report):
     opening, rest = (report / "index.html").read_text().split("<h2>The paper</h2>")
     assert "Does not hold:</span> The power law goes on" in opening
     assert rest.index("<h3>Asides") < rest.index("a slip of wording")
-    assert set(fsr.load(report / "fig3_averaged.csv")["method"]) == {"solve", "direct"}
+    for figure in ("fig3", "fig4e"):
+        points, curve = (fsr.load(report / f"{figure}{end}.csv") for end in ("", "_solved"))
+        assert (set(points["method"]), set(curve["method"])) == ({"direct"}, {"solve"})
+        assert not curve["approximate"].any()
+    assert curve.filter("converged")["pawl_mass"].min() == pytest.approx(1e-7)
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,6 @@ import polars as pl
 from .._base import checks
 from .._methods import Integrator
 from .._model.ratchet import Ratchet, one_ratchet
-from .._model.tooth import Tooth
 from .._running.plan import Ensemble, Plan, Rows, advise, whole_steps
 from .._running.run import Run
 from .._running.settings import Settings
@@ -39,7 +38,7 @@ def placed(ratchet: Ratchet, integrator: Integrator, start: Start) -> tuple[floa
         offset = 0.0
     if not integrator.pawl_velocity:
         u = 0.0
-    tooth = float(Tooth.of(ratchet).height_at(offset))
+    tooth = float(ratchet.tooth.height_at(offset))
     if integrator.pawl_position and y < tooth - 1e-12 * ratchet.height:
         raise ValueError(f"start is inside a wall: at x = {x:g}, y must be at least {tooth:g}")
     return x - offset, [offset, v, max(y, tooth), u]

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._model.ratchet import Ratchet, hop_heat
-from .._model.tooth import Tooth
 from .._running.solves import Unsolved
 from .._running.state import Grids
 from .._statistics.convergence import FEWEST_GRIDS
@@ -54,7 +53,7 @@ def tilt_ends(task: Task, line: Line) -> tuple[float, float]:
     ratchet, hot, cold = task.state.ratchet, 1.0, 1.0
     if task.integrator.averages:
         hot, least = ratchet.vane_damping, ratchet.vane_cold_damping
-        cold = min(max(hot, least), least + ratchet.pawl_damping * Tooth.of(ratchet).steepest ** 2)
+        cold = min(max(hot, least), least + ratchet.pawl_damping * ratchet.tooth.steepest**2)
     first, second = ratchet.hot_temperature, ratchet.cold_temperature
     linear = 4 * hot * cold * (first - second) / (hot + cold) ** 2
     root = math.sqrt(linear**2 + 16 * hot * cold * first * second / (hot + cold) ** 2)

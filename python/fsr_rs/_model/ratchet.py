@@ -11,6 +11,7 @@ from .._base import checks
 from .._tables import frames
 from .._tables.columns import FIELDS
 from .labels import field_columns
+from .tooth import Tooth
 
 MOST_RATCHETS = 100_000
 # A sloped back that is shorter than this share of the spacing would be lost in rounding.
@@ -112,7 +113,13 @@ class Ratchet:
     @property
     def ramp_start(self) -> float:
         """a, the offset at which the ramp leaves the floor."""
-        return _core.tooth_feet(as_values(self))[1]
+        return self.tooth.offsets[2]
+
+    @property
+    def tooth(self) -> Tooth:
+        """The outline that the pawl rides on."""
+        feet, top = _core.tooth_feet(as_values(self)), self.height
+        return Tooth((0.0, *feet, self.spacing), (top, 0.0, 0.0, top))
 
     @property
     def carnot_efficiency(self) -> float | None:

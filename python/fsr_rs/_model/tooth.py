@@ -5,9 +5,7 @@ import dataclasses
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _core
 from .._tables.columns import Array
-from .ratchet import Ratchet, as_values
 
 
 @dataclasses.dataclass(frozen=True)
@@ -17,11 +15,6 @@ class Tooth:
     offsets: tuple[float, ...]
     """Of its four corners. Those of a vertical back are both zero."""
     heights: tuple[float, ...]
-
-    @classmethod
-    def of(cls, ratchet: Ratchet) -> "Tooth":
-        feet, top = _core.tooth_feet(as_values(ratchet)), ratchet.height
-        return cls((0.0, *feet, ratchet.spacing), (top, 0.0, 0.0, top))
 
     @property
     def steepest(self) -> float:

@@ -1,7 +1,9 @@
 """Measurements that sharpen a little at each call, so that the page never waits for long."""
 
+import contextlib
 import dataclasses
 import io
+import math
 import tempfile
 import time
 import warnings
@@ -21,7 +23,9 @@ MOST_SECONDS = 60.0
 LOADS = np.linspace(-1, 5, 13).tolist()
 # The curve gets a turn, and is drawn again, once in this many.
 CURVE_TURNS = 3
-SOLVED_LOADS = np.linspace(-1, 5, 61).tolist()
+SOLVED_LOADS = np.linspace(-1, 5, 31).round(1).tolist()
+# The solver gets this long, and its curve is drawn if it has this share of the loads.
+SOLVED_SECONDS, LEAST_SOLVED = 2.5, 0.7
 
 
 class Sharpening:
@@ -60,26 +64,50 @@ class Curve(Sharpening):
         super().__init__(fsr.sweep(ratchet, load=LOADS), CURVE_PRECISION)
         self.calls, self.drawn, self.pictures = 0, (0.0, -1.0), ""
         self.solved: pl.DataFrame | None = None
+        self.limits: dict[str, tuple[float, float]] = {}
+        """Of each charted column. They are set once, so that the axes stay still."""
+
+    def _solve(self) -> None:
+        dense = fsr.sweep(self.ratchets[0], load=SOLVED_LOADS)
+        run: dict[str, Any] = {"max_seconds": SOLVED_SECONDS, "precision": CURVE_PRECISION}
+        # The solver refuses a pawl that has a mass and no friction.
+        with contextlib.suppress(ValueError):
+            table = fsr.measure(dense, progress=False, **SETTINGS | run | {"method": "solve"})
+            if table["converged"].sum() >= LEAST_SOLVED * table.height:
+                self.solved = table
 
     def show(self, here: Sharpening) -> None:
         """The solver's turn or, now and then, the trajectories'; and the pictures with `here`."""
         self.calls += 1
-        if self.solved is None:
-            dense = fsr.sweep(self.ratchets[0], load=SOLVED_LOADS)
-            self.solved = fsr.measure(
-                dense, integrator="averaged", method="solve", target="forward_rate", progress=False
-            )
-        elif self.calls % CURVE_TURNS == 2 or here.done:
+        if self.calls == 1:
+            self._solve()
+        if self.calls % CURVE_TURNS == 2 or here.done:
             self.turn(2 * TURN_SECONDS if here.done else TURN_SECONDS, trajectories=128)
-        if (state := (here.ratchets[0].load, self.seconds)) != self.drawn:
-            points = self.table if self.table.height else here.table
-            engine = self.solved["engine_efficiency"].count() > 1
-            charted = ("hop_rate", "power", "engine_efficiency" if engine else "hot_heat_rate")
+        known = self.table if self.solved is None else self.solved.filter("converged")
+        if not self.limits and known.height and (self.done or known["hop_rate"].count() > 2):
+            self.limits = _limits(known)
+        if self.limits and (state := (here.ratchets[0].load, self.seconds)) != self.drawn:
             chart = fsr.plot.rates(
-                points, x="load", quantities=charted, mark=state[0], solved=self.solved
+                self.table if self.table.height else here.table,
+                x="load",
+                quantities=list(self.limits),
+                limits=self.limits | {"load": (LOADS[0], LOADS[-1])},
+                mark=state[0],
+                solved=self.solved,
             )
             chart.save(picture := io.StringIO(), format="svg")
             self.drawn, self.pictures = state, picture.getvalue()
+
+
+def _limits(table: pl.DataFrame) -> dict[str, tuple[float, float]]:
+    """Room for zero, and for all that these rows leave possible."""
+    engine, limits = table["engine_efficiency"].count() > 1, {}
+    for name in ("hop_rate", "power", "engine_efficiency" if engine else "hot_heat_rate"):
+        values, errors = table.select(name, f"{name}_se").drop_nulls().to_numpy().T
+        low, high = (values - 3 * errors).min(initial=0), (values + 3 * errors).max(initial=0)
+        margin = 0.12 * (high - low or 1)
+        limits[name] = (low - margin * (low < 0), high + margin)
+    return limits
 
 
 class Bench:
@@ -111,38 +139,56 @@ class Bench:
         return self.point, self.curve
 
 
+def in_plain_figures(value: float | None, error: float | None) -> tuple[str, str]:
+    """A value, in at most three digits, and the line under it."""
+    if value is None or error is None:
+        return "not yet known", ""
+    if value == error == 0:
+        return "0", "exactly"
+    order = math.floor(math.log10(max(abs(value), error)))
+    last = max(math.floor(math.log10(error or abs(value) / 1e3)), order - 2)
+    unit = order if order < -6 else 0
+    shown, doubt = (
+        f"{number / 10.0**unit:z.{max(unit - last, 0)}f}" + f" × 10<sup>{unit}</sup>" * bool(unit)
+        for number in (value, max(error, 10.0**last))
+    )
+    if abs(value) < 3 * error:
+        return "about 0", f"{shown} ± {doubt}".replace("-", "−")
+    return shown.replace("-", "−"), f"± {doubt}".replace("-", "−")
+
+
 def numbers(point: Sharpening) -> str:
     """The main results, as HTML."""
     row = point.table.row(0, named=True)
 
-    def shown(name: str) -> str:
-        value = fsr.with_error(row[name], row[f"{name}_se"])
-        return f'<span id="{name}">{"not yet known" if row[name] is None else value}</span>'
+    def shown(name: str) -> tuple[str, str, str]:
+        return name, *in_plain_figures(row[name], row[f"{name}_se"])
 
     regime = row["regime"]
     low, high = sorted((row["hot_temperature"], row["cold_temperature"]))
-    merit = {"Efficiency": shown("engine_efficiency"), "Carnot's bound": f"{1 - low / high:.3g}"}
+    merit = {"Efficiency": shown("engine_efficiency")}
+    merit["Carnot's bound"] = ("carnot", f"{1 - low / high:.3g}", "")
     if regime == "refrigerator":
-        merit = {"Cooling for each unit of work": shown("coefficient_of_performance")}
-        merit["Carnot's bound"] = f"{low / (high - low):.3g}"
+        merit = {"Cooling over work": shown("coefficient_of_performance")}
+        merit["Carnot's bound"] = ("carnot", f"{low / (high - low):.3g}", "")
     elif regime == "neither":
-        merit["Efficiency"] = "no work is given"
+        merit["Efficiency"] = ("engine_efficiency", "none", "no work is given")
     tiles = {
-        "Engine or refrigerator?": f'<span id="regime">{regime or "not yet known"}</span>',
+        "Engine or refrigerator?": ("regime", regime or "not yet known", ""),
         "Net hop rate": shown("hop_rate"),
         "Power": shown("power"),
         "Heat from the vanes' bath": shown("hot_heat_rate"),
         "Heat to the pawl's bath": shown("cold_heat_rate"),
     }
     cells = "".join(
-        f"<div><small>{name}</small><br><b>{text}</b></div>"
-        for name, text in (tiles | merit).items()
+        f'<div><small>{title}</small><b id="{name}">{value}</b><small>{under}&nbsp;</small></div>'
+        for title, (name, value, under) in (tiles | merit).items()
     )
     state = "The simulation is still running, so the errors are shrinking."
     if point.done:
         state = f"The simulation has {'finished' if row['converged'] else 'stopped'}."
-    note = f'0.141(2) means 0.141 ± 0.002. <span id="state">{state}</span>'
-    return f'<div id="numbers"><div class="tiles">{cells}</div><small>{note}</small></div>'
+    note = f'<small id="state">{state}</small>'
+    return f'<div id="numbers"><div class="tiles">{cells}</div>{note}</div>'
 
 
 def commands(ratchet: fsr.Ratchet) -> str:

@@ -25,14 +25,14 @@ def _() -> Any:
     # Each tick gives the measurement one short turn, so nothing is ever left running.
     tick = mo.ui.refresh(default_interval=live.TICK_SECONDS)
     _hidden = mo.Html(f'<div style="display:none">{tick}</div>')
-    _row = "".join(f"{_each}" for _each in buttons)
+    _row = "".join(f'<span id="preset-{_n}">{_each}</span>' for _n, _each in enumerate(buttons))
     mo.Html(f'{page.STYLE}<div id="top"><h1>Feynman\'s ratchet</h1>{_row}</div>{_hidden}')
     return bench, buttons, preset, tick
 
 
 @app.cell
-def _(preset: Any) -> Any:
-    mo.Html(f'<p id="story">{preset().story}</p>')
+def _(preset: Any, ratchet: Any) -> Any:
+    mo.Html(page.story(preset(), ratchet))
     return
 
 

@@ -1,18 +1,29 @@
 """The page's layout, and the meaning of its words."""
 
+import fsr_rs as fsr
+
+from .presets import PRESETS, Preset
+
 # On a wide screen the notebook's cells form a grid, and all sizes follow the screen's width.
-STYLE = """<style>
+# marimo copies a sheet into its sliders if its title begins with "marimo".
+STYLE = """<style title="marimo-page">
+label { font-size: 1.05rem !important }
+span:has([role=slider]) + div { font-size: 1.45rem !important; font-weight: 700; min-width: 3.2em;
+  line-height: 1.1 !important; color: inherit !important }
+</style><style>
 html { font-size: clamp(14px, 1.02vw, 30px) }
 [data-testid=watermark], [data-testid=notebook-actions-dropdown] { display: none }
 #top { display: flex; flex-wrap: wrap; gap: .4rem; align-items: center }
 #top h1 { font-size: 1.6rem; font-weight: 700; margin-right: 1rem }
-#story { font-size: 1.05rem; line-height: 1.35; min-height: 2.7em }
-#film iframe { width: 100%; height: 56vw; display: block }
+#top > span { display: flex; border-radius: .4rem }
+#story { font-size: 1.2rem; line-height: 1.3; min-height: 2.7em }
+#film iframe { width: 100%; height: 44vw; display: block }
 #sliders { display: grid; grid-template-columns: 1fr 1fr; gap: .9rem 1.5rem }
 .tiles { display: grid; gap: .3rem 1rem;
   grid-template-columns: repeat(auto-fit, minmax(11rem, 1fr)) }
-.tiles small, #numbers > small { font-size: .9rem } .tiles b { font-size: 1.4rem }
-#curve { overflow-x: auto } #curve svg { min-width: 900px; width: 100%; height: auto }
+.tiles small, #numbers > small { font-size: 1rem } .tiles b { font-size: 2.1rem; line-height: 1.1 }
+.tiles small, .tiles b { display: block }
+#curve { overflow-x: auto } #curve svg { height: 300px; width: auto; max-width: none }
 @media (min-width: 1000px) {
   #App > div:has(#film) { padding: 0 1.5rem }
   #App .output { margin: .3rem 0 }
@@ -20,8 +31,8 @@ html { font-size: clamp(14px, 1.02vw, 30px) }
   .marimo-cell { grid-column: 1 / -1; min-width: 0 }
   .marimo-cell:has(#film, #sliders) { grid-column: auto; align-self: center }
   #sliders { gap: .2rem 1.5rem }
-  #film iframe { height: min(25vw, 390px) }
-  #curve svg { max-height: max(35vh, 19vw) }
+  #film iframe { height: 23vw }
+  #curve svg { height: 19vw }
 }
 </style>"""
 
@@ -37,8 +48,16 @@ WORDS = """**What the words mean**
   A **refrigerator** is driven by its load, and draws heat from the colder bath. **Neither** means
   that it does none of these, and **unknown** that the errors are still too large to tell.
 - **Carnot's bound** is the best that the second law allows between these two temperatures.
-- In the charts, ▼ marks your load and the points are simulated. The curve is **solved** from an
-  equation, with no noise. It is exact for the ideal pawl, which has no mass and no friction.
-  For any other it is the **averaged model**, which takes the pawl as very fast, and is poor for a
-  heavy one.
+- In the charts, ▼ marks your load and the points are simulated. The curve is **solved** from this
+  ratchet's own equation, with no noise. It is left out where the solver cannot give it quickly, as
+  for a heavy pawl.
 """
+
+
+def story(preset: Preset, ratchet: fsr.Ratchet) -> str:
+    """The preset's caption, and a ring round its button, for as long as it is true."""
+    if not preset.holds(ratchet):
+        return '<p id="story">A ratchet of your own. Choose a preset to hear its story.</p>'
+    number = list(PRESETS.values()).index(preset)
+    ring = f"<style>#preset-{number} {{ box-shadow: 0 0 0 .25rem #0072B2 }}</style>"
+    return f'{ring}<p id="story">{preset.story}</p>'

@@ -50,9 +50,10 @@ def _slope_between(rates: pl.DataFrame, lightest: float, heaviest: float) -> Noi
     return slope(np.log(rates["pawl_mass"].to_numpy()), *heats)
 
 
-def collision_heat_slopes(rates: pl.DataFrame) -> tuple[Noisy, Noisy]:
+def collision_heat_slopes(runs: Experiments) -> tuple[Noisy, Noisy]:
     """The exponent of the mass ratio, for heavy pawls and for light ones."""
-    return _slope_between(rates, 1e-3, 1e-1), _slope_between(rates, 1e-5, 1e-4)
+    heavy = _slope_between(runs.collision_heat, 1e-3, 1e-1)
+    return heavy, _slope_between(runs.solved_heat, 1e-8, 1e-5)
 
 
 def _engine_claims(runs: Experiments, seed: int) -> Iterator[Claim]:
@@ -133,15 +134,15 @@ def _engine_claims(runs: Experiments, seed: int) -> Iterator[Claim]:
             f"At mp/m = 1e-6 and F = 1.5: {lightest}; the theory gives {limit:.3f}.",
             *close_to(lightest, limit, 0.15 * limit),
         )
-    massless, averaged = (
+    massless, solved = (
         Noisy.of(_row(table, load=1.5, pawl_mass=0), "efficiency")
-        for table in (runs.engine, runs.averaged_engine)
+        for table in (runs.engine, runs.solved_engine)
     )
     yield Claim(
         "Numerical section",
         "As the pawl's mass vanishes, the efficiency becomes the theory's.",
-        f"With no mass at all, at F = 1.5: {massless}. The theory gives {limit:.3f}, and the "
-        f"averaged model, which keeps the pawl's friction, {averaged}.",
+        f"With no mass at all, at F = 1.5: {massless} from trajectories, and {solved} solved. "
+        f"The theory gives {limit:.3f}.",
         *close_to(massless, limit, 0.15 * limit),
         HEADLINE,
     )
@@ -197,10 +198,10 @@ def _collision_claims(runs: Experiments, seed: int) -> Iterator[Claim]:
         f"{excluded[1]}.",
         *positive("both over 0.02", *(each - 0.02 for each in far)),
     )
-    heavy, light = collision_heat_slopes(runs.collision_heat)
+    heavy, light = collision_heat_slopes(runs)
     plateau, limit = (
-        Noisy.of(_row(runs.collision_heat, pawl_mass=mass), "collision_heat_rate")
-        for mass in (1e-4, 0)
+        Noisy.of(row, "collision_heat_rate")
+        for row in (runs.solved_heat.row(0, named=True), _row(runs.collision_heat, pawl_mass=0))
     )
     yield Claim(
         "Fig. 4e",
@@ -211,8 +212,8 @@ def _collision_claims(runs: Experiments, seed: int) -> Iterator[Claim]:
     yield Claim(
         "Fig. 4e",
         "The power law goes on to light pawls, so collision heat vanishes with the pawl's mass.",
-        f"Between mp/m = 1e-4 and 1e-5, ω = {light}, and the heat is {plateau}. With no mass "
-        f"it is {limit}. A fast pawl's friction predicts "
+        f"Between mp/m = 1e-5 and 1e-8, ω = {light}, and the heat ends at {plateau}, both solved. "
+        f"With no mass, trajectories give {limit}. A fast pawl's friction predicts "
         f"{theory.friction_heat_rate(STIFF):.3g}.",
         *close_to(light, PAPERS_EXPONENT, 2 * PAPERS_EXPONENT_ERROR),
         HEADLINE,

@@ -23,6 +23,8 @@ LIGHT_PAWLS = [
     Ratchet(load=2, pawl_mass=1e-4, pawl_damping=0.045),
     Ratchet(load=2.6, pawl_mass=1e-5, pawl_damping=0.014),
 ]
+# Of Fig. 3, each with the precision of its solved curve.
+MASSES = {1: 0.03, 0.1: 0.01, 0.01: 0.005, 0: 0.005}
 QUICK_ROUGHNESS, ROUGHEST = 6, 0.25
 # No run should come near this, even on a slow machine.
 MOST_SECONDS = 3600.0
@@ -61,9 +63,9 @@ class Runner:
         return measure(ratchets, **settings, **shared, max_seconds=MOST_SECONDS)
 
     def solved(
-        self, name: str, ratchets: list[Ratchet], target: str = "forward_rate"
+        self, name: str, ratchets: list[Ratchet], target: str, precision: float, **extra: Any
     ) -> pl.DataFrame:
-        return self.rates(name, ratchets, target, 0.001, method="solve", integrator="averaged")
+        return self.rates(name, ratchets, target, precision, method="solve", **extra)
 
 
 @dataclasses.dataclass
@@ -75,8 +77,8 @@ class Experiments:
     two_baths: pl.DataFrame
     lightest: pl.DataFrame
     light_pawls: pl.DataFrame
-    averaged_engine: pl.DataFrame
-    averaged_heat: pl.DataFrame
+    solved_engine: pl.DataFrame
+    solved_heat: pl.DataFrame
 
 
 def run_experiments(runner: Runner) -> Experiments:
@@ -91,7 +93,7 @@ def run_experiments(runner: Runner) -> Experiments:
     sparse = loads[:: 2 if runner.quick else 1]
     curves = [
         ENGINE.replace(pawl_mass=mass, load=load)
-        for mass in (1, 0.1, 0.01, 0)
+        for mass in MASSES
         for load in (loads if mass == ENGINE.pawl_mass else sparse)
     ]
     engine = runner.rates("Fig. 3", curves, "forward_rate", 0.008, **direct)
@@ -105,49 +107,31 @@ def run_experiments(runner: Runner) -> Experiments:
         for load in (2.0, 20.0)
     )
 
+    dense = np.linspace(0, 3.5, 15 if runner.quick else 29)
+    solved_engine = [
+        runner.solved("Fig. 3, solved", sweep(pawl_mass=mass, load=dense), "forward_rate", sharp)
+        for mass, sharp in MASSES.items()
+    ]
+
     heat, heavier = (
         "collision_heat_rate",
         sweep(STIFF, pawl_mass=[1, 0.3, 0.1, 0.03, 0.01, 0.003, 0]),
     )
-    # Even a quick run must tell the plateau from the power law.
-    light = 0.06 / QUICK_ROUGHNESS if runner.quick else 0.025
-    collision_heat = [
-        runner.rates("Fig. 4e", heavier, heat, 0.01),
-        runner.rates(
-            "Fig. 4e, light pawls", sweep(STIFF, pawl_mass=[1e-3, 3e-4, 1e-4]), heat, light
-        ),
-    ]
+    every_mass = sweep(STIFF, pawl_mass=10 ** np.linspace(-7, 0, 8 if runner.quick else 22))
     shared = sweep(vane_cold_damping=[0.1, 1.0], load=loads[::2])
     two_baths = [
         engine.filter(pawl_mass=ENGINE.pawl_mass),
         runner.rates("Two baths", shared, "forward_rate", 0.02, **direct),
     ]
-    # Its burn-in alone would take much of a quick run.
-    lightest = engine.clear()
-    if not runner.quick:
-        lightest = runner.rates(
-            "Mass ratio 1e-6", [ENGINE.replace(pawl_mass=1e-5)], "efficiency", 0.05
-        )
+    lightest = [ENGINE.replace(pawl_mass=1e-5)]
     return Experiments(
         clips=hop_clips(film, ratchet=FILMED),
         engine=engine,
         densities=densities,
-        collision_heat=pl.concat(collision_heat),
+        collision_heat=runner.rates("Fig. 4e", heavier, heat, 0.01, **direct),
         two_baths=pl.concat(two_baths),
-        lightest=lightest,
-        light_pawls=runner.rates("Weakly damped pawls", LIGHT_PAWLS, "efficiency", 0.005),
-        averaged_engine=pl.concat(
-            [
-                runner.solved("Fig. 3, averaged", sweep(pawl_mass=0, load=np.linspace(0, 3.5, 71))),
-                runner.rates(
-                    "Fig. 3, averaged and sampled",
-                    sweep(pawl_mass=0, load=loads[1::2]),
-                    "forward_rate",
-                    0.008,
-                    **direct,
-                    integrator="averaged",
-                ),
-            ]
-        ),
-        averaged_heat=runner.solved("Fig. 4e, averaged", [STIFF.replace(pawl_mass=0)], heat),
+        lightest=runner.solved("Mass ratio 1e-6", lightest, "efficiency", 0.002),
+        light_pawls=runner.solved("Weakly damped pawls", LIGHT_PAWLS, "efficiency", 0.002),
+        solved_engine=pl.concat(solved_engine),
+        solved_heat=runner.solved("Fig. 4e, solved", every_mass, heat, 0.005),
     )

@@ -10,7 +10,7 @@ from ._report import Figure
 
 FILES = (
     *("mechanism", "fig3", "fig3_theory", "fig3_special_loads", "fig4ad", "fig4e"),
-    *("two_baths", "barrier_theory", "other_pawls", "fig3_averaged", "fig4e_averaged"),
+    *("two_baths", "barrier_theory", "other_pawls", "fig3_solved", "fig4e_solved"),
 )
 
 
@@ -18,7 +18,7 @@ def draw_figures(runs: Experiments) -> list[Figure]:
     curves = theory.rates(sweep(ENGINE, load=np.linspace(0, 3.5, 141)))
     special = theory.special_loads(ENGINE)
     barriers = theory.special_loads(sweep(ENGINE, stiffness=np.geomspace(10, 2e4, 60)))
-    heavy, light = collision_heat_slopes(runs.collision_heat)
+    heavy, light = collision_heat_slopes(runs)
     return [
         Figure(
             "The mechanism",
@@ -31,19 +31,19 @@ def draw_figures(runs: Experiments) -> list[Figure]:
         ),
         Figure(
             "Fig. 3: efficiency, entropy production and power",
-            "Points are simulated; mass ratio 0 is the overdamped pawl. The paper's theory has "
-            "its own attempt rates, not refitted. The averaged model is solved, and has nothing "
-            "to fit. z is the load in the paper's units. "
+            "Points are simulated, and the curve through them is solved, with nothing fitted. Mass "
+            "ratio 0 is the overdamped pawl. The paper's theory has its own attempt rates, not "
+            "refitted. z is the load in the paper's units. "
             "The upright lines are the theory's loads of most power, best efficiency, "
             "least entropy production and stall. Rates are in units of Nc exp(−U0/T1) ηC U0/T2, "
             "times T1 for power.",
             plot.engine_curves(
-                runs.engine, theory=curves, special_loads=special, averaged=runs.averaged_engine
+                runs.engine, theory=curves, special_loads=special, solved=runs.solved_engine
             ),
             {
                 "fig3": runs.engine,
                 "fig3_theory": curves,
-                "fig3_averaged": runs.averaged_engine,
+                "fig3_solved": runs.solved_engine,
                 "fig3_special_loads": special,
                 "other_pawls": runs.lightest.vstack(runs.light_pawls),
             },
@@ -58,10 +58,10 @@ def draw_figures(runs: Experiments) -> list[Figure]:
         Figure(
             "Fig. 4e: collision heat against the pawl's mass",
             f"The fitted exponent is {heavy} between mass ratios of 1e-1 and 1e-3, beside the "
-            f"paper's 0.27(3), and {light} between 1e-4 and 1e-5. The level lines are the "
-            "limit of no mass, and the averaged model.",
-            plot.collision_heat(runs.collision_heat, averaged=runs.averaged_heat),
-            {"fig4e": runs.collision_heat, "fig4e_averaged": runs.averaged_heat},
+            f"paper's 0.27(3), and {light} between 1e-5 and 1e-8. Points are simulated, and the "
+            "curve is solved. The level line is simulated with no mass.",
+            plot.collision_heat(runs.collision_heat, solved=runs.solved_heat),
+            {"fig4e": runs.collision_heat, "fig4e_solved": runs.solved_heat},
         ),
         Figure(
             "Fig. S1: Feynman's original",

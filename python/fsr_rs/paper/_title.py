@@ -25,8 +25,8 @@ SPACING, ENTROPY_PER_HOP = 56.0, 3.0
 # The parts of that entropy that may come from the load. The pawl's leak makes the rest.
 FROM_LOAD = (0.5, 0.7, 0.9, 1.2, 1.5)
 ITERATIONS = 4
-# The pawls that confirm the solver with real collisions: their mass, by their damping.
-COLLIDING = {1.0: 0.01, 0.1: 1e-4}
+# The pawls that confirm the averaged model with real collisions: their mass, by their damping.
+COLLIDING = {1.0: 0.01, 0.1: 1e-4, 0.01: 1e-6}
 
 
 @dataclasses.dataclass
@@ -60,7 +60,8 @@ def _best_with_friction(runner: Runner, dampings: list[float]) -> pl.DataFrame:
             _short_of_stall(base.replace(pawl_damping=own, stiffness=2 * barrier), entropy)
             for own, barrier, entropy in zip(damping, barriers, from_load, strict=True)
         ]
-        table = with_irreversibility(runner.solved("Friction, solved", ratchets, "entropy_rate"))
+        table = runner.solved("Friction", ratchets, "entropy_rate", 0.001, integrator="averaged")
+        table = with_irreversibility(table)
         # Newton's method: the leak for each hop grows about as exp(U0/T1).
         leak = (table["entropy_rate"] / table["hop_rate"]).to_numpy() - from_load
         barriers += base.hot_temperature * np.log((ENTROPY_PER_HOP - from_load) / leak)
@@ -80,11 +81,12 @@ def run(runner: Runner) -> Runs:
         if each.pawl_damping in COLLIDING
     ]
     ideal = runner.rates(IDEAL, [*map(_ideal_at, barriers)], both, 0.07, method="splitting")
-    # Behind so long a flat, splitting is slower than waiting for the heat that leaks.
-    friction = runner.rates("Friction, with collisions", real, "efficiency", 0.01, method="direct")
+    friction = runner.solved("Friction, with collisions", real, "efficiency", 0.004)
     return Runs(
         with_irreversibility(ideal).with_columns(pawl=pl.lit("Splitting")),
-        with_irreversibility(runner.solved(f"{IDEAL}, solved", [*map(_ideal_at, dense)], both)),
+        with_irreversibility(
+            runner.solved(f"{IDEAL}, solved", [*map(_ideal_at, dense)], both, 0.001)
+        ),
         with_irreversibility(friction).with_columns(
             friction_ratio="pawl_damping", pawl=pl.lit("Real collisions")
         ),
@@ -150,7 +152,7 @@ def claims(runs: Runs) -> Iterator[Claim]:
         yield Claim(
             "Title, with friction",
             f"Real collisions bear that out at ε = {row['friction_ratio']:g}.",
-            f"A pawl of mass {row['pawl_mass']:g} has {standing}. Solved, η/ηC = {solved:.3f}.",
+            f"A pawl of mass {row['pawl_mass']:g} has {standing}. Averaged, η/ηC = {solved:.3f}.",
             *close_to(share, solved, 0.05 * solved),
         )
 

@@ -10,7 +10,6 @@ import polars as pl
 
 from .._base import checks
 from .._model.ratchet import Ratchet, one_ratchet
-from .._model.tooth import Tooth
 from .._tables import frames
 from .._tables.columns import VARIABLES
 from ._axes import FONTS, Labels, Layout
@@ -68,7 +67,7 @@ def _mean_lift(x: pl.Series, ratchet: Ratchet) -> pl.Series:
     """Where a thermal pawl is on average, for the averaged model, which has no y."""
     from scipy.special import erfcx
 
-    tooth = Tooth.of(ratchet).height_at(x.to_numpy())
+    tooth = ratchet.tooth.height_at(x.to_numpy())
     width = math.sqrt(2 * ratchet.cold_temperature / ratchet.stiffness)
     return pl.Series(width / math.sqrt(math.pi) / erfcx(tooth / width) if width else tooth)
 
@@ -88,7 +87,7 @@ def _scene(
         .axis(**look)
     )
     y = alt.Y("y:Q", title=layout.title("y")).scale(domain=[0, top], nice=False).axis(**look)
-    along, up = Tooth.of(ratchet).outline(range(first, last + 1))
+    along, up = ratchet.tooth.outline(range(first, last + 1))
     # An area is drawn in the order of x, which must therefore rise along a vertical face too.
     along = along + 1e-9 * ratchet.spacing * np.arange(len(along))
     teeth = chart(pl.DataFrame({"x": along, "y": up})).mark_area(

@@ -137,6 +137,7 @@ class Panel:
     y_title: str | None = None
     y_floor: float | None = None
     """What lies below this is of no interest, and would flatten the rest."""
+    x_limits: tuple[float, float] | None = None
     y_limits: tuple[float, float] | None = None
     heading: str = ""
     regimes: bool = False
@@ -154,6 +155,10 @@ class Panel:
         keep = x.is_finite() & y.is_finite()
         keep &= x >= 0 if self.log_x else True
         return (keep & (y > 0 if self.log_y else True)).fill_null(False)
+
+    @property
+    def _clipped(self) -> bool:
+        return bool(self.x_limits or self.y_limits)
 
     @property
     def _above_floor(self) -> pl.Expr:
@@ -235,6 +240,9 @@ class Panel:
         left, right = self._range(self.x, above=0.0) if self.log_x else self._range(self.x)
         zero = self.log_x and bool((self._values(self.x) == 0).any())
         scale: dict[str, Any] = {"type": "log" if self.log_x else "linear", "padding": 10}
+        if self.x_limits:
+            (left, right), zero = self.x_limits, False
+            scale["domain"] = [left, right]
         if zero:
             scale = {"type": "symlog", "constant": left / 8, "domain": [-left / 30, 1.3 * right]}
         ticks = guide(
@@ -265,7 +273,7 @@ class Panel:
         hints = [alt.Tooltip(f"{name}:Q", format=".4~g") for name in (self.x, self.y)]
         hints.append(alt.Tooltip(f"{self.y}_se:Q", format=".2~g"))
         hue = pl.col("series").replace_strict(look.colours, return_dtype=pl.String)
-        colour, clip, layers = alt.Color("hue:N", scale=None), bool(self.y_limits), list[Any]()
+        colour, clip, layers = alt.Color("hue:N", scale=None), self._clipped, list[Any]()
         for table, joined in self.marks:
             table = table.with_columns(hue=hue)
             bars = chart(table).mark_rule(strokeWidth=1.3, clip=clip)
@@ -294,7 +302,7 @@ class Panel:
         return layers
 
     def drawn(self, layout: Layout, look: Look, letter: str = "") -> alt.LayerChart:
-        x, (y, bar), clip = self._x(layout), self._y(layout), bool(self.y_limits)
+        x, (y, bar), clip = self._x(layout), self._y(layout), self._clipped
         (low, high), layers = (
             self.y_limits or self._range(self.y, "bar_low", "bar_high"),
             list[Any](),

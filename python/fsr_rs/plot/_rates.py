@@ -131,7 +131,7 @@ def rates(
     It takes the tables of `measure`, `summarize`, `stall` and `fluctuations`. Other swept fields
     give the colours and shapes; with none, the shapes show the regime. `solved` and `theory` are
     drawn as curves, and `mark` as an upright line. `columns` is the panels in a row, and `limits`
-    fixes the range of some quantities. Rows that did not converge are hollow. A warning tells of
+    fixes the ranges of some columns. Rows that did not converge are hollow. A warning tells of
     those, and of points that cannot be drawn.
     """
     layout = Layout.of(locals(), PANEL)
@@ -144,7 +144,7 @@ def rates(
     for name in quantities:
         name = checks.choice("column", name, rates.columns)
         panel = Panel(x, name, series, others, log_x, log, regimes=regimes)
-        panel.y_limits = _limits(limits, name)
+        panel.x_limits, panel.y_limits = _limits(limits, x), _limits(limits, name)
         panel.y_title = "Stall load F" if name == "load" and "power" not in rates.columns else None
         if mark is not None:
             panel.landmarks(pl.DataFrame({x: [checks.real("mark", mark)], "label": ["▼"]}))

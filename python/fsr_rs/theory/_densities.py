@@ -10,7 +10,6 @@ from scipy import special
 
 from .._base import checks
 from .._model.ratchet import Ratchet, Ratchets
-from .._model.tooth import Tooth
 from .._tables import frames
 from .._tables.columns import VARIABLES, Array
 from ._hops import log_open_probability
@@ -43,7 +42,7 @@ def _density_outside_teeth(ratchet: Ratchet, variable: str, at: Array) -> Array:
     """The product of the two densities, on the region where the pawl is clear of the tooth."""
     width = np.sqrt(2 * ratchet.cold_temperature / ratchet.stiffness)
     # The grid is dense at both ends of each face, where the weight may gather.
-    crowded, tooth = special.expit(np.linspace(-20, 20, 8001)), Tooth.of(ratchet)
+    crowded, tooth = special.expit(np.linspace(-20, 20, 8001)), ratchet.tooth
     faces = [(start, end) for start, end in itertools.pairwise(tooth.offsets) if end > start]
     grid = np.concatenate([start + (end - start) * crowded for start, end in faces])
 
