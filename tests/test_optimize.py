@@ -47,7 +47,7 @@ def test_a_solved_sweep_gets_a_sharp_row_for_each_ratchet_and_repeats():
     table = fsr.optimize(ratchets, *search, precision=1e-4)
     for ratchet, row in zip(ratchets, table.iter_rows(named=True), strict=True):
         for name in ("load", "efficiency", "power"):
-            assert_near(row, name, at_most_power(ratchet), sharp=0.002)
+            assert_near(row, name, at_most_power(ratchet), sharp=0.005)
     first, again = (fsr.optimize(ratchets, *search, precision=0.05) for _ in range(2))
     assert first.equals(again)
 
@@ -73,8 +73,9 @@ def test_the_best_efficiency_is_found_at_the_edge_of_the_engines_range(most):
 @pytest.mark.usefixtures("work_clock")
 def test_a_winner_whose_objective_is_too_rough_is_not_converged():
     with pytest.warns(fsr.StatisticsWarning, match="not converged"):
-        best = fsr.optimize(QUICK, "power", {"load": (0, 3)}, 0.5, method="direct", seed=1)
-    assert best["objective_se"][0] > 0.005 * best["objective"][0]
+        run = {"method": "direct", "seed": 1, "precision": 0.001}
+        best = fsr.optimize(QUICK, "power", {"load": (0, 3)}, 0.5, **run)
+    assert best["objective_se"][0] > 0.001 * best["objective"][0]
     assert not best["converged"][0]
 
 

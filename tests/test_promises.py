@@ -78,7 +78,9 @@ def test_files_of_release_0_2_open_whole():
     assert study.override(seed=1).run(duration=1, trajectories=2).height == len(study.ratchets)
     for name in ("results-0.2.csv", "results-0.2.parquet", "fluctuations-0.2.csv"):
         table = fsr.load(FIXTURES / name)
-        assert table.shape == getattr(pl, f"read_{name.split('.')[-1]}")(FIXTURES / name).shape
+        stored = getattr(pl, f"read_{name.split('.')[-1]}")(FIXTURES / name)
+        assert table.select(stored.columns).shape == stored.shape
+        assert set(table["back_angle_deg"]) == {0}
         assert (table["version"][0], table["seed"].dtype) == ("0.2.0", pl.UInt128)
         assert fsr.plot.rates(table).concat
     table = fsr.read_study(FIXTURES / "study-0.2.csv").table()

@@ -1,6 +1,7 @@
 """The solver for a pawl that collides, against other programs, exact results and trajectories."""
 
 import math
+import warnings
 
 import numpy as np
 import polars as pl
@@ -111,11 +112,14 @@ def test_auto_solves_light_pawls_and_leaves_heavy_ones_and_high_barriers_to_traj
     assert method(stiffness=100, load=24, pawl_mass=0.1) == "splitting"
 
 
-@pytest.mark.usefixtures("work_clock")
 def test_where_neither_method_can_finish_the_cause_is_told_at_once():
     hopeless = fsr.Ratchet(vane_mass=1e-9, pawl_mass=1e-9, stiffness=200)
-    with pytest.warns(fsr.StatisticsWarning, match="unlikely to converge in time.*as it"):
-        assert not fsr.measure(hopeless, max_seconds=1)["converged"][0]
+    with pytest.warns(fsr.StatisticsWarning, match="would not serve either, as it relaxes"):
+        assert not fsr.measure(hopeless)["converged"][0]
+    # This one would go on for its whole limit.
+    told = pytest.raises(fsr.StatisticsWarning, match="unlikely to converge.*trajectories need")
+    with warnings.catch_warnings(action="error"), told:
+        fsr.measure(fsr.Ratchet(pawl_mass=30), precision=1e-5, max_seconds=600, threads=1)
 
 
 @pytest.mark.parametrize("back", [0, 25])

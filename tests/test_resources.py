@@ -20,7 +20,7 @@ import resource, psutil, fsr_rs as fsr
 ideal, run = fsr.Ratchet(pawl_mass=0, pawl_damping=0), {"method": "solve", "threads": 1}
 fsr.measure(ideal, **run)
 resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + 2**26, -1))
-print(fsr.measure(ideal.replace(stiffness=200, load=48), precision=1e-6, **run)["converged"][0])
+print(fsr.measure(fsr.Ratchet(), precision=1e-6, **run)["converged"][0])
 """)
     assert done.stdout == "False\n"
     assert "too little memory" in done.stderr

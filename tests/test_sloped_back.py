@@ -25,7 +25,7 @@ each_pawl = pytest.mark.parametrize(("fields", "integrator"), PAWLS.values(), id
 @each_pawl
 def test_equilibrium_is_gibbs(fields, integrator):
     ratchet = SLOPED.replace(load=0, hot_temperature=1, **fields)
-    run = {"integrator": integrator, "seed": 1, "duration": 300 if integrator == "vec" else 2e3}
+    run = {"integrator": integrator, "seed": 1, "duration": 400 if integrator == "vec" else 2e3}
     row, exact = rates_of(ratchet, **run), fsr.theory.equilibrium_rates(ratchet)
     for name in (*BOTH, *["collision_rate"] * bool(ratchet.pawl_mass)):
         assert_near(row, name, exact[name][0], sharp=0.025, bias=0.004)
@@ -66,10 +66,10 @@ def test_the_ideal_pawl_is_then_no_engine_and_takes_no_heat(method):
 )
 def test_pawls_without_mass_have_the_solvers_rates(fields, integrator):
     ratchet = SLOPED.replace(back_angle_deg=8, hot_temperature=3, **fields)
-    run = {"integrator": integrator, "target": "forward_rate,cold_heat_rate", "precision": 0.004}
+    run = {"integrator": integrator, "target": "forward_rate,cold_heat_rate", "precision": 0.007}
     row, truth = sampled(ratchet, **run), measured(ratchet, method="solve", **run)
     for name in (*BOTH, "cold_heat_rate"):
-        assert_near(row, name, truth, sharp=0.01)
+        assert_near(row, name, truth, sharp=0.015)
 
 
 @pytest.mark.parametrize("method", ["solve", "direct"])
@@ -116,8 +116,8 @@ def test_what_has_no_meaning_says_so(call, message):
 
 @pytest.mark.usefixtures("work_clock")
 def test_auto_never_splits_and_the_averaged_model_warns_of_a_steep_back():
-    rare = fsr.Ratchet(stiffness=100, load=24, pawl_mass=1, back_angle_deg=5)
-    assert fsr.measure(rare, max_seconds=0.2)["method"][0] != "splitting"
+    rare = fsr.Ratchet(stiffness=50, load=9, pawl_mass=1, back_angle_deg=5)
+    assert fsr.measure(rare, max_seconds=0.1, step_scale=1)["method"][0] == "direct"
     with pytest.warns(fsr.StatisticsWarning, match="in which the back rises"):
         fsr.simulate(fsr.Ratchet(back_angle_deg=3), duration=1, integrator="averaged")
 

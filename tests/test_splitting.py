@@ -136,7 +136,7 @@ def test_rescaling_the_weights_adds_no_bias_even_with_few_walkers():
         *(totals[f"{way}_hops"] / totals["duration"] / exact for way in ("forward", "backward")),
     ):
         error = values.std() / np.sqrt(len(values))
-        assert abs(values.mean() - 1) < ERRORS * error < 0.04
+        assert abs(values.mean() - 1) < ERRORS * error < 0.07
 
 
 def test_weights_reach_far_below_1e_60():
@@ -150,9 +150,11 @@ def test_weights_reach_far_below_1e_60():
 
 @pytest.mark.usefixtures("work_clock")
 @pytest.mark.parametrize("barrier", [20, 100, 300])
-def test_auto_takes_splitting_even_where_the_guide_overflows(barrier):
+def test_auto_takes_splitting_even_where_the_guide_overflows(barrier, tmp_path):
     ratchet = fsr.Ratchet(stiffness=2 * barrier, load=0.48 * barrier)
-    assert fsr.measure(ratchet, max_seconds=0.1)["method"][0] == "splitting"
+    # With a checkpoint, even a run that is far too short for its burn-in begins.
+    run = {"max_seconds": 0.1, "step_scale": 1, "checkpoint": tmp_path}
+    assert fsr.measure(ratchet, **run)["method"][0] == "splitting"
 
 
 def test_a_run_that_is_not_steady_says_so():

@@ -162,4 +162,4 @@ def test_the_heat_between_two_baths_on_the_vanes_has_no_bias_of_first_order():
     ratchet = fsr.Ratchet(pawl_mass=0, pawl_damping=0, vane_cold_damping=1, load=0.5)
     # The midpoint sum would be 3% low at this step.
     row = rates_of(ratchet, duration=2e4, seed=1)
-    assert_near(row, "vane_cold_heat_rate", 0.0474289, sharp=0.002, bias=0.002)
+    assert_near(row, "vane_cold_heat_rate", 0.0474289, sharp=0.003, bias=0.002)

@@ -43,7 +43,7 @@ def test_a_csv_as_people_save_it_gives_the_same_ratchets(read, content):
 
 def test_the_papers_symbols_are_names(read):
     (ratchet,) = read("F,T1,T₂,m,mp,γ1,gamma_2,k,h,x0,θ\n1,2,3,4,5,6,7,8,9,10,11").ratchets
-    assert list(vars(ratchet).values()) == [*range(1, 12), 0]
+    assert list(vars(ratchet).values()) == [*range(1, 12), 0, 0]
 
 
 @pytest.mark.parametrize(

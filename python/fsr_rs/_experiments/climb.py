@@ -195,7 +195,8 @@ class Climb(Search):
                 row[f"{name}_se"] = math.hypot(row[f"{name}_se"], shift)
         spread = np.sqrt(np.diag(summit.covariance))
         low, high = (self.box.fields(summit.place + side * spread) for side in (-1, 1))
-        ends = list(itertools.compress(self.box.bounds, np.isin(summit.place, (0, 1))))
+        at_end = np.minimum(summit.place, 1 - summit.place) <= spread
+        ends = list(itertools.compress(self.box.bounds, at_end))
         self.winner = row | {f"{name}_se": (high[name] - low[name]) / 2 for name in low}
         self.winner["on_bounds"], self.doubts = ",".join(ends), list(doubts)
         error = row["objective_se"] / (abs(row["objective"]) or math.nan)

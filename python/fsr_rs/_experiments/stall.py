@@ -64,7 +64,7 @@ class Stall(Search):
         self.last: dict[str, Any] = {}
         self.error_per_precision = 1.0
         """The balance's error in the last trial, over the precision that was asked of the rates."""
-        self.stuck = False
+        self.stuck = self.seeded = False
         ideal = not (ratchet.pawl_mass or ratchet.pawl_damping)
         self.balanced = (
             hot == cold
@@ -106,6 +106,7 @@ class Stall(Search):
             rates = [found.values.get(f"{way}_rate") for way in ("forward", "backward")]
             # A solver at its finest grid still has true errors. A run that was cut may not.
             sound = found.facts["converged"] or found.facts.get("method") == "solve"
+            self.seeded |= found.facts.get("method") != "solve"
             self.stuck |= not found.facts["converged"]
             if sound and rates[0] and rates[1]:
                 odds = rates[0] / rates[1]
@@ -119,7 +120,7 @@ class Stall(Search):
             self.line = fit_line(self.places, self.balances)
 
     def row(self, settings: Settings) -> dict[str, Any]:
-        seeded, load = self.last.get("method") != "solve", self.line.root * self.thermal_load
+        seeded, load = self.seeded, self.line.root * self.thermal_load
         row = {name: getattr(settings, name) for name in RECORDED if seeded or name != "seed"}
         row |= {name: self.last.get(name) for name in ("method", "approximate", *OF_LAST_TRIAL)}
         row |= as_dict(self.ratchet) | {"load": None, "converged": self.converged}

@@ -18,8 +18,8 @@ from .task import Advance, Work
 FIRST_ROUNDS = 2
 # Each is at most this long,
 FIRST_ROUND_SECONDS = 0.1
-# or this share of a short limit.
-FIRST_ROUND_SHARE = 0.02
+# and the burn-in's may take this share of a short limit, however many tasks there are.
+BURN_IN_SHARE = 0.02
 # A round lasts this share of the time so far, which bounds how unevenly a limit cuts the ratchets.
 ROUND_SHARE = 0.25
 # Tasks begin while each slot has fewer solves than this in store.
@@ -94,9 +94,13 @@ class Queue:
         if (self.fresh or self.solving) and (self._young or self.elapsed < 0.5 * self.limit):
             jobs = self._young
         if jobs and time.monotonic() < self._deadline:
-            active = self.added - self.ended
-            first = min(FIRST_ROUND_SECONDS, self.limit * max(0.1 / active, FIRST_ROUND_SHARE))
-            self._advance(jobs, first + ROUND_SHARE * self.elapsed * slots / active)
+            self._advance(jobs)
+
+    def _round_seconds(self, job: Job[Any], elapsed: float) -> float:
+        active = self.added - self.ended
+        share = max(0.1 / active, 0 if job.rounds else BURN_IN_SHARE)
+        grown = ROUND_SHARE * elapsed * self.run.workers.slots / active
+        return min(FIRST_ROUND_SECONDS, share * self.limit) + grown
 
     @property
     def _young(self) -> list[Job[Any]]:
@@ -120,15 +124,14 @@ class Queue:
                 return
             yield
 
-    def _advance(self, jobs: list[Job[Any]], seconds: float) -> None:
-        requests = [self.sampling[job] for job in jobs]
+    def _advance(self, jobs: list[Job[Any]]) -> None:
+        requests, elapsed = [self.sampling[job] for job in jobs], self.elapsed
         before = sum(cost.spent(each.state) for each in requests)
         ensembles = [
             ensemble
-            for state, clock in requests
-            for ensemble in state.ensembles(
-                min(state.clock + math.ceil(seconds / cost.step_seconds(state)), clock)
-            )
+            for job, (state, clock) in zip(jobs, requests, strict=True)
+            for steps in [self._round_seconds(job, elapsed) / cost.step_seconds(state)]
+            for ensemble in state.ensembles(min(state.clock + math.ceil(steps), clock))
         ]
         self.run.advance(ensembles, deadline := self._deadline)
         self.spent += sum(cost.spent(each.state) for each in requests) - before

@@ -24,13 +24,13 @@ class _Frame(Protocol):
 Table = _Frame | Mapping[str, Any]
 
 
-def _in_order(names: Iterable[str]) -> list[str]:
+def in_order(names: Iterable[str]) -> list[str]:
     return sorted(names, key=ADDED.__contains__)
 
 
 def from_rows(rows: Iterable[Mapping[str, Any]], names: Iterable[str]) -> pl.DataFrame:
     """A table in which a value that a row lacks is null."""
-    columns: dict[str, list[Any]] = {name: [] for name in _in_order(names)}
+    columns: dict[str, list[Any]] = {name: [] for name in in_order(names)}
     for row in rows:
         for name, values in columns.items():
             values.append(_core.__version__ if name == "version" else row.get(name))
@@ -50,7 +50,7 @@ def from_arrays(columns: Mapping[str, Any]) -> pl.DataFrame:
             _typed(pl.Series(name, values, nan_to_null=True))
             if isinstance(values, np.ndarray)
             else pl.Series(name, [values], TYPES.get(name)).new_from_index(0, height)
-            for name, values in ((name, columns[name]) for name in _in_order(columns))
+            for name, values in ((name, columns[name]) for name in in_order(columns))
         ]
     )
 

@@ -15,7 +15,7 @@ from .._model.ratchet import Labels, Ratchet, as_dict, as_ratchets, sweep
 from .._running.forecast import seconds_for
 from .._running.settings import DECLARED, WRITTEN, Settings, check_setting
 from .._statistics.summarize import summarize
-from .._tables import results
+from .._tables import frames, results
 from .._tables.columns import EFFICIENCIES, FIELDS, SUMMARY, VERDICTS, with_errors
 from . import _csv, _toml
 from ._text import read_text
@@ -114,9 +114,8 @@ class Study:
         if not self.to_precision:
             firsts = table.unique(FIELDS, keep="first", maintain_order=True)
             table = summarize(table).with_columns(firsts.select(RECORDED))
-            table = table.select(
-                *SUMMARY, *RECORDED, "version", *VERDICTS, *with_errors(*EFFICIENCIES)
-            )
+            names = (*SUMMARY, *RECORDED, "version", *VERDICTS, *with_errors(*EFFICIENCIES))
+            table = table.select(frames.in_order(names))
         return self.labelled(table, as_ratchets(table))
 
     def labelled(self, table: pl.DataFrame, ratchets: list[Ratchet]) -> pl.DataFrame:
