@@ -44,8 +44,8 @@ def test_equal_counts_still_give_an_error():
 def test_a_long_sweep_keeps_to_its_limit_and_gives_what_it_has():
     ratchets = fsr.sweep(BRISK, load=np.linspace(0.1, 1, 100))
     run = {"precision": 0.05, "target": "hop_rate", "seed": 1, "method": "direct"}
-    table = fsr.measure(ratchets, max_seconds=0.7, **run)
-    assert queue.time.monotonic() < 0.7 * 1.5
+    table = fsr.measure(ratchets, max_seconds=1.2, **run)
+    assert queue.time.monotonic() < 1.2 * 1.5
     assert not table["converged"].all()
     assert table["hot_heat_rate"].count() > 90
 

@@ -145,7 +145,7 @@ def test_every_trajectory_closes_the_first_law(ratchet, seed, integrator):
         seed=seed,
         burn_in=1,
         integrator=integrator,
-        step_scale=0.3,
+        step_scale=0.1,
     )
     size = (
         1 + np.abs(runs.select("hot_heat", "work", "cold_heat", "energy_change").to_numpy()).max()
@@ -223,12 +223,12 @@ def test_what_has_no_meaning_says_so(call, message):
         call()
 
 
-def test_the_averaged_model_warns_outside_its_range_and_a_slow_run_suggests_it():
+def test_the_averaged_model_warns_outside_its_range_and_a_slow_run_suggests_the_solver():
     with pytest.warns(fsr.StatisticsWarning, match="outside its range"):
         fsr.simulate(fsr.Ratchet(pawl_mass=1), duration=1, integrator="averaged")
     with warnings.catch_warnings(action="error"):
         fsr.simulate(fsr.Ratchet(), duration=1, integrator="averaged")
-        with pytest.raises(fsr.StatisticsWarning, match="pawl_mass=0 or integrator='averaged'"):
+        with pytest.raises(fsr.StatisticsWarning, match="slow; try measure's method='solve'"):
             fsr.simulate(fsr.Ratchet(pawl_mass=1e-5))
 
 

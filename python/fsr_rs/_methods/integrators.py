@@ -19,6 +19,7 @@ class Integrator:
     single_rate: bool
     pawl_position: bool
     pawl_velocity: bool
+    order: int
     smooth_scale: float
     costs: tuple[float, float]
 

@@ -55,11 +55,12 @@ class Solve:
     @cached_property
     def size(self) -> Size:
         """Nothing, for a grid that is refused at once."""
+        tilted = self.question in ("curve", "minima")
         try:
-            seconds, memory = _core.Grid(*self.plain[0]).size()
+            seconds, memory = _core.Grid(*self.plain[0]).size(tilted)
         except _core.UnsolvedError:
             return Size(0.0, 0.0)
-        tilts = len(self.arguments[-1]) if self.question in ("curve", "minima") else 0
+        tilts = len(self.arguments[-1]) if tilted else 0
         return Size(seconds * (1 + TILT_SHARE * tilts), memory * (2 if tilts else 1))
 
 

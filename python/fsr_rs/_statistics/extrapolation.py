@@ -14,8 +14,8 @@ SMOOTH_PRECISION = 0.02
 STEP_POWER = 1 / 3
 # within these shares of it. That leaves ordinary ratchets a step error of a third of the whole.
 FIRST_STEPS = (0.3, 0.8)
-# The bias is mostly of second order. The rest is about as large as the correction at the largest
-# smooth step, and falls as the square of the step, but is never taken as under this share of it.
+# The bias is mostly of its integrator's order. The rest is about as large as the correction at the
+# largest smooth step, and falls as the square of the step, but is at least this share of it.
 LEAST_REMAINING_BIAS = 0.3
 # The least step error, as a share of the value, for an identity that has next to no noise.
 LEAST_STEP_ERROR = 5e-5
@@ -40,6 +40,7 @@ def first_step_scale(integrator: Integrator, sampler: Sampler, precision: float)
 class StepBias(NamedTuple):
     """What is known of the bias at a plan's step."""
 
+    order: int
     remaining: float
     """The error after extrapolation, as a share of the correction."""
     bound: float | None
@@ -51,7 +52,9 @@ class StepBias(NamedTuple):
             (plan.step_scale / plan.integrator.smooth_scale) ** 2,
             plan.sampler.bias_bound,
         )
-        return cls(max(square, LEAST_REMAINING_BIAS), bound and bound * square)
+        return cls(
+            plan.integrator.order, max(square, LEAST_REMAINING_BIAS), bound and bound * square
+        )
 
 
 Derive = Callable[[Values], dict[str, Noisy]]
@@ -68,11 +71,11 @@ def _with_step_errors(values: Values, step_errors: dict[str, Noisy]) -> Unbiased
 
 
 def richardson(levels: Sequence[Values], derive: Derive, bias: StepBias) -> Unbiased:
-    """What `derive` makes of the rates at no step. The bias goes as the square of the step."""
+    """What `derive` makes of the rates at no step."""
     fine, limit = {}, {}
     for name in levels[0]:
         fine[name], coarse = independent([level[name] for level in levels])
-        limit[name] = fine[name] + (fine[name] - coarse) / (COARSENESS**2 - 1)
+        limit[name] = fine[name] + (fine[name] - coarse) / (COARSENESS**bias.order - 1)
     plain, best = derive(fine), derive(limit)
     left = {name: (best[name] - plain[name]) * bias.remaining for name in best if name in plain}
     return _with_step_errors(best, left)

@@ -55,6 +55,8 @@ pub struct Traits {
     pub pawl_position: bool,
     /// The pawl's velocity is part of the state. If not, its mass plays no part.
     pub pawl_velocity: bool,
+    /// The power of the step that the rates' bias goes as.
+    pub order: i32,
     /// The largest scale from which, with three times it, the bias can be extrapolated away.
     pub smooth_scale: f64,
     /// About the seconds for one step of the vanes, and for each of the pawl's in it.
@@ -67,6 +69,7 @@ impl Traits {
         single_rate: false,
         pawl_position: true,
         pawl_velocity: true,
+        order: 2,
         smooth_scale: 1.0,
         costs: [0.0; 2],
     };

@@ -78,6 +78,8 @@ impl Integrator for VandenEijndenCiccotti {
     const TRAITS: Traits = Traits {
         conserves_energy: false,
         single_rate: true,
+        // A bounce comes up to a step late.
+        order: 1,
         costs: [0.0, 1e-8],
         ..Traits::KICKS_AND_FLIGHTS
     };

@@ -276,6 +276,7 @@ struct Described {
     single_rate: bool,
     pawl_position: bool,
     pawl_velocity: bool,
+    order: i32,
     smooth_scale: f64,
     costs: (f64, f64),
 }
@@ -288,6 +289,7 @@ fn integrators() -> Vec<Described> {
             single_rate,
             pawl_position,
             pawl_velocity,
+            order,
             smooth_scale,
             costs,
         } = scheme.traits();
@@ -297,6 +299,7 @@ fn integrators() -> Vec<Described> {
             single_rate,
             pawl_position,
             pawl_velocity,
+            order,
             smooth_scale,
             costs: costs.into(),
         }

@@ -51,15 +51,20 @@ struct Grid {
 }
 
 impl Grid {
+    fn cell(&self, tilted: bool) -> Cell {
+        Cell { tilted, ..Cell::of(self.ratchet) }
+    }
+
     fn solved<T: Send>(
         &self,
         py: Python,
         Stop(stop): &Stop,
+        tilted: bool,
         read: impl FnOnce(Steady) -> Result<T, Unsolved> + Send,
     ) -> PyResult<T> {
         Ok(py.detach(|| {
             let equation: Box<dyn Equation> = match self.averaged {
-                true => Box::new(FastEquation::new(Cell::of(self.ratchet), self.level)?),
+                true => Box::new(FastEquation::new(self.cell(tilted), self.level)?),
                 false => Box::new(RealEquation::new(&self.ratchet, self.level)?),
             };
             read(Steady::new(&*equation, stop)?)
@@ -84,9 +89,9 @@ impl Grid {
     }
 
     /// About the seconds and the bytes that a solve takes.
-    fn size(&self) -> PyResult<(f64, f64)> {
+    fn size(&self, tilted: bool) -> PyResult<(f64, f64)> {
         let Size { seconds, bytes } = match self.averaged {
-            true => FastEquation::size(&Cell::of(self.ratchet), self.level)?,
+            true => FastEquation::size(&self.cell(tilted), self.level)?,
             false => RealEquation::size(&self.ratchet, self.level)?,
         };
         Ok((seconds, bytes))
@@ -94,7 +99,7 @@ impl Grid {
 
     /// The mean rates by name, and with `variances` the covariances too.
     fn numbers(&self, py: Python, variances: bool, stop: &Stop) -> PyResult<BTreeMap<&str, f64>> {
-        self.solved(py, stop, |steady| {
+        self.solved(py, stop, false, |steady| {
             let Rates { forward, backward, pawl_leak, vane_heat, hot_heat, collisions } =
                 steady.equation.rates(&steady.density);
             let mut numbers = BTreeMap::from([
@@ -127,7 +132,7 @@ impl Grid {
         stop: &Stop,
     ) -> PyResult<Table<'py>> {
         let (offsets, velocities) = (offsets.as_array().to_vec(), velocities.as_array().to_vec());
-        let rows = self.solved(py, stop, |Steady { equation, density, .. }| {
+        let rows = self.solved(py, stop, false, |Steady { equation, density, .. }| {
             let points = equation.sample(&density, &offsets, &velocities);
             Ok(points.iter().map(|point| [point.density, point.velocity_current]).collect())
         });
@@ -143,7 +148,7 @@ impl Grid {
         tilts: Vec<f64>,
         stop: &Stop,
     ) -> PyResult<Table<'py>> {
-        let rows = self.solved(py, stop, |steady| {
+        let rows = self.solved(py, stop, true, |steady| {
             let (mut continuation, line) =
                 (self.continued(steady, stop), Tilt { hops: line[0], heat: line[1] });
             let [mean, variance] = continuation.cumulants(line);
@@ -175,7 +180,7 @@ impl Grid {
         lines: Vec<[f64; 4]>,
         stop: &Stop,
     ) -> PyResult<Table<'py>> {
-        let rows = self.solved(py, stop, |steady| {
+        let rows = self.solved(py, stop, true, |steady| {
             // The last minimum's tilt, over that of its Gaussian.
             let (mut continuation, mut stretch) = (self.continued(steady, stop), 1.0);
             let least = |&[hops, heat, low, high]: &[f64; 4]| {

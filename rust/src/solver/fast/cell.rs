@@ -33,6 +33,8 @@ pub struct Cell {
     pub hot_temperature: f64,
     pub cold_temperature: f64,
     pub open_chance: f64,
+    /// Whether its grid must serve tilted densities too.
+    pub tilted: bool,
     /// What each net hop gives to the cold bath.
     pub hop_heat: f64,
     /// The ends of the smooth pieces, from zero to the period.
@@ -71,6 +73,7 @@ impl Cell {
             mass: ratchet.vane_mass,
             hot_temperature: ratchet.hot_temperature,
             cold_temperature: ratchet.cold_temperature,
+            tilted: false,
             open_chance: if tooth.has_vertical_back() { ratchet.open_chance() } else { 1.0 },
             hop_heat: ratchet.hop_heat(),
             joints: std::iter::once(0.0).chain(tooth.faces().map(|face| face.end)).collect(),

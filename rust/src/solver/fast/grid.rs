@@ -23,7 +23,9 @@ const FOLDS: [f64; 2] = [4.0, 4.5];
 const WIDEST_BAND: f64 = 2.0;
 /// The share of the Boltzmann factor that is taken out: near a Gibbs state, and far past stall.
 const GIBBS_SHARE: [f64; 2] = [0.9, 0.58];
-/// In those two cases, the unknown is taken to be at least this share as steep as that factor.
+/// A tilted density can be hotter than either bath, so it has only this share of the hotter one's.
+const TILTED_SHARE: f64 = 0.3;
+/// Near a Gibbs state and far past stall, the unknown is at least this share as steep as the factor.
 const LEAST_STEEPNESS: [f64; 2] = [0.2, 0.7];
 /// A ratchet is far past stall once its forward climb exceeds the backward one by this share of
 /// itself, plus this many temperatures.
@@ -68,7 +70,10 @@ impl Weighting {
         // from the top outnumber those that climb, and half of it serves both.
         let falling = ((ahead - behind) / (PAST_STALL[0] * ahead + PAST_STALL[1])).clamp(0.0, 1.0);
         let blend = |[near, far]: [f64; 2]| near + falling * (far - near);
-        let coldness = if runs { 0.0 } else { blend(GIBBS_SHARE) / hottest };
+        let mut coldness = if runs { 0.0 } else { blend(GIBBS_SHARE) / hottest };
+        if cell.tilted {
+            coldness = coldness.min(TILTED_SHARE / cell.hot_temperature.max(cell.cold_temperature));
+        }
         // Weak friction leaves a thin layer along the orbit that just reaches the top.
         let orbit = (2.0 * (survey.summit - survey.bottom + hottest) / cell.mass).sqrt();
         let layer = (0.8 * survey.drag * orbit * coldest).sqrt().max(THINNEST_LAYER * coldest);

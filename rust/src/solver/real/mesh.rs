@@ -26,6 +26,10 @@ const VANE_DEGREES: [[f64; 2]; 2] = [[2.3, 0.8], [5.3, 1.8]];
 const FLYING: [f64; 2] = [0.025, 2.5];
 /// Between these two measures of the pawl's inertia, its degree rises from two to the vanes'.
 const INERTIA: [f64; 2] = [1e-4, 1.0];
+/// Coarse grids can agree while they miss the layer on a sloped back, or the hot tail of a pawl
+/// that is this far between those two. Such ratchets begin some levels further on.
+const HEAVY: f64 = 0.6;
+const HEAD_START: usize = 2;
 const SAMPLES: usize = 16;
 
 /// Any two levels in a row refine both the velocities and the places.
@@ -51,6 +55,7 @@ impl Resolution {
             ratio.min(1.0 / ratio)
         };
         let mixed = blend(tooth.faces().map(mixing).fold(0.0, f64::max), INERTIA);
+        let level = level + HEAD_START * usize::from(mixed > HEAVY || !tooth.has_vertical_back());
         let flying = blend(free_path(weight) / (tooth.ramp.end - tooth.ramp.start), FLYING);
         // The error of vanes that creep is nearly all in the places, which each level then refines.
         let in_place = (level as f64 * (1.0 - 0.5 * flying)) as usize;
