@@ -171,10 +171,11 @@ def test_numbers_are_in_plain_figures(value, error, shown):
 )
 def test_the_curve_is_the_pawls_own_or_none_and_its_axes_stay_still(fields, solved, monkeypatch):
     monkeypatch.setattr(live, "SOLVED_LOADS", [0, 0.5, 1])
-    monkeypatch.setattr(live, "SOLVED_SECONDS", 0.25)
+    monkeypatch.setattr(live, "SOLVED_SECONDS", 0.1)
+    monkeypatch.setattr(live, "TURN_SECONDS", 0.1)
     (point, curve), axes = live.Bench().at(fsr.Ratchet(**fields)), set()
     point.turn(0.05)
-    for _ in range(5):
+    for _ in range(9):
         curve.show(point)
         axes.add(tuple(re.findall(r'aria-label="[XY]-axis[^"]*"', curve.pictures)))
     assert len(axes - {()}) == 1

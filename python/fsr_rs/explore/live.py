@@ -1,6 +1,5 @@
 """Measurements that sharpen a little at each call, so that the page never waits for long."""
 
-import contextlib
 import dataclasses
 import io
 import math
@@ -24,8 +23,10 @@ LOADS = np.linspace(-1, 5, 13).tolist()
 # The curve gets a turn, and is drawn again, once in this many.
 CURVE_TURNS = 3
 SOLVED_LOADS = np.linspace(-1, 5, 31).round(1).tolist()
-# The solver gets this long, and its curve is drawn if it has this share of the loads.
-SOLVED_SECONDS, LEAST_SOLVED = 2.5, 0.7
+# The solver gets this many turns of this length. It stops sooner if two have given nothing.
+SOLVED_TURNS, SOLVED_SECONDS = 8, 1.0
+# Its curve is drawn if it has this share of the loads.
+LEAST_SOLVED = 0.7
 
 
 class Sharpening:
@@ -53,7 +54,7 @@ class Sharpening:
             "max_seconds": seconds,
             "checkpoint": self.folder.name,
         }
-        self.table = fsr.measure(self.ratchets, progress=False, **SETTINGS, **limits, **extra)
+        self.table = fsr.measure(self.ratchets, progress=False, **SETTINGS | limits | extra)
         self.seconds += time.monotonic() - started
 
 
@@ -62,25 +63,30 @@ class Curve(Sharpening):
 
     def __init__(self, ratchet: fsr.Ratchet) -> None:
         super().__init__(fsr.sweep(ratchet, load=LOADS), CURVE_PRECISION)
+        sweep = fsr.sweep(ratchet, load=SOLVED_LOADS)
         self.calls, self.drawn, self.pictures = 0, (0.0, -1.0), ""
+        self.solving: Sharpening | None = Sharpening(sweep, CURVE_PRECISION)
         self.solved: pl.DataFrame | None = None
         self.limits: dict[str, tuple[float, float]] = {}
         """Of each charted column. They are set once, so that the axes stay still."""
 
-    def _solve(self) -> None:
-        dense = fsr.sweep(self.ratchets[0], load=SOLVED_LOADS)
-        run: dict[str, Any] = {"max_seconds": SOLVED_SECONDS, "precision": CURVE_PRECISION}
-        # The solver refuses a pawl that has a mass and no friction.
-        with contextlib.suppress(ValueError):
-            table = fsr.measure(dense, progress=False, **SETTINGS | run | {"method": "solve"})
-            if table["converged"].sum() >= LEAST_SOLVED * table.height:
-                self.solved = table
+    def _solve(self, solving: Sharpening) -> None:
+        try:
+            solving.turn(SOLVED_SECONDS, method="solve")
+        except ValueError:
+            # The solver refuses a pawl that has a mass and no friction.
+            self.solving = None
+            return
+        share = solving.table["converged"].sum() / solving.table.height
+        if solving.done or self.calls >= (SOLVED_TURNS if share else 2):
+            self.solving, self.solved = None, solving.table if share >= LEAST_SOLVED else None
 
     def show(self, here: Sharpening) -> None:
         """The solver's turn or, now and then, the trajectories'; and the pictures with `here`."""
         self.calls += 1
-        if self.calls == 1:
-            self._solve()
+        if self.solving:
+            self._solve(self.solving)
+            return
         if self.calls % CURVE_TURNS == 2 or here.done:
             self.turn(2 * TURN_SECONDS if here.done else TURN_SECONDS, trajectories=128)
         known = self.table if self.solved is None else self.solved.filter("converged")

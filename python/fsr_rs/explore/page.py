@@ -8,8 +8,9 @@ from .presets import PRESETS, Preset
 # marimo copies a sheet into its sliders if its title begins with "marimo".
 STYLE = """<style title="marimo-page">
 label { font-size: 1.05rem !important }
-span:has([role=slider]) + div { font-size: 1.45rem !important; font-weight: 700; min-width: 3.2em;
-  line-height: 1.1 !important; color: inherit !important }
+span:has([role=slider]) + div { font-size: 1.45rem !important; font-weight: 700;
+  line-height: 1.1 !important; color: inherit !important; position: absolute; top: -.3rem; right: 0 }
+.mo-label { position: relative }
 </style><style>
 html { font-size: clamp(14px, 1.02vw, 30px) }
 [data-testid=watermark], [data-testid=notebook-actions-dropdown] { display: none }
@@ -30,9 +31,9 @@ html { font-size: clamp(14px, 1.02vw, 30px) }
   div:has(> .marimo-cell) { display: grid; grid-template-columns: 3fr 2fr }
   .marimo-cell { grid-column: 1 / -1; min-width: 0 }
   .marimo-cell:has(#film, #sliders) { grid-column: auto; align-self: center }
-  #sliders { gap: .2rem 1.5rem }
-  #film iframe { height: 23vw }
-  #curve svg { height: 19vw }
+  #sliders { gap: .7rem 1.5rem }
+  #film iframe { height: 20.5vw }
+  #curve svg { height: 18vw }
 }
 </style>"""
 

@@ -123,6 +123,6 @@ label::before{{content:"Pause"}} #pause:checked~label::before{{content:"Play"}}
 <circle class="spark" cx="{PAWL}" cy="{FLOOR}" r="9" fill="#F0C000"/></g>
 {load}
 <text x="472" y="20" text-anchor="end" class="speed">Slow</text>
-<text x="538" y="20" class="speed">Fast: {speed:,g} time units a second</text>{fast}
+<text x="520" y="20" class="speed">Fast: t gains {speed:,g} a second</text>{fast}
 </svg><label for="pause"></label> Slow: a loop of the {FRAMES * INTERVAL:g} time units with the most
 hops, out of {searched:g}. A flash is a collision. Fast: a long run, with nothing picked.{script}"""

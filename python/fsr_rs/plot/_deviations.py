@@ -39,7 +39,8 @@ def rate_function(
             raise ValueError("the table has several quantities, in unlike units; filter it to one")
         x, title = "value", f"{TOTALS[table['quantity'][0]]} for each unit of time"
     table, series = labelled(frames.require(table, [x], source), swept)
-    panel = Panel(x, "rate_function", series, swept, x_title=title).points(table)
+    panel = Panel(x, "rate_function", series or ["Solved"], swept, x_title=title)
+    panel.points(table if series else table.with_columns(series=pl.lit("Solved")))
     low = pl.col("gaussian_rate_function") <= HIGHEST_GAUSSIAN * pl.max("rate_function")
     gaussian = table.with_columns(converged=low)
     panel.curve(gaussian, "Gaussian", "gaussian_rate_function")

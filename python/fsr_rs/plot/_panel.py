@@ -291,14 +291,15 @@ class Panel:
             if (rough := table.filter(~pl.col("converged"))).height:
                 ring: dict[str, Any] = {
                     "symbolFillColor": "white",
-                    "symbolStrokeColor": INK,
                     "symbolStrokeWidth": 1.3,
                 }
                 key = alt.Legend(title=None, symbolSize=60, **ring, **look.legend)
                 state = alt.Opacity("state:N", scale=alt.Scale(range=[1]), legend=key)
                 rings = chart(rough.with_columns(state=pl.lit(UNCONVERGED)))
-                rings = rings.mark_point(size=75, fill="white", strokeWidth=1.3, clip=clip)
-                layers.append(rings.encode(x, y, colour, state, tooltip=hints))
+                rings = rings.mark_point(
+                    size=75, fill="white", stroke=INK, strokeWidth=1.3, clip=clip
+                )
+                layers.append(rings.encode(x, y, state, tooltip=hints))
         return layers
 
     def drawn(self, layout: Layout, look: Look, letter: str = "") -> alt.LayerChart:

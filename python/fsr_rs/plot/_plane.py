@@ -29,7 +29,7 @@ class Side:
         self.name, self.middles = name, np.unique(values)
         self.cells, middles = np.searchsorted(self.middles, values), self.middles
         logs = np.log(middles) if middles[0] > 0 and len(middles) > 2 else None
-        ratios = logs is not None and np.ptp(np.diff(logs)) < 0.05 * np.diff(logs).max()
+        ratios = logs is not None and np.ptp(np.diff(logs)) < 0.3 * np.diff(logs).max()
         self.kind: Literal["linear", "log", "even"] = "linear" if _is_spread(middles) else "even"
         if logs is not None and middles[-1] > 3 * middles[0] and _is_spread(logs):
             self.kind = "log" if ratios or self.kind == "even" else self.kind
