@@ -95,8 +95,8 @@ def worst_distance(row: dict, truth: dict) -> float | None:
 
 def main() -> None:
     warnings.simplefilter("ignore", fsr.StatisticsWarning)
-    # The errors' constants were chosen on seeds 0 and 1.
-    ratchets = random_ratchets(int(sys.argv[1]) if sys.argv[1:] else 240, seed=2)
+    # The errors' constants were chosen on seeds 0 to 2.
+    ratchets = random_ratchets(int(sys.argv[1]) if sys.argv[1:] else 240, seed=3)
     solve = RUN | {"method": "solve", "max_seconds": 1e5}
     table = fsr.measure(ratchets, precision=PRECISION, **solve)
     good = np.flatnonzero(table["converged"]).tolist()

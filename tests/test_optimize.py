@@ -72,8 +72,8 @@ def test_the_best_efficiency_is_found_at_the_edge_of_the_engines_range(most):
 
 @pytest.mark.usefixtures("work_clock")
 def test_a_winner_whose_objective_is_too_rough_is_not_converged():
+    run = {"method": "direct", "seed": 1, "precision": 0.001}
     with pytest.warns(fsr.StatisticsWarning, match="not converged"):
-        run = {"method": "direct", "seed": 1, "precision": 0.001}
         best = fsr.optimize(QUICK, "power", {"load": (0, 3)}, 0.5, **run)
     assert best["objective_se"][0] > 0.001 * best["objective"][0]
     assert not best["converged"][0]

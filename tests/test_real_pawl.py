@@ -117,7 +117,7 @@ def test_where_neither_method_can_finish_the_cause_is_told_at_once():
     with pytest.warns(fsr.StatisticsWarning, match="would not serve either, as it relaxes"):
         assert not fsr.measure(hopeless)["converged"][0]
     # This one would go on for its whole limit.
-    told = pytest.raises(fsr.StatisticsWarning, match="unlikely to converge.*trajectories need")
+    told = pytest.raises(fsr.StatisticsWarning, match=r"unlikely to converge.*trajectories need")
     with warnings.catch_warnings(action="error"), told:
         fsr.measure(fsr.Ratchet(pawl_mass=30), precision=1e-5, max_seconds=600, threads=1)
 

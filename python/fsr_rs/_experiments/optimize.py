@@ -46,8 +46,8 @@ def optimize(
 
     Each searched field has its `_se`, and every other error includes what that doubt adds. The
     winner is measured again with fresh noise, so its value is not the luckiest one. `on_bounds`
-    names the fields that cannot be told from a bound. A row is `converged` if its objective has the relative
-    error `precision`.
+    names the fields that cannot be told from a bound. A row is `converged` if its objective has
+    the relative error `precision`.
 
     With `trials`, every point that was tried follows its winner, each with its `round`.
     """

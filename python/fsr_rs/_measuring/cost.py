@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from .._methods.splitting import REPLICAS
-from .._model.ratchet import Ratchet, vane_temperature
+from .._model.ratchet import Ratchet, pawl_inertia, vane_temperature
 from .._running.plan import LIGHT_PAWL_STEPS, Plan
 from .._running.state import State
 from .._statistics.convergence import FEWEST_GRIDS
@@ -115,7 +115,7 @@ def expected(
         return Need(plan, REPLICAS, plan.burn_in * max(REPLICAS, burn_ins / precision**2))
     time = max(plan.burn_in, plan.vane_step) / precision**2
     if forecast:
-        inertia = 100 * ratchet.pawl_mass * ratchet.slope**2 / ratchet.vane_mass
+        inertia = pawl_inertia(ratchet) / HEAVY_PAWL
         noise = min(1 + inertia, UNGUIDED) if plan.sampler.uses_guide else UNGUIDED
         events = max(noise * DIRECT_EVENTS / precision**2, AMPLE_EVENTS)
         time = events / forecast.scarcest(ratchet, targets)
@@ -135,7 +135,7 @@ def grids_ahead(task: Task, error: float | None) -> Ahead:
     """From the relative error so far, or before there is one."""
     ratchet, done = task.state.ratchet, task.state.grids.count if task.state.grids else 0
     if error is None:
-        heavy = ratchet.pawl_mass * ratchet.slope**2 / ratchet.vane_mass / HEAVY_PAWL
+        heavy = pawl_inertia(ratchet) / HEAVY_PAWL
         high = min(ratchet.barrier / (HIGH_BARRIER * vane_temperature(ratchet)), 1e3)
         error = FIRST_SOLVED_ERROR * (1 + heavy**0.75) * (1 + high**4)
     first = max(done, FEWEST_GRIDS)

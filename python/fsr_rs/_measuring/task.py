@@ -12,7 +12,7 @@ from .._methods import Integrator, integrator_for
 from .._running.settings import Settings
 from .._running.solves import Solve
 from .._running.state import State
-from .._statistics.convergence import AVERAGED, REAL, Convergence
+from .._statistics.convergence import AVERAGED, Convergence, of_real_pawl
 from .._statistics.estimate import Estimate
 
 
@@ -55,7 +55,7 @@ class Task:
 
     @property
     def convergence(self) -> Convergence:
-        return AVERAGED if self.integrator.averages else REAL
+        return AVERAGED if self.integrator.averages else of_real_pawl(self.state.ratchet)
 
     def question(self, level: int, question: str, *arguments: Any) -> Solve:
         """To the equation of its own model."""

@@ -156,6 +156,11 @@ def vane_temperature(ratchet: Ratchet) -> float:
     return heat / (hot + cold) if heat else 0.0
 
 
+def pawl_inertia(ratchet: Ratchet) -> float:
+    """mp c²/m: the pawl's mass, as the vanes feel it on the ramp, over their own."""
+    return ratchet.pawl_mass * ratchet.slope**2 / ratchet.vane_mass
+
+
 def hop_heat(ratchet: Ratchet) -> float:
     """What a fast pawl gives to the cold bath for each net hop: V at the top, or nothing on a
     sloped back, down which it gives V back."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._model.ratchet import Ratchet, pawl_inertia
 from .._tables.columns import Array
 
 # An error takes the changes between at least this many grids.
@@ -61,3 +62,10 @@ AVERAGED = Convergence(
 REAL = Convergence(
     axes=2, last_share=0.65, earlier_share=0.08, first_error=0.012, fall=0.55, rounding=1e-7
 )
+# A heavy pawl's grids creep towards the truth. Their least error is doubled at this mp c²/m.
+CREEPING = 0.03
+
+
+def of_real_pawl(ratchet: Ratchet) -> Convergence:
+    heavy = min(pawl_inertia(ratchet), 1.0) / CREEPING
+    return REAL._replace(first_error=REAL.first_error * (1 + heavy))

@@ -24,8 +24,10 @@ def _noisy(grids: Sequence[Numbers], level: int, convergence: Convergence) -> di
     last, (changes, earlier) = numbers[-1], convergence.changes(list(numbers))
     change, hops = size(changes), np.char.endswith(names, "_hops")
     # Two grids can agree by chance. So no number is taken to be sharper than the rougher hop rate,
-    # unless the grids before agreed as well.
-    roughness = (change / (np.maximum(np.abs(last), change) + sys.float_info.min))[hops].max()
+    # nor a heat than the collisions that carry it, unless the grids before agreed as well.
+    shares = change / (np.maximum(np.abs(last), change) + sys.float_info.min)
+    colliding = shares[np.equal(names, "collisions")].sum()
+    roughness = np.maximum(shares[hops].max(), colliding * ~hops)
     least = np.minimum(roughness * np.abs(last), size(earlier) if earlier.size else np.inf)
     unseen = np.maximum(
         convergence.last_share * (least - change), convergence.rounding * np.abs(last)

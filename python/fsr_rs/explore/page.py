@@ -9,7 +9,8 @@ from .presets import PRESETS, Preset
 STYLE = """<style title="marimo-page">
 label { font-size: 1.05rem !important }
 span:has([role=slider]) + div { font-size: 1.45rem !important; font-weight: 700;
-  line-height: 1.1 !important; color: inherit !important; position: absolute; top: -.3rem; right: 0 }
+  line-height: 1.1 !important; color: inherit !important;
+  position: absolute; top: -.3rem; right: 0 }
 .mo-label { position: relative }
 </style><style>
 html { font-size: clamp(14px, 1.02vw, 30px) }

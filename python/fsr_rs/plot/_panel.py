@@ -59,7 +59,7 @@ def _shades(count: int) -> list[str]:
 
 
 def _look(panels: Sequence["Panel"], layout: Layout) -> Look:
-    common = LEGEND | (
+    common: dict[str, Any] = LEGEND | (
         {"orient": "bottom", "direction": "vertical"} if layout.width < NARROW else {}
     )
     marked = {name for p in panels for layer in p.marks for name in layer.table["series"]}

@@ -45,7 +45,10 @@ class Side:
         if self.kind == "even":
             knots = np.sort([*self.edges, *self.middles])
             ends = (0, pixels) if channel is alt.X else (pixels, 0)
-            scale = {"domain": knots.tolist(), "range": np.linspace(*ends, len(knots)).tolist()}
+            scale = {
+                "domain": knots.tolist(),
+                "range": np.linspace(ends[0], ends[1], len(knots)).tolist(),
+            }
             named = self.middles[:: 1 + int(len(self.middles) * TICK_PIXELS / pixels)].tolist()
             ticks = named_ticks(title, {value: f"{value:.3g}" for value in named})
         return channel(f"{self.name}:Q", axis=axis(ticks)).scale(nice=False, zero=False, **scale)
@@ -92,7 +95,7 @@ class Plane:
         across, up = self.sides
         grid = np.full((len(across.middles), len(up.middles), len(conditions)), np.nan)
         grid[across.cells, up.cells] = np.column_stack([each.to_numpy() for each in conditions])
-        inside, links = (grid > 0).all(axis=2), list[tuple[Any, Any]]()
+        inside, links = np.asarray((grid > 0).all(axis=2)), list[tuple[Any, Any]]()
 
         def crossing(*ends: tuple[int, int]) -> tuple[float, float]:
             first, last = ends if inside[ends[0]] else ends[::-1]

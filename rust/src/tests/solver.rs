@@ -20,6 +20,7 @@ fn transport(mass: f64, friction: f64, amplitude: f64, force: f64, level: usize)
         cold_frictions: [0.0; 2],
     };
     let cell = Cell {
+        tilted: false,
         mass,
         hot_temperature: 1.0,
         cold_temperature: 1.0,
