@@ -56,6 +56,8 @@ impl Tilt {
 /// A linear map of a density's unknowns.
 pub type Operator<'a> = Box<dyn Fn(&[f64]) -> Vec<f64> + 'a>;
 
+type InPlace = dyn Fn(&mut Mat<f64>);
+
 /// What a tilt adds to the generator, or a derivative of that.
 pub struct Tilting<'a> {
     pub operator: Operator<'a>,
@@ -66,7 +68,7 @@ pub struct Tilting<'a> {
 /// The factors of an equation with a sink at one place, which makes it regular.
 pub struct Factors {
     /// Replaces each column by its solution.
-    pub solve: Box<dyn Fn(&mut Mat<f64>)>,
+    pub solve: Box<InPlace>,
     /// The solution for a source at the sink. With no tilt, that is the steady density.
     pub response: Vec<f64>,
 }
