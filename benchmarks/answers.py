@@ -104,9 +104,19 @@ def real_pawls() -> Rows:
     yield "Pawl mass 1e-5", f"{np.median(ours):.2g} s; {times(needed / ours)} against 0.3.0, scaled"
     colloid = fsr.Ratchet(load=1, vane_mass=2.6e-6, pawl_mass=2.6e-8, pawl_damping=0.2, stiffness=6)
     yield "A colloid", f"{np.median(race(3, partial(measured, colloid))):.2g} s"
-    for side in (10, 30):
-        label = f"A {side} × {side} map of the default pawl, both rates to 1%"
-        yield label, solved_map(side, {}, {"target": BOTH, "precision": 0.01})
+
+
+def maps() -> Rows:
+    engines = {"load": (0, 3.5), "hot_temperature": (1.5, 4)}
+    wide = {"load": (0.05, 6), "hot_temperature": (0.5, 4)}
+    both, power = {"target": BOTH, "precision": 0.01}, {"target": "power", "precision": IDEAL_ERROR}
+    ideal = wide | {"pawl_mass": 0, "pawl_damping": 0}
+    for side, fields, settings in (
+        *((side, engines, both) for side in (10, 30)),
+        *((side, ideal, power) for side in (30, 100)),
+        (10, wide, both),
+    ):
+        yield f"A {side} × {side} map: {fields}, {settings}", solved_map(side, fields, settings)
 
 
 def trajectories() -> Rows:
@@ -172,7 +182,7 @@ def auto() -> Rows:
 MAP = """
 import json, resource, sys, time, numpy as np, fsr_rs as fsr
 (side, fields, settings), started = json.loads(sys.argv[1]), time.perf_counter()
-fields |= {"load": np.linspace(0.05, 6, side), "hot_temperature": np.linspace(0.5, 4, side)}
+fields |= {name: np.linspace(*fields[name], side) for name in ("load", "hot_temperature")}
 table = fsr.measure(fsr.sweep(**fields), max_seconds=300, progress=False, **settings)
 took, peak = time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 print(f"{took:.0f} s, {table['converged'].mean():.1%} converged, {peak / 1024:.0f} MiB", end="")
@@ -195,6 +205,3 @@ def fast_pawls() -> Rows:
     yield versus(
         "The ideal pawl at U0/T2 = 100, both rates to 1%", high, 5, target=BOTH, precision=0.01
     )
-    for side in (30, 100):
-        result = solved_map(side, {"pawl_mass": 0, "pawl_damping": 0}, settings)
-        yield f"A {side} × {side} map of the ideal pawl, to 0.1% in power", result

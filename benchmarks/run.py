@@ -15,7 +15,7 @@ from fsr_rs import _core
 
 SECTIONS = (
     *(answers.against_loops, answers.real_pawls, answers.trajectories, answers.rare_hops),
-    *(answers.auto, answers.fast_pawls, answers.large_deviations),
+    *(answers.auto, answers.fast_pawls, answers.maps, answers.large_deviations),
     *(
         machinery.kernel,
         machinery.sloped_back,

@@ -24,7 +24,7 @@ BEYOND_SAMPLING = 1e-4
 FINER_GUIDES = (0.03, 0.015)
 # Vanes that can run go to splitting only if a direct run would take this many burn-ins.
 RUNNING_BURN_INS = 1e6
-# A grid that costs under this share of the trajectories is tried, whatever it promises.
+# Grids are tried, whatever they promise, until they have cost this share of the trajectories.
 TRIAL_SHARE = 0.05
 # Rates that are solved to this share forecast the trajectories better than a fast pawl does.
 USEFUL_FORECAST = 0.05
@@ -133,7 +133,7 @@ def _is_quicker(task: Task, forecast: cost.Forecast | None, found: Estimate | No
         )
     if ahead.reachable and ahead.needed < sampling:
         return True
-    return 0 < ahead.next < TRIAL_SHARE * sampling
+    return 0 < ahead.next < TRIAL_SHARE * sampling - task.solving_seconds
 
 
 def estimate(task: Task) -> Work[Estimate]:

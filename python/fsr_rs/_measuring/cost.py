@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from .._methods.splitting import REPLICAS
-from .._model.ratchet import Ratchet, pawl_inertia, vane_temperature
+from .._model.ratchet import Ratchet, pawl_inertia
 from .._running.plan import LIGHT_PAWL_STEPS, Plan
 from .._running.state import State
 from .._statistics.convergence import FEWEST_GRIDS
@@ -34,8 +34,8 @@ NET = {"hop_rate", "power", "efficiency", "uncertainty_product", *REGIME_COLUMNS
 # DIRECT_EVENTS holds for a net rate that is at least this share of all hops.
 USUAL_NET_SHARE = 0.5
 # A real pawl's first estimate has about this relative error. That is doubled at this mp c²/m, and
-# again at this barrier in the vanes' temperatures.
-FIRST_SOLVED_ERROR, HEAVY_PAWL, HIGH_BARRIER = 0.005, 0.01, 5.0
+# its forward rate's at this U0/T2.
+FIRST_SOLVED_ERROR, HEAVY_PAWL, HIGH_BARRIER = 0.005, 0.01, 8.0
 # Each finer grid leaves about this share of its error.
 GRID_GAIN = 0.5
 
@@ -134,12 +134,14 @@ class Ahead(NamedTuple):
 def grids_ahead(task: Task, error: float | None) -> Ahead:
     """From the relative error so far, or before there is one."""
     ratchet, done = task.state.ratchet, task.state.grids.count if task.state.grids else 0
+    first, heavy = max(done, FEWEST_GRIDS), pawl_inertia(ratchet) / HEAVY_PAWL
+    climbs = not {*NET, "forward_rate", "hop_heat_rate"}.isdisjoint(task.targets)
+    high = climbs * min(ratchet.barrier / (HIGH_BARRIER * ratchet.cold_temperature), 3.0) ** 6
     if error is None:
-        heavy = pawl_inertia(ratchet) / HEAVY_PAWL
-        high = min(ratchet.barrier / (HIGH_BARRIER * vane_temperature(ratchet)), 1e3)
-        error = FIRST_SOLVED_ERROR * (1 + heavy**0.75) * (1 + high**4)
-    first = max(done, FEWEST_GRIDS)
-    finer = math.log(task.settings.precision / min(error, 1.0)) / math.log(GRID_GAIN)
+        error = FIRST_SOLVED_ERROR * (1 + heavy**0.75)
+    # Over a high barrier the forward rate converges more slowly than its first errors suggest.
+    error = min(error, 1.0) + FIRST_SOLVED_ERROR * high * GRID_GAIN ** (first - FEWEST_GRIDS)
+    finer = math.log(task.settings.precision / error) / math.log(GRID_GAIN)
     levels = range(done, first + max(math.ceil(finer), done >= FEWEST_GRIDS))
     sizes = (task.question(level, "numbers").size.seconds for level in levels)
     seconds = list(itertools.takewhile(bool, sizes))
