@@ -25,7 +25,7 @@ UNGUIDED = 10.0
 ONE_WAY_BURN_INS, OTHER_BURN_INS = 0.075, 0.25
 ONE_WAY = {"forward_rate", "backward_rate", "hop_heat_rate"}
 # A direct step's fixed cost, in rows. More rows share it, but each has a burn-in.
-FIXED_ROWS = 100
+FIXED_ROWS = 300
 # Their burn-ins together may take about this many seconds.
 BURN_IN_SECONDS = 1.0
 # With fewer rows than this, the queues of the kernel leave their vectors half empty.
