@@ -1,6 +1,5 @@
 """How vertical must the tooth's back be?"""
 
-import numpy as np
 import polars as pl
 
 import fsr_rs as fsr
@@ -17,11 +16,11 @@ def show(table: pl.DataFrame, *names: str) -> None:
         )
 
 
-angles, masses = [0, *np.geomspace(1e-3, 3.16, 8).round(5)], np.geomspace(1e-6, 1e-2, 5)
+angles, masses = [0, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3], [1e-6, 1e-5, 1e-4, 1e-3, 1e-2]
 grid = fsr.sweep(load=0.5, back_angle_deg=angles, pawl_mass=masses)
-rates = fsr.measure(grid, method="solve", precision=0.1, max_seconds=SECONDS)
+rates = fsr.measure(grid, method="solve", precision=0.2, max_seconds=SECONDS)
 show(rates, "efficiency")
-fsr.plot.save(fsr.plot.heat_map(rates, "efficiency"), "sloped_back.png")
+fsr.plot.save(fsr.plot.heat_map(rates, "engine_efficiency", x="back_angle_deg"), "sloped_back.png")
 
 points = fsr.sweep(load=0.5, back_angle_deg=[0.316, 1])
 for method in ("solve", "direct"):

@@ -36,6 +36,8 @@ SLOPE_PRECISION = 0.15
 SHARPENING = 4.0
 # The last trial aims at this share of the error that the precision allows.
 MARGIN = 0.93
+# The first trial at the root itself supplies at least this share of the information wanted.
+CENTRE_SHARE = 0.75
 MOST_ROUNDS = 60
 
 
@@ -94,10 +96,10 @@ class Stall(Search):
         if root.error < FLANK and not self._knows_slope:
             places, wanted = [root.value - FLANK, root.value + FLANK], 0.12 * FLANK * fall
         elif self._knows_slope:
-            goal = min(MARGIN * self.precision * abs(root.value), root.error / (2 - self.centred))
-            goal = max(goal, root.error / SHARPENING)
+            goal = max(MARGIN * self.precision * abs(root.value), root.error / SHARPENING)
             # Earlier trials count too, so this one supplies only the information that they lack.
-            wanted = min(fall / math.sqrt(goal**-2 - root.error**-2), wanted)
+            lacking = max(1 - (goal / root.error) ** 2, 0 if self.centred else CENTRE_SHARE)
+            wanted = min(fall * goal / math.sqrt(lacking), wanted)
         ratchets = [self.ratchet.replace(load=place * self.thermal_load) for place in places]
         return Trials(ratchets, min(wanted / self.error_per_precision, 2 * ROUGH))
 

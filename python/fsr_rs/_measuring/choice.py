@@ -30,6 +30,8 @@ TRIAL_SHARE = 0.05
 USEFUL_FORECAST = 0.05
 # Sampling is hopeless if it would take this many times the limit.
 HOPELESS = 3.0
+# The number of grids that a precision needs is forecast to within this.
+DOUBTFUL_GRIDS = 2
 
 
 def unsolvable(ratchet: Ratchet, settings: Settings) -> str | None:
@@ -125,13 +127,14 @@ def _is_quicker(task: Task, forecast: cost.Forecast | None, found: Estimate | No
         forecast = cost.Forecast.of(task.state.grids.numbers[-1])
     sampling, cause = _sampling_seconds(task, forecast)
     ahead = cost.grids_ahead(task, task.error(found) if found else None)
-    if not ahead.reachable and (found or not ahead.next) and sampling > HOPELESS * task.seconds:
+    short = not ahead.next or (found and ahead.missing > DOUBTFUL_GRIDS)
+    if short and sampling > HOPELESS * task.seconds:
         task.forewarn(
             f"{describe(task.state.ratchet)} is unlikely to converge in time: the solver's grids "
             f"fall short, and trajectories need {cost.in_words(sampling / task.slots)}, as "
             f"{cause}; ask for less, or for another target, or raise max_seconds"
         )
-    if ahead.reachable and ahead.needed < sampling:
+    if not ahead.missing and ahead.needed < sampling:
         return True
     return 0 < ahead.next < TRIAL_SHARE * sampling - task.solving_seconds
 

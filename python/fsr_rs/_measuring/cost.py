@@ -128,7 +128,8 @@ class Ahead(NamedTuple):
     next: float
     needed: float
     """Of those that should reach the precision, or of all that are left if none would."""
-    reachable: bool
+    missing: int
+    """The number of those that are too large."""
 
 
 def grids_ahead(task: Task, error: float | None) -> Ahead:
@@ -145,7 +146,7 @@ def grids_ahead(task: Task, error: float | None) -> Ahead:
     levels = range(done, first + max(math.ceil(finer), done >= FEWEST_GRIDS))
     sizes = (task.question(level, "numbers").size.seconds for level in levels)
     seconds = list(itertools.takewhile(bool, sizes))
-    return Ahead(sum(seconds[: max(first - done, 1)]), sum(seconds), len(seconds) == len(levels))
+    return Ahead(sum(seconds[: max(first - done, 1)]), sum(seconds), len(levels) - len(seconds))
 
 
 def extrapolated(state: State, simulated_time: float, excess: float) -> Need:

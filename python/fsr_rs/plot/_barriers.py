@@ -19,6 +19,7 @@ from ._style import (
     ALONE,
     PANEL,
     labelled,
+    model_of,
     scaled,
 )
 
@@ -168,7 +169,8 @@ def irreversibility(
     panels = [Panel(x, name, series, log_x=True, log_y=name == "power") for name in names]
     for panel in panels:
         if solved is not None:
-            panel.curve(with_irreversibility(_by_pawl(solved)[0]).drop("series"), "Solved")
+            curve = with_irreversibility(_by_pawl(solved)[0]).drop("series")
+            panel.curve(curve, model_of(curve, "Solved"))
         panel.points(rates, joined=solved is None)
     panels[0].carnot(1)
     panels[1].carnot(1)

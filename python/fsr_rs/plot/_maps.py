@@ -44,7 +44,9 @@ def _shaded(plane: Plane, values: pl.Series, label: str, scheme: str, log: bool)
     low, high = float(known.min()), float(known.max())
     scale = alt.Scale(type="log" if log else "linear", scheme=scheme, nice=False)  # type: ignore[arg-type]
     if low < 0 < high:
-        scale = alt.Scale(scheme="redyellowblue", reverse=True, domainMid=0)
+        # Equal sizes on the two sides of zero get equally strong colours.
+        low, high = min(low, -high), max(high, -low)
+        scale = alt.Scale(scheme="redyellowblue", reverse=True, domainMin=low, domainMax=high)
     length = 0.7 * plane.layout.height
     bar = guide(label, low, high, log, length)
     bar["values"] = [value for value in bar["values"] if low <= value <= high]

@@ -49,7 +49,8 @@ class Side:
                 "domain": knots.tolist(),
                 "range": np.linspace(ends[0], ends[1], len(knots)).tolist(),
             }
-            named = self.middles[:: 1 + int(len(self.middles) * TICK_PIXELS / pixels)].tolist()
+            room = TICK_PIXELS if channel is alt.X else TICK_PIXELS / 2
+            named = self.middles[:: 1 + int(len(self.middles) * room / pixels)].tolist()
             ticks = named_ticks(title, {value: f"{value:.3g}" for value in named})
         return channel(f"{self.name}:Q", axis=axis(ticks)).scale(nice=False, zero=False, **scale)
 

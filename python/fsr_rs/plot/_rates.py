@@ -18,14 +18,16 @@ from ._axes import Labels, Layout
 from ._panel import Panel, side_by_side
 from ._style import (
     ALONE,
+    AVERAGED,
     MEASURED,
     PANEL,
     labelled,
+    model_of,
     scaled,
     swept_table,
 )
 
-AVERAGED, THEORY = "Averaged model (approximate)", "The paper's theory"
+THEORY = "The paper's theory"
 USUAL = ("engine_efficiency", "power", "entropy_rate")
 COOLING = ("coefficient_of_performance", "cooling_rate")
 LANDMARKS = {"max_power": "zᵖ", "max_efficiency": "zᵐ", "min_entropy": "zᵉ", "stall": "zˢ"}
@@ -157,11 +159,7 @@ def rates(
                 if name in COOLING and name not in table.columns:
                     continue
                 table = frames.require(table, (x, name), source)
-                label = (
-                    AVERAGED
-                    if "approximate" in table.columns and table["approximate"].any()
-                    else label
-                )
+                label = model_of(table, label)
                 panel.curve(
                     labelled(table, [n for n in others if n in varying_fields(table)])[0], label
                 )

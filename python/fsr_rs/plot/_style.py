@@ -21,7 +21,7 @@ SALTIRE = "M-1-.7L-.7-1L0-.3L.7-1L1-.7L.3 0L1 .7L.7 1L0 .3L-.7 1L-1 .7L-.3 0Z"
 UNKNOWN = "unknown"
 REGIMES = {"engine": "circle", "refrigerator": "triangle-down", "neither": SALTIRE}
 REGIMES[UNKNOWN] = "diamond"
-MEASURED = "Measured"
+MEASURED, AVERAGED = "Measured", "Averaged model (approximate)"
 INK, FAINT = "#333333", "#999999"
 # The width and the height of a panel among others, and of one alone.
 PANEL, ALONE = (270, 230), (380, 270)
@@ -70,6 +70,11 @@ def labelled(table: pl.DataFrame, names: Sequence[str]) -> tuple[pl.DataFrame, l
         for row in table.select(names).iter_rows()
     ]
     return table.with_columns(series=pl.Series(labels)), list(dict.fromkeys(labels))
+
+
+def model_of(table: pl.DataFrame, usual: str) -> str:
+    """What a legend calls a curve, so that an approximate one says so."""
+    return AVERAGED if "approximate" in table.columns and table["approximate"].any() else usual
 
 
 def scaled(table: pl.DataFrame, name: str, source: str, unit: pl.Expr) -> pl.DataFrame:
