@@ -98,6 +98,7 @@ def calibrate(ratchets: list[fsr.Ratchet], target: str) -> float:
     share, wrong = len(good) / len(ratchets), sum(map(bool, off))
     cells = (
         f"`{target}`",
+        "sloped" if ratchets[0].back_angle_deg else "vertical",
         len(ratchets),
         f"{share:.1%}",
         len(off),
@@ -111,11 +112,16 @@ def calibrate(ratchets: list[fsr.Ratchet], target: str) -> float:
 def main() -> None:
     warnings.simplefilter("ignore", fsr.StatisticsWarning)
     count = (int(sys.argv[1]) if sys.argv[1:] else 1000) // 2
-    print("| Target | Ratchets | Converged | Checked | Off by 3 errors | In any of six columns |")
-    print("|---" * 6 + "|")
+    print("| Target | Back | Ratchets | Converged | Checked | Off by 3 errors | In any column |")
+    print("|---" * 7 + "|")
     # The errors' constants were chosen on seeds 0 and 1.
-    targets = enumerate(("power", "cold_heat_rate"), start=2)
-    shares = [calibrate(random_ratchets(count, seed), target) for seed, target in targets]
+    shares = []
+    for seed, target in enumerate(("power", "cold_heat_rate"), start=2):
+        for sloped in (False, True):
+            own = [
+                each for each in random_ratchets(count, seed) if bool(each.back_angle_deg) == sloped
+            ]
+            shares.append(calibrate(own, target))
     sys.exit(not np.mean(shares) < MOST_WRONG)
 
 

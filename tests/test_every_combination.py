@@ -53,6 +53,9 @@ def ways_to_give(ratchets):
 def test_an_experiment_gives_one_table_however_it_is_called(name, pawl):
     (experiment, column), (fields, integrator) = EXPERIMENTS[name], PAWLS[pawl]
     ratchets = fsr.sweep(BASE.replace(**fields), stiffness=[3, 4])
+    if name in NOISELESS:
+        # The solver alone must serve these, so the pawl has to stay cool.
+        ratchets = fsr.sweep(ratchets, hot_temperature=2, pawl_mass=fields["pawl_mass"] / 100)
     if (name, pawl) == ("splitting", "sloped"):
         with pytest.raises(ValueError, match="back_angle_deg"):
             experiment(ratchets)

@@ -14,6 +14,7 @@ from fsr_rs._measuring import cost
 from fsr_rs._running.settings import Settings
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+LONG_SCRIPTS = ("best_engine", "collision_heat", "sloped_back")
 
 
 @pytest.fixture(autouse=True)
@@ -36,7 +37,11 @@ def shortened(monkeypatch, tmp_path, work_clock):
 
 
 @pytest.mark.parametrize(
-    "script", sorted((ROOT / "scripts").glob("*.py")), ids=lambda path: path.stem
+    "script",
+    [
+        pytest.param(path, id=path.stem, marks=[pytest.mark.long] * (path.stem in LONG_SCRIPTS))
+        for path in sorted((ROOT / "scripts").glob("*.py"))
+    ],
 )
 def test_a_script_gives_its_result(script, tmp_path, capsys):
     exec(script.read_text().replace("100_000, 10_000", "20, 20"), {})

@@ -166,7 +166,7 @@ def test_numbers_are_in_plain_figures(value, error, shown):
 @pytest.mark.usefixtures("work_clock")
 @pytest.mark.parametrize(
     ("fields", "solved"),
-    [({}, True), ({"pawl_mass": 10}, False), ({"pawl_damping": 0}, False)],
+    [({}, True), ({"pawl_mass": 10}, False), ({"pawl_damping": 0, "pawl_mass": 3}, False)],
     ids=str,
 )
 def test_the_curve_is_the_pawls_own_or_none_and_its_axes_stay_still(fields, solved, monkeypatch):

@@ -114,7 +114,7 @@ def test_auto_solves_light_pawls_and_leaves_heavy_ones_and_high_barriers_to_traj
 
 def test_where_neither_method_can_finish_the_cause_is_told_at_once():
     hopeless = fsr.Ratchet(vane_mass=1e-9, pawl_mass=1e-9, stiffness=200)
-    with pytest.warns(fsr.StatisticsWarning, match="would not serve either, as it relaxes"):
+    with pytest.warns(fsr.StatisticsWarning, match="trajectories would not serve either"):
         assert not fsr.measure(hopeless)["converged"][0]
     # This one would go on for its whole limit.
     told = pytest.raises(fsr.StatisticsWarning, match=r"unlikely to converge.*trajectories need")

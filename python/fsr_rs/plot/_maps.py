@@ -159,7 +159,7 @@ def _unconverged(plane: Plane, column: str) -> list[Any]:
     rough = rough.select(*(side.name for side in plane.sides), state=pl.lit("Not converged"))
     key = alt.Legend(symbolFillColor="white", symbolSize=30, **KEY)
     rings = chart(rough).mark_point(size=18, fill="white", stroke=INK, strokeWidth=0.8)
-    state = alt.Opacity("state:N", scale=alt.Scale(range=[1]), legend=key)
+    state = alt.Opacity("state:N", scale=alt.Scale(range=[1, 1]), legend=key)
     return [rings.encode(*plane.position, state)]
 
 

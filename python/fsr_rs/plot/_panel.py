@@ -294,7 +294,7 @@ class Panel:
                     "symbolStrokeWidth": 1.3,
                 }
                 key = alt.Legend(title=None, symbolSize=60, **ring, **look.legend)
-                state = alt.Opacity("state:N", scale=alt.Scale(range=[1]), legend=key)
+                state = alt.Opacity("state:N", scale=alt.Scale(range=[1, 1]), legend=key)
                 rings = chart(rough.with_columns(state=pl.lit(UNCONVERGED)))
                 rings = rings.mark_point(
                     size=75, fill="white", stroke=INK, strokeWidth=1.3, clip=clip
