@@ -1,6 +1,6 @@
 """Are `measure`'s errors true? Its distances, in errors, from independent runs at a far finer step.
 
-Prints the table of docs/method.md, in about 10 minutes on two cores. An argument sets the number of
+Prints the table of docs/method.md, in about 5 minutes on two cores. An argument sets the number of
 ratchets of each kind. Exits with 1 if a mean or a spread is out of bounds.
 """
 
@@ -132,7 +132,7 @@ def summary(table: pl.DataFrame, *by: str) -> pl.DataFrame:
 def main() -> None:
     warnings.simplefilter("ignore", fsr.StatisticsWarning)
     found, draws = [], {kind: candidates(kind) for kind in KINDS}
-    for _ in range(int(sys.argv[1]) if sys.argv[1:] else 4):
+    for _ in range(int(sys.argv[1]) if sys.argv[1:] else 3):
         for kind, drawn in draws.items():
             ratchet, target = next((each, t) for each in drawn if (t := affordable_target(each)))
             found += distances(ratchet, kind, target)

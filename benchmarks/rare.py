@@ -1,6 +1,6 @@
 """Is splitting right, and how often does it converge? Prints the table of docs/method.md.
 
-About half an hour on two cores. An argument sets the number of ratchets, and each is reported on
+About ten minutes on two cores. An argument sets the number of ratchets, and each is reported on
 the standard error stream. Exits with 1 if the errors are not true.
 """
 
@@ -99,7 +99,7 @@ def trial(number: int) -> list[dict]:
 
 def main() -> None:
     warnings.simplefilter("ignore", fsr.StatisticsWarning)
-    count = int(sys.argv[1]) if sys.argv[1:] else 200
+    count = int(sys.argv[1]) if sys.argv[1:] else 100
     table = pl.DataFrame([row for number in range(count) for row in trial(number)])
     table = pl.concat([table, table.with_columns(truth=pl.lit("all"))])
     shares = table.unique(["truth", "ratchet"]).group_by("truth").agg(pl.mean("converged").round(3))

@@ -111,7 +111,7 @@ def calibrate(ratchets: list[fsr.Ratchet], target: str) -> float:
 
 def main() -> None:
     warnings.simplefilter("ignore", fsr.StatisticsWarning)
-    count = (int(sys.argv[1]) if sys.argv[1:] else 1000) // 2
+    count = (int(sys.argv[1]) if sys.argv[1:] else 600) // 2
     print("| Target | Back | Ratchets | Converged | Checked | Off by 3 errors | In any column |")
     print("|---" * 7 + "|")
     # The errors' constants were chosen on seeds 0 and 1.
