@@ -17,6 +17,9 @@ const RETURNED_SHARE: f64 = 0.75;
 const ORDINARY_PAWL: f64 = 2.0;
 /// It counts up to this many above the teeth, for the thermal spread of those that open.
 const SPARE_PAWL: f64 = 3.0;
+/// Vanes are taken to reach the back face as early as this many spreads of their noise allow. With
+/// none, the hops of those that noise turns round are so seldom seen that the rate comes out low.
+const HASTE: f64 = 0.5;
 
 /// How a walker's noise leans: slopes of the logarithm of its importance.
 #[derive(Clone, Copy, Default)]
@@ -45,7 +48,7 @@ pub struct Progress {
     free_energies: Vec<f64>,
     /// Whether the pawl's own energy counts.
     slow_pawl: bool,
-    /// The load's pull on the vanes, if it is towards the back face.
+    /// The pull of the load towards the back face, with that `HASTE`.
     pull: f64,
     thermal_speed: f64,
     /// The rate at which a free pawl's swing dies away.
@@ -58,7 +61,8 @@ impl Progress {
         let free_energies = (0..PLACES).map(free_energy).collect();
         let thermal_speed = (ratchet.vane_energy_scale() / ratchet.vane_mass).sqrt();
         let decay = 1.0 / ratchet.pawl_relaxation();
-        let pull = ratchet.pull().max(0.0);
+        let noise = thermal_speed * (8.0 / 3.0 * decay / ratchet.vane_memory()).sqrt();
+        let pull = ratchet.pull().max(0.0) + HASTE * noise;
         Self { ratchet, guide, free_energies, slow_pawl, pull, thermal_speed, decay }
     }
 
