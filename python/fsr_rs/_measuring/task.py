@@ -79,7 +79,8 @@ class Task:
         """The settings' targets, with a stand-in for each that is zero or has no meaning."""
         ratchet, stand_ins = self.state.ratchet, dict.fromkeys(self.zero_targets, "hot_heat_rate")
         hot, cold = ratchet.hot_temperature, ratchet.cold_temperature
-        if not (hot and cold) or (hot == cold and ratchet.load == 0):
+        no_drive = hot == cold or ratchet.back_angle_deg == ratchet.angle_deg
+        if not (hot and cold) or (no_drive and ratchet.load == 0):
             stand_ins["uncertainty_product"] = "diffusion"
         if hot == cold or ratchet.load == 0:
             for name in ("engine_efficiency", "share_of_carnot", "coefficient_of_performance"):

@@ -24,9 +24,9 @@ LOADS = np.linspace(-1, 5, 13).tolist()
 CURVE_TURNS = 3
 SOLVED_LOADS = np.linspace(-1, 5, 31).round(1).tolist()
 # The solver gets this many turns of this length. It stops sooner if two have given nothing.
-SOLVED_TURNS, SOLVED_SECONDS = 8, 1.0
+SOLVED_TURNS, SOLVED_SECONDS = 5, 1.0
 # Its curve is drawn if it has this share of the loads.
-LEAST_SOLVED = 0.7
+LEAST_SOLVED = 0.5
 
 
 class Sharpening:
@@ -72,7 +72,8 @@ class Curve(Sharpening):
 
     def _solve(self, solving: Sharpening) -> None:
         try:
-            solving.turn(SOLVED_SECONDS, method="solve")
+            # Past stall the forward rate is slow to converge, and too small to show.
+            solving.turn(SOLVED_SECONDS, method="solve", target="backward_rate")
         except ValueError:
             # The solver refuses a pawl that has a mass and no friction.
             self.solving = None

@@ -15,7 +15,7 @@ INTERVAL, FRAMES, FILM_SECONDS = 0.05, 800, 24
 SEARCHED_STEPS = 600_000
 LONGEST_SEARCH = 3000
 # Pixels for each unit of length, the floor's place and the pawl's.
-SCALE, FLOOR, PAWL = 60, 190, 330
+SCALE, FLOOR, PAWL = 60, 190, 365
 HOT, COLD, EVEN, INK = "#D55E00", "#0072B2", "#777777", "#333"
 # The axle's place and radius, the load's lowest place, and the most that it travels.
 AXLE, DRUM, LOWEST, TRAVEL = (90, 88), 12, 208, 62

@@ -45,7 +45,7 @@ setInterval(() => {
 
 
 def _hops(ratchet: fsr.Ratchet, duration: float) -> pl.DataFrame:
-    log = fsr.hop_log(ratchet, duration, trajectories=STRETCHES, seed=1, progress=False)
+    log = fsr.hop_log(ratchet, duration, trajectories=STRETCHES, progress=False)
     return log.with_columns(pl.col("time") + duration * pl.col("trajectory"))
 
 
@@ -59,7 +59,7 @@ def strip(ratchet: fsr.Ratchet, step: float, ink: str) -> tuple[str, str, float]
     run = {"times": np.round(hops["time"].to_numpy() / speed, 2).tolist(), "speed": speed}
     run |= {"ways": hops["direction"].to_list(), "frame": FRAME}
     run |= {"seconds": SECONDS, "first": FIRST_SECONDS}
-    left, top, width, height = FRAME
+    (left, top, width, height), rises = FRAME, hops["direction"].sum() > 0
     counts = "".join(
         f'<text x="{x}" y="46">{name.capitalize()} hops</text>'
         f'<text x="{x}" y="76" id="{name}" class="count">0</text>'
@@ -71,6 +71,6 @@ def strip(ratchet: fsr.Ratchet, step: float, ink: str) -> tuple[str, str, float]
 <path id="path" fill="none" stroke="{ink}" stroke-width="2"/>
 <g text-anchor="end"><text x="{left - 3}" y="{top + 12}" id="high"/>
 <text x="{left - 3}" y="{top + height}" id="low"/></g>
-<text x="{left + 6}" y="{top + 18}">Position x, in teeth</text>
+<text x="{left + 6}" y="{top + (height - 8 if rises else 18)}">Position x, in teeth</text>
 <text x="{left}" y="{top + height + 20}" id="time"/>"""
     return drawing, f"<script>const run = {json.dumps(run)};{SCRIPT}</script>", speed
