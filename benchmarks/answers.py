@@ -113,7 +113,7 @@ def maps() -> Rows:
     ideal = wide | {"pawl_mass": 0, "pawl_damping": 0}
     for side, fields, settings in (
         *((side, engines, both) for side in (10, 30)),
-        *((side, ideal, power) for side in (30, 100)),
+        (30, ideal, power),
         (10, wide, both),
     ):
         yield f"A {side} × {side} map: {fields}, {settings}", solved_map(side, fields, settings)
