@@ -13,6 +13,7 @@ import polars as pl
 from bias import COLUMNS, show
 
 import fsr_rs as fsr
+from fsr_rs._tables.derived import REDUCED_BARRIER
 
 RUN = {"target": "forward_rate,cold_heat_rate", "progress": False}
 PRECISION, SAMPLED_PRECISION, FINER_PRECISION = 0.01, 0.005, 0.002
@@ -20,9 +21,10 @@ PRECISION, SAMPLED_PRECISION, FINER_PRECISION = 0.01, 0.005, 0.002
 TRIAL_SECONDS, SAMPLED_SECONDS = 0.4, 6.0
 ERRORS, MOST_WRONG = 4, 0.01
 MIXING = pl.col("pawl_mass") / pl.col("angle_deg").radians().tan() ** 2 / pl.col("vane_mass")
-BARRIER = pl.col("stiffness") * pl.col("height") ** 2 / 2 / pl.col("cold_temperature")
 EASY = (
-    (MIXING < 0.01) & (BARRIER < 8) & (pl.col("hot_temperature") < 4 * pl.col("cold_temperature"))
+    (MIXING < 0.01)
+    & (REDUCED_BARRIER < 8)
+    & (pl.col("hot_temperature") < 4 * pl.col("cold_temperature"))
 )
 
 

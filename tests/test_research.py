@@ -226,7 +226,7 @@ def test_a_stall_whose_root_was_never_tried_is_not_converged(monkeypatch):
     learn = Stall.learn
 
     def cut_at_the_root(search, outcomes):
-        if search.trying_root:
+        if search._knows_slope:
             outcomes[0].estimate.facts["converged"] = False
         learn(search, outcomes)
 

@@ -7,6 +7,7 @@ import numbers
 import re
 import secrets
 from collections.abc import Collection, Iterable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -98,3 +99,10 @@ def broadcast(**named: ArrayLike) -> list[NDArray[np.float64]]:
     except ValueError:
         shapes = ", ".join(f"{name} {array.shape}" for name, array in arrays.items() if array.ndim)
         raise ValueError(f"these shapes do not fit together: {shapes}") from None
+
+
+def interval(name: str, span: Any) -> tuple[float, float]:
+    (ends,) = broadcast(**{name: span})
+    if ends.shape != (2,) or ends[0] >= ends[1]:
+        raise ValueError(f"{name} must be (low, high) with low under high, not {span}")
+    return float(ends[0]), float(ends[1])

@@ -56,12 +56,8 @@ class Box:
 
     @staticmethod
     def _checked(name: str, span: Any) -> tuple[float, float]:
-        (ends,) = checks.broadcast(**{f"the bounds of {name}": span})
-        if ends.shape != (2,) or ends[0] >= ends[1]:
-            raise ValueError(
-                f"the bounds of {name} must be (low, high) with low under high, not {span}"
-            )
-        return check_field(name, ends[0]), check_field(name, ends[1])
+        low, high = checks.interval(f"the bounds of {name}", span)
+        return check_field(name, low), check_field(name, high)
 
     def fields(self, point: Array) -> dict[str, float]:
         fields = {}

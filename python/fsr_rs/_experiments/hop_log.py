@@ -7,13 +7,13 @@ import polars as pl
 
 from .._base import checks
 from .._model.ratchet import Ratchet, one_ratchet
-from .._running.plan import Ensemble, Plan, advise, check_size, whole_steps
+from .._running.plan import Ensemble, advise, check_size, whole_steps
 from .._running.run import Run
 from .._running.settings import Settings
 from .._running.workers import SLICE_SECONDS, Threads
 from .._tables import frames
 from .._tables.columns import Array
-from .trace import Follower, Start, check_length, placed
+from .trace import Follower, Start, check_length, plan_from
 
 # The core's number for a forward hop, among the walls.
 TOP = 3
@@ -59,8 +59,7 @@ def _table(trajectory: Array, time: Array, direction: Array) -> pl.DataFrame:
 
 
 def _of_many(ratchet: Ratchet, start: Start | None, settings: Settings) -> pl.DataFrame:
-    plan = Plan.choose(ratchet, settings if start is None else settings.replace(burn_in=0))
-    phase = None if start is None else placed(ratchet, plan.integrator, start)[1]
+    plan, _, phase = plan_from(ratchet, start, settings)
     steps, count = whole_steps("duration", settings.duration, plan.vane_step), settings.trajectories
     check_size([plan], [count := count or 1])
     advise([plan], [count * (plan.burn_in + settings.duration)])

@@ -74,7 +74,7 @@ class Stall(Search):
             or (ideal and ratchet.back_angle_deg > 0)
         )
         """Whether it is no engine, by the second law or by symmetry, and so stalls at no load."""
-        self.trying_root = self.centred = False
+        self.centred = False
         """Whether the root itself was tried. The flanks alone give an error that is mostly a guess
         at how far the line bends between them."""
 
@@ -91,7 +91,6 @@ class Stall(Search):
         if self.converged or self.stuck or self.rounds >= MOST_ROUNDS:
             return None
         root, fall = self.line.root, -self.line.slope.value
-        self.trying_root = self._knows_slope
         places, wanted = [root.value], ROUGH * min(fall, 1.0)
         if root.error < FLANK and not self._knows_slope:
             places, wanted = [root.value - FLANK, root.value + FLANK], 0.12 * FLANK * fall
@@ -117,7 +116,8 @@ class Stall(Search):
                 self.error_per_precision = min(
                     max(self.balances[-1].error / settings.precision, 0.7), 1.5
                 )
-                self.last, self.centred = found.facts, self.centred or self.trying_root
+                # Once the slope is known, every trial is at the root.
+                self.last, self.centred = found.facts, self.centred or self._knows_slope
         if self.places:
             self.line = fit_line(self.places, self.balances)
 

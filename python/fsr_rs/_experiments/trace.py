@@ -24,7 +24,7 @@ PHASE = ("x", "v", "y", "u")
 WALLS = np.array(["ramp", "back", "floor"])
 
 
-def placed(ratchet: Ratchet, integrator: Integrator, start: Start) -> tuple[float, list[float]]:
+def _placed(ratchet: Ratchet, integrator: Integrator, start: Start) -> tuple[float, list[float]]:
     """The position of the starting cell, and the phase within it."""
     if isinstance(start, Mapping):
         start = {checks.choice("name in start", n, PHASE): v for n, v in start.items()}
@@ -44,6 +44,17 @@ def placed(ratchet: Ratchet, integrator: Integrator, start: Start) -> tuple[floa
     return x - offset, [offset, v, max(y, tooth), u]
 
 
+def plan_from(
+    ratchet: Ratchet, start: Start | None, settings: Settings
+) -> tuple[Plan, float, list[float] | None]:
+    """The plan, with the position of the starting cell and the phase in it. A `start` that is
+    given has no burn-in."""
+    if start is None:
+        return Plan.choose(ratchet, settings), 0.0, None
+    plan = Plan.choose(ratchet, settings.replace(burn_in=0))
+    return plan, *_placed(ratchet, plan.integrator, start)
+
+
 def check_length(logged: int, share: float) -> None:
     """Refuse a log that would be too long, from its rows after this `share` of its time."""
     if logged > MOST_ROWS or (logged > max(1.5 * MOST_ROWS * share, 100)):
@@ -60,13 +71,7 @@ class Follower:
         self, ratchet: Ratchet, interval: float, start: Start | None, settings: Settings
     ) -> None:
         ratchet, self.settings = one_ratchet(ratchet), settings
-        self.first = Plan.choose(
-            ratchet, settings if start is None else settings.replace(burn_in=0)
-        )
-        self.origin = 0.0
-        self.phase: list[float] | None = None
-        if start is not None:
-            self.origin, self.phase = placed(ratchet, self.first.integrator, start)
+        self.first, self.origin, self.phase = plan_from(ratchet, start, settings)
         self.stride = whole_steps("duration", interval, self.first.vane_step)
         self.plan = dataclasses.replace(
             self.first.shortened(interval / self.stride), burn_in_steps=0

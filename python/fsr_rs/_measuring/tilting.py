@@ -82,22 +82,21 @@ class Curve(abc.ABC):
     def read(self, places: Array, answer: Array) -> dict[str, Array]:
         """The columns on one grid. Each estimate has a `_scale` that its error is held to."""
 
-    def work(self) -> Work[bool]:
+    def work(self) -> Work[None]:
         if self.places is None:
             places = yield from self.usual_places()
             if isinstance(places, Unsolved):
                 self.why = places.value
-                return False
+                return
             self.places = places
         arguments = self.arguments(self.places)
         self.why = yield from refine(self.task, self.grids, self.question, arguments, self._enough)
-        return True
 
     def _enough(self) -> bool:
         """Two grids that fail to reach a place settle it."""
         assert self.places is not None
-        lost = [np.isnan(self.read(self.places, n)["rate_function"]) for n in self.grids.numbers]
-        return bool((self.columns()["converged"] | (lost[-1] & lost[-2])).all())
+        before, last = (self.read(self.places, n)["rate_function"] for n in self.grids.numbers[-2:])
+        return bool((self.columns()["converged"] | (np.isnan(before) & np.isnan(last))).all())
 
     def columns(self) -> dict[str, Any]:
         places = np.full(1, np.nan) if self.places is None else self.places

@@ -48,9 +48,8 @@ class Integrator:
         # The vanes lift the steepest face by the pawl's thermal width in the inverse of this time.
         hottest = max(ratchet.hot_temperature, ratchet.cold_temperature)
         heat = hottest / ratchet.cold_temperature if ratchet.cold_temperature else math.inf
-        back = math.tan(math.radians(ratchet.back_angle_deg))
-        face, slope = max(("ramp", ratchet.slope), ("back", back and 1 / back), key=lambda f: f[1])
-        pace = slope * math.sqrt(heat * stiffness / ratchet.vane_mass)
+        face = "back" if 0 < ratchet.back_angle_deg < ratchet.angle_deg else "ramp"
+        pace = ratchet.tooth.steepest * math.sqrt(heat * stiffness / ratchet.vane_mass)
         small = {
             f"γ2/k, against the time in which the {face} rises,": pace * damping / stiffness,
             f"mp/γ2, against the time in which the {face} rises,": pace * mass / damping

@@ -14,7 +14,7 @@ from .._tables.columns import EFFICIENCIES, FIELDS
 from .._tables.text import varying_fields, with_error
 from ._axes import Labels, Layout, guide
 from ._plane import Plane
-from ._style import DASHES, INK, LEGEND, UNKNOWN, chart, swept_table
+from ._style import DASHES, INK, LEGEND, UNKNOWN, chart, rings, swept_table
 
 SIZE = (400, 320)
 NULL_COLOUR, PLAIN_COLOUR = "#bdbdbd", "#6fb3d9"
@@ -156,11 +156,9 @@ def _unconverged(plane: Plane, column: str) -> list[Any]:
     if not rough.height:
         return []
     warn(f"{rough.height} of the map's rows did not converge, and may mislead; they have a ring")
-    rough = rough.select(*(side.name for side in plane.sides), state=pl.lit("Not converged"))
+    places = rough.select(side.name for side in plane.sides)
     key = alt.Legend(symbolFillColor="white", symbolSize=30, **KEY)
-    rings = chart(rough).mark_point(size=18, fill="white", stroke=INK, strokeWidth=0.8)
-    state = alt.Opacity("state:N", scale=alt.Scale(range=[1, 1]), legend=key)
-    return [rings.encode(*plane.position, state)]
+    return [rings(places, key, size=18, strokeWidth=0.8).encode(*plane.position)]
 
 
 def heat_map(

@@ -24,6 +24,7 @@ from ._style import (
     SHAPES,
     UNKNOWN,
     chart,
+    rings,
 )
 
 # Null in these means that the ratchet is no engine, and hides nothing.
@@ -34,7 +35,6 @@ NEAR_CARNOT = 0.5
 MARGIN = 0.06
 # Beside a panel that is narrower than this, a legend would take most of the figure.
 NARROW = 250
-UNCONVERGED = "Not converged"
 
 
 class Look(NamedTuple):
@@ -289,17 +289,15 @@ class Panel:
             marks = chart(table).mark_point(size=55, opacity=1, strokeWidth=0, clip=clip)
             layers.append(marks.encode(x, y, tooltip=hints, **look.points))
             if (rough := table.filter(~pl.col("converged"))).height:
-                ring: dict[str, Any] = {
-                    "symbolFillColor": "white",
-                    "symbolStrokeWidth": 1.3,
-                }
-                key = alt.Legend(title=None, symbolSize=60, **ring, **look.legend)
-                state = alt.Opacity("state:N", scale=alt.Scale(range=[1, 1]), legend=key)
-                rings = chart(rough.with_columns(state=pl.lit(UNCONVERGED)))
-                rings = rings.mark_point(
-                    size=75, fill="white", stroke=INK, strokeWidth=1.3, clip=clip
+                key = alt.Legend(
+                    title=None,
+                    symbolSize=60,
+                    symbolFillColor="white",
+                    symbolStrokeWidth=1.3,
+                    **look.legend,
                 )
-                layers.append(rings.encode(x, y, state, tooltip=hints))
+                hollow = rings(rough, key, size=75, strokeWidth=1.3, clip=clip)
+                layers.append(hollow.encode(x, y, tooltip=hints))
         return layers
 
     def drawn(self, layout: Layout, look: Look, letter: str = "") -> alt.LayerChart:

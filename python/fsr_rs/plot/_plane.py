@@ -79,7 +79,7 @@ class Plane:
             self.sides[1].channel(alt.Y, layout.title(y), layout.height),
         )
 
-    def cells(self, values: pl.Series, **look: Any) -> Any:
+    def cells(self, values: pl.Series) -> Any:
         """A rectangle for each row whose `value` is not null, yet to be given its fill."""
         corners: dict[str, Array] = {}
         for side in self.sides:
@@ -88,7 +88,7 @@ class Plane:
         cells = chart(pl.DataFrame(corners).with_columns(value=values).drop_nulls())
         x, y = (f"{side.name}_end:Q" for side in self.sides)
         # An outline in the cell's own colour closes the hairlines between cells.
-        return cells.mark_rect(strokeWidth=0.6, **look).encode(*self.position, x2=x, y2=y)
+        return cells.mark_rect(strokeWidth=0.6).encode(*self.position, x2=x, y2=y)
 
     def border(self, *conditions: pl.Series) -> pl.DataFrame:
         """The paths round the region in which all the `conditions` are above zero, by marching

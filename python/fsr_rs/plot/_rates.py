@@ -106,10 +106,7 @@ def _draw_bound(panel: Panel, rates: pl.DataFrame) -> None:
 def _limits(limits: Mapping[str, Any] | None, name: str) -> tuple[float, float] | None:
     if not limits or name not in limits:
         return None
-    (ends,) = checks.broadcast(**{f"the limits of {name}": limits[name]})
-    if ends.shape != (2,) or ends[0] >= ends[1]:
-        raise ValueError(f"the limits of {name} must be (low, high), not {limits[name]}")
-    return float(ends[0]), float(ends[1])
+    return checks.interval(f"the limits of {name}", limits[name])
 
 
 def rates(

@@ -36,6 +36,15 @@ def chart(table: pl.DataFrame) -> alt.Chart:
     return alt.Chart(table if table.height <= ALTAIRS_MOST_ROWS else {"values": table.to_dicts()})
 
 
+def rings(table: pl.DataFrame, key: alt.Legend, **look: Any) -> alt.Chart:
+    """Hollow marks for rows that did not converge, yet to be given their places."""
+    marks = chart(table.with_columns(state=pl.lit("Not converged")))
+    # A scale that changes nothing gives them a key of their own.
+    state = alt.Opacity("state:N", scale=alt.Scale(range=[1, 1]), legend=key)
+    hollow: alt.Chart = marks.mark_point(fill="white", stroke=INK, **look).encode(state)
+    return hollow
+
+
 class InScript(json.JSONEncoder):
     """JSON that stays text inside a script element, whatever its strings hold."""
 
