@@ -13,11 +13,11 @@ import zipfile
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+from fsr_rs._statistics.convergence import AVERAGED
 
 import fsr_rs as fsr
 from fsr_rs import _core
 from fsr_rs._model.ratchet import as_values
-from fsr_rs._statistics.convergence import AVERAGED
 from fsr_rs._statistics.solved import solved_estimate
 
 COLUMNS = ("hop_rate", "forward_rate", "backward_rate", "power", "hot_heat_rate", "cold_heat_rate")

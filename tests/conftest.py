@@ -8,8 +8,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from fsr_rs._measuring import queue
+from fsr_rs._running.batches import Solves
 from fsr_rs._running.run import Run
-from fsr_rs._running.solves import Solves
 
 settings.register_profile(
     "seeded",
@@ -22,6 +22,8 @@ settings.load_profile("seeded")
 pytest.register_assert_rewrite("support")
 # A shell ignores Ctrl-C in background jobs.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+# Grids as small as the first ones are free on the clock of work.
+FIRST_GRID_SECONDS = 0.01
 
 
 @pytest.fixture
@@ -38,7 +40,7 @@ def work_clock(monkeypatch):
         nonlocal spent
         solves._hand_out()
         oldest, batch = next(iter(solves.running.items()))
-        spent += sum(each.size.seconds for each in batch if each.level > 2)
+        spent += sum(each.seconds for each in batch if each.seconds > FIRST_GRID_SECONDS)
         concurrent.futures.wait([oldest])
         return solves._collect([oldest])
 

@@ -10,6 +10,7 @@ import fsr_rs as fsr
 from fsr_rs._cli import main
 
 BRISK = fsr.Ratchet(load=0.3, stiffness=5, pawl_mass=0.3)
+IDEAL = fsr.Ratchet(pawl_mass=0, pawl_damping=0)
 
 
 def _arguments(function):
@@ -55,6 +56,8 @@ def columns():
             "distributions": fsr.distributions(BRISK, duration=10, seed=1),
             "hop_log": fsr.hop_log(BRISK, 100, seed=1),
             "steady_state": fsr.steady_state(BRISK, points=4, integrator="averaged"),
+            "large_deviations": fsr.large_deviations(IDEAL, "hops", [0.1]),
+            "efficiency_deviations": fsr.efficiency_deviations(IDEAL, [0.1]),
             "theory.rates": fsr.theory.rates(BRISK),
             "theory.special_loads": fsr.theory.special_loads(BRISK),
             "theory.power_bound": fsr.theory.power_bound(rates),

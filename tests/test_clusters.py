@@ -6,6 +6,7 @@ import re
 import runpy
 import shutil
 import signal
+import struct
 import subprocess
 import sys
 import threading
@@ -218,7 +219,9 @@ def test_a_task_that_always_kills_its_worker_is_an_error(function, deaths, fails
     left = iter(range(deaths))
 
     def deadly(work, *task):
-        if "[0.125," in str(task) and next(left, None) is not None:
+        if ("[0.125," in str(task) or str(struct.pack(">d", 0.125))[2:-1] in str(task)) and next(
+            left, None
+        ) is not None:
             raise KilledWorker
         return work(*task)
 

@@ -87,7 +87,7 @@ def test_one_trajectory_gives_no_estimate():
 @pytest.mark.usefixtures("work_clock")
 @pytest.mark.parametrize(
     ("fields", "target", "reason"),
-    [({}, "efficiency", "exactly zero"), ({"hot_temperature": 1}, "hop_rate", "max_seconds")],
+    [({}, "efficiency", "exactly zero"), ({"hot_temperature": 1}, "hop_rate", "exactly zero")],
 )
 def test_measure_ends_where_its_target_is_zero(fields, target, reason):
     with pytest.warns(fsr.StatisticsWarning, match=reason):

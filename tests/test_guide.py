@@ -19,7 +19,7 @@ WRONG = BRISK.replace(load=2.5, hot_temperature=1, vane_mass=4, stiffness=9)
 
 
 def totals(ratchet, guided_as, steps, integrator="exact"):
-    guide = _core.Grid(as_values(guided_as), 3, True).guide("guided", _core.Stop())
+    guide = _core.guide(as_values(guided_as), "guided", 3)
     plan = Plan.choose(ratchet, Settings(integrator=integrator), SAMPLERS["guided"])
     plan = dataclasses.replace(plan, guide=guide)
     ensemble = Ensemble(plan, plan.start(1, "test", 0, 1024), plan.burn_in_steps + steps)
@@ -55,9 +55,9 @@ def test_the_right_guide_takes_out_most_of_the_noise():
 @pytest.mark.parametrize("method", ["direct", "splitting"])
 @pytest.mark.parametrize("fault", ["wrong", "unsolved"])
 def test_a_wrong_or_missing_guide_leaves_the_estimate_true(monkeypatch, method, fault):
-    grid = _core.Grid
+    guide = _core.guide
     wrong = WRONG if fault == "wrong" else WRONG.replace(vane_damping=0, pawl_damping=0)
-    monkeypatch.setattr(_core, "Grid", lambda _, *rest: grid(as_values(wrong), *rest))
+    monkeypatch.setattr(_core, "guide", lambda _, *rest: guide(as_values(wrong), *rest))
     precision = 0.005 if method == "direct" else 0.04
     row = measured(BRISK, method=method, target=BOTH, precision=precision)
     plain = rates_of(BRISK, duration=5e3, step_scale=0.4, seed=1)
@@ -69,7 +69,7 @@ def test_a_wrong_or_missing_guide_leaves_the_estimate_true(monkeypatch, method, 
 def test_the_guide_travels_with_the_run(tmp_path, monkeypatch):
     run = {"precision": 0.03, "seed": 1, "checkpoint": tmp_path, "method": "direct"}
     first = fsr.measure(BRISK, **run)
-    monkeypatch.setattr(_core, "Grid", None)
+    monkeypatch.setattr(_core, "guide", None)
     with ThreadPoolExecutor(2) as pool:
         finer = fsr.measure(BRISK, executor=pool, **run | {"precision": 0.015})
     assert finer["efficiency_se"][0] < first["efficiency_se"][0]

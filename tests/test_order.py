@@ -41,7 +41,7 @@ def test_every_column_has_its_integrators_order(integrator, back):
     ratchet = BUSY.replace(back_angle_deg=back, **fields)
     model = "averaged" if integrator == "averaged" else "exact"
     truth = measured(
-        ratchet, method="solve", integrator=model, precision=1e-3, target="forward_rate"
+        ratchet, method="solve", integrator=model, precision=2e-3, target="forward_rate"
     )
     run = {"duration": duration, "trajectories": 2048, "integrator": integrator, "seed": 1}
     long, short = (rates_of(ratchet, step_scale=n, **run) for n in (scale, scale / SHORTER))

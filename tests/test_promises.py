@@ -22,7 +22,7 @@ RELEASES = [json.loads(path.read_text()) for path in sorted(FIXTURES.glob("surfa
 
 
 def released(kind):
-    assert len(RELEASES) == 3
+    assert len(RELEASES) == 4
     return [pair for release in RELEASES for pair in release[kind].items()]
 
 
@@ -95,7 +95,7 @@ def restored(name, folder, stored_format=2):
     return least_clock(folder)
 
 
-@pytest.mark.parametrize("stored_format", [2, 3])
+@pytest.mark.parametrize("stored_format", [2, 3, 4])
 def test_a_released_simulation_goes_on_to_the_same_bits(tmp_path, stored_format):
     restored("simulate", tmp_path, stored_format)
     run = {"duration": 300, "trajectories": 8}
@@ -146,26 +146,58 @@ def test_files_of_release_0_3_open_whole():
     assert fsr.summarize(pl.concat(runs))["trajectories"].to_list() == [1040]
 
 
+def test_files_of_release_0_4_open_whole():
+    ratchet, study = pickle.loads((FIXTURES / "pickles-0.4.pickle").read_bytes())
+    assert ratchet == BRISK.replace(back_angle_deg=10)
+    assert study == fsr.read_study(FIXTURES / "study-0.3.toml")
+    for name in ("results-0.4.csv", "results-0.4.parquet"):
+        table = fsr.load(FIXTURES / name)
+        both = pl.concat([table, fsr.measure(table, precision=0.1, seed=1)])
+        assert both["label"].to_list() == ["=1+1", "'b"] * 2
+        assert_near(both.row(2, named=True), "power", both.row(0, named=True), sharp=0.2)
+
+
+@pytest.mark.parametrize("stored_format", [3, 4])
 @pytest.mark.parametrize(
     ("name", "function", "ratchet", "target"),
     [
         ("direct", fsr.measure, BRISK, "power"),
         ("splitting", fsr.measure, BRISK, "power"),
-        ("solve", fsr.measure, SOFT.replace(load=0.5), "power"),
-        ("variances", fsr.fluctuations, SOFT.replace(load=0.5), "hot_heat_variance"),
         ("fluctuations", fsr.fluctuations, SOFT.replace(load=0.5), "hot_heat_variance"),
     ],
 )
-def test_a_checkpoint_of_0_3_keeps_its_work(tmp_path, monkeypatch, name, function, ratchet, target):
+def test_stored_trajectories_go_on(
+    tmp_path, monkeypatch, stored_format, name, function, ratchet, target
+):
     truth = measured(ratchet, function, precision=0.01, target=target)
-    clock, solved = restored(name, tmp_path, 3), name in ("solve", "variances")
-    # Its grids and its guides are stored, so nothing is solved again.
-    monkeypatch.setattr(_core, "Grid", None)
-    run = {"precision": 0.01 if solved else 0.05, "target": target, "seed": 11}
-    row = measured(ratchet, function, checkpoint=tmp_path, **run)
-    assert (row["converged"], row["method"] == "solve", row["repeat_with"]) == (True, solved, None)
+    clock = restored(name, tmp_path, stored_format)
+    # Its guides are stored, so nothing is solved again.
+    monkeypatch.setattr(_core, "Equation", None)
+    monkeypatch.setattr(_core, "guide", None)
+    row = measured(ratchet, function, checkpoint=tmp_path, precision=0.05, target=target, seed=11)
+    assert (row["converged"], row["method"] == "solve", row["repeat_with"]) == (True, False, None)
     assert least_clock(tmp_path) >= clock
     assert_near(row, target, truth, sharp=0.06)
+
+
+@pytest.mark.parametrize(
+    ("stored_format", "name", "function", "ratchet"),
+    [
+        (3, "solve", fsr.measure, SOFT.replace(load=0.5)),
+        (3, "variances", fsr.fluctuations, SOFT.replace(load=0.5)),
+        (4, "solve", fsr.measure, fsr.Ratchet(vane_damping=30, load=0.5)),
+        (4, "variances", fsr.fluctuations, SOFT.replace(load=0.5)),
+    ],
+)
+def test_grids_with_fitted_errors_are_solved_again(
+    tmp_path, stored_format, name, function, ratchet
+):
+    restored(name, tmp_path, stored_format)
+    run = {"target": "power", "seed": 11}
+    with pytest.warns(fsr.StatisticsWarning, match="errors could be false, so it is solved again"):
+        assert measured(ratchet, function, checkpoint=tmp_path, **run) == measured(
+            ratchet, function, **run
+        )
 
 
 def test_heats_that_0_3_stored_with_a_bias_begin_again(tmp_path):

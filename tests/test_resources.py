@@ -1,14 +1,17 @@
 """Memory and cores are used within what the machine allows."""
 
 import os
+import pickle
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
-from support import IDEAL, python
+from support import IDEAL, LOOPBACK, assert_near, measured, python
 
 import fsr_rs as fsr
-from fsr_rs._running import solves
+from fsr_rs import _workers
+from fsr_rs._running import memory, solves
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="this needs Linux's limits")
 
@@ -26,19 +29,56 @@ print(fsr.measure(fsr.Ratchet(), precision=1e-6, **run)["converged"][0])
     assert "too little memory" in done.stderr
 
 
-def test_solves_at_work_keep_to_their_bound_on_memory(monkeypatch):
-    taken, collect = [], solves.Solves._collect
+@pytest.mark.parametrize("on_executor", [False, True])
+def test_solves_at_work_keep_to_their_bound_on_memory(monkeypatch, on_executor):
+    taken, answer = [], solves.Rates.answer
 
-    def watched(queue, done):
-        taken.append([max(s.size.bytes for s in batch) for batch in queue.running.values()])
-        return collect(queue, done)
+    def watched(solve, stop):
+        taken.append(list(memory.BUDGET.taken))
+        return answer(solve, stop)
 
-    monkeypatch.setattr(solves.Solves, "_collect", watched)
-    monkeypatch.setattr(solves, "MOST_BYTES", 2e7)
-    ratchets = fsr.sweep(IDEAL, load=[0.5, 1, 1.5, 2, 2.5])
-    assert fsr.measure(ratchets, precision=1e-5, target="power", threads=8)["converged"].all()
+    monkeypatch.setattr(solves.Rates, "answer", watched)
+    monkeypatch.setattr(memory, "MOST_BYTES", 2e7)
+    ratchets = fsr.sweep(IDEAL, load=[0.5, 1, 1.5, 2, 2.2])
+    with ThreadPoolExecutor(8) as pool:
+        workers = {"executor": pool} if on_executor else {"threads": 8}
+        assert fsr.measure(ratchets, precision=1e-5, target="power", **workers)["converged"].all()
     assert max(map(len, taken)) > 1
     assert all(sum(each) <= 2e7 for each in taken if len(each) > 1)
+
+
+@pytest.mark.long
+def test_a_dask_worker_with_little_memory_survives():
+    from distributed import Client, LocalCluster
+
+    small = {"n_workers": 1, "threads_per_worker": 2, "memory_limit": "500MB"}
+    with LocalCluster(**small, **LOOPBACK) as cluster, Client(cluster) as client:
+        before = client.run(os.getpid)
+        with pytest.warns(fsr.StatisticsWarning, match="too little memory"):
+            row = measured(fsr.Ratchet(), precision=1e-6, method="solve", executor=client)
+        assert client.run(os.getpid) == before
+    assert_near(row, "efficiency", 0.13968, sharp=0.01)
+
+
+def test_a_solve_on_a_worker_stops_when_its_time_is_up():
+    solve = solves.Rates(solves.Equation(fsr.Ratchet(), averaged=False), (1, 0, 0, 0, 0))
+    late, early = (
+        _workers.advance_rows(fsr.__version__, "solve", pickle.dumps([solve]), seconds)[0]
+        for seconds in (-1.0, 1e9)
+    )
+    assert late is solves.Unsolved.Stopped
+    assert early["forward_hops"] > 0
+
+
+def test_the_room_is_what_the_tightest_control_group_leaves(tmp_path, monkeypatch):
+    monkeypatch.setattr(memory, "OWN_GROUPS", listed := tmp_path / "cgroup")
+    listed.write_text("0::/job/step\n")
+    for group, limit in (("job", "900"), ("job/step", "max")):
+        (tmp_path / group).mkdir()
+        (tmp_path / group / "memory.max").write_text(limit)
+        (tmp_path / group / "memory.stat").write_text("anon 400\nfile 300\n")
+    monkeypatch.setitem(memory.CONTROL_GROUPS, "", (str(tmp_path), "memory.max", "anon"))
+    assert memory.room.__wrapped__() == memory.ROOM_SHARE * 500
 
 
 @linux

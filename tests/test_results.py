@@ -1,3 +1,5 @@
+import warnings
+
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
@@ -51,3 +53,37 @@ def test_results_of_release_0_1_open_whole(suffix):
     assert table["seed"].dtype == pl.UInt128
     assert table.select("load", "seed", "duration", "version").row(1) == (1.0, 5, 2000.0, "0.1.0")
     assert table["efficiency"].null_count() == 0
+
+
+@pytest.mark.parametrize("version", ["0.4.0", fsr.__version__])
+def test_text_that_a_spreadsheet_would_run_stays_text_and_comes_back(tmp_path, version):
+    labels = ["=1+1", "-x", "+1", "@a", "'=b", "'c", "d=1"]
+    table = pl.DataFrame({"=label": labels, "version": version})
+    fsr.save(table, path := tmp_path / "labels.csv")
+    assert not any(line.strip('"')[0] in "=+-@" for line in path.read_text().splitlines())
+    assert fsr.load(path).equals(table)
+
+
+@pytest.mark.parametrize("duration", [1e-6, 30])
+@pytest.mark.parametrize("watcher", [fsr.trace, fsr.collision_log, fsr.hop_log, fsr.distributions])
+def test_a_log_records_what_repeats_it_and_keeps_its_types_when_empty(tmp_path, watcher, duration):
+    table = watcher(ratchet := fsr.Ratchet(load=-5, stiffness=4), duration=duration)
+    fsr.save(table, path := tmp_path / "log.csv")
+    assert fsr.load(path).drop("version").schema == table.schema
+    if duration > 1:
+        assert fsr.Ratchet(**table.select(list(vars(ratchet))).row(0, named=True)) == ratchet
+        assert watcher(ratchet, duration=duration, seed=table["seed"][0]).equals(table)
+
+
+def test_a_bad_row_of_a_table_is_named():
+    for loads in ([1.0, float("inf")], ["1", "two"]):
+        with pytest.raises(ValueError, match=r"row 1 of the table.*load"):
+            fsr.measure({"load": loads})
+
+
+def test_a_slow_trace_says_so_and_can_be_cut_short():
+    slow = fsr.Ratchet(pawl_mass=1e-7)
+    with warnings.catch_warnings(action="error"), pytest.raises(Warning, match="set max_seconds"):
+        fsr.trace(slow, duration=1e4)
+    with pytest.warns(fsr.StatisticsWarning, match="max_seconds ran out"):
+        assert fsr.trace(slow, duration=1e9, max_seconds=0.1).height < 1001

@@ -8,7 +8,7 @@ import pytest
 from support import BOTH, BRISK, IDEAL, ROOT, SOFT, assert_near, measured, rates_of
 
 import fsr_rs as fsr
-from fsr_rs import _core
+from fsr_rs._running import solves
 
 # From a separate finite-element program, each value with the spread of three fine grids.
 REFERENCE = pl.read_csv(ROOT / "tests/fixtures/reference-solved.csv", infer_schema_length=None)
@@ -125,9 +125,14 @@ def test_auto_solves_only_what_is_exact_or_asked_for():
 
 
 def test_auto_falls_back_on_trajectories_where_the_grid_is_too_large(monkeypatch):
-    truth, grid = measured(ratchet := SOFT.replace(load=0.5), target="power"), _core.Grid
+    truth = measured(ratchet := SOFT.replace(load=0.5), target="power")
+    answer = solves.Rates.answer
     monkeypatch.setattr(
-        _core, "Grid", lambda values, level, fast: grid(values, 100 if level > 1 else level, fast)
+        solves.Rates,
+        "answer",
+        lambda solve, stop: (
+            answer(solve, stop) if max(solve.resolution) < 2 else solves.Unsolved.TooLarge
+        ),
     )
     with pytest.warns(fsr.StatisticsWarning, match="too large for the solver"):
         assert not measured(ratchet, target="power", method="solve")["converged"]

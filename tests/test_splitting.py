@@ -125,7 +125,7 @@ def test_rescaling_the_weights_adds_no_bias_even_with_few_walkers():
     """That bias would go as one over the walkers, of which these replicas have a quarter."""
     ratchet = IDEAL.replace(load=0, hot_temperature=1, stiffness=12, vane_mass=1)
     plan = Plan.choose(ratchet, Settings(step_scale=0.3), SAMPLERS["splitting"])
-    guide = _core.Grid(as_values(ratchet), 2, True).guide("splitting", _core.Stop())
+    guide = _core.guide(as_values(ratchet), "splitting", 2)
     plan = dataclasses.replace(plan, walkers=plan.walkers // 4, guide=guide)
     ensemble = Ensemble(plan, plan.start(1, "test", 0, 512), 12 * plan.burn_in_steps)
     list(Threads(2).work([ensemble]))
@@ -150,7 +150,7 @@ def test_weights_reach_far_below_1e_60():
 
 @pytest.mark.usefixtures("work_clock")
 @pytest.mark.parametrize("barrier", [20, 100, 300])
-def test_auto_takes_splitting_even_where_the_guide_overflows(barrier, tmp_path):
+def test_auto_takes_splitting_even_where_the_guide_overflows(barrier, tmp_path, work_clock):
     ratchet = fsr.Ratchet(stiffness=2 * barrier, load=0.48 * barrier)
     # With a checkpoint, even a run that is far too short for its burn-in begins.
     run = {"max_seconds": 0.1, "step_scale": 1, "checkpoint": tmp_path}

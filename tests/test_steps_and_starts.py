@@ -151,10 +151,15 @@ def test_auto_splits_only_where_the_target_is_rare():
         fsr.Ratchet(stiffness=4, load=0.5, pawl_mass=0.1),
         fsr.Ratchet(stiffness=50, load=9, pawl_mass=0.1),
     ]
-    table = fsr.measure(ratchets, target="forward_rate", precision=0.2, seed=1, max_seconds=600)
+    table = fsr.measure(
+        ratchets, target="forward_rate", precision=0.2, seed=1, max_seconds=600, step_scale=1
+    )
     assert table.select("method", "converged").rows() == [("direct", True), ("splitting", True)]
     stiff = fsr.Ratchet(stiffness=100, load=1, pawl_mass=1)
-    assert measured(stiff, target="collision_heat_rate", precision=0.1)["method"] == "direct"
+    assert (
+        measured(stiff, target="collision_heat_rate", precision=0.1, step_scale=1)["method"]
+        == "direct"
+    )
     assert measured(ratchets[1], trajectories=8, max_seconds=0.01)["method"] == "direct"
 
 

@@ -120,12 +120,12 @@ def test_a_wrong_toml_is_refused_by_line(read, content, message):
 
 def test_flags_override_the_file(read, tmp_path):
     study, out = read(TOML, ".toml"), tmp_path / "out.parquet"
-    flags = ["--load", "0.2", "--precision", "0.3", "--out", str(out)]
+    flags = ["--load", "0.2", "--precision", "0.3", "--method", "direct", "--out", str(out)]
     assert main(["run", str(tmp_path / "study.toml"), *flags]) == 0
     assert fsr.load(out).select("load", "pawl_mass", "seed", "converged").rows() == [
         (0.2, 1, 3, True)
     ]
-    assert study.run(load=0.2, precision=0.3).equals(fsr.load(out))
+    assert study.run(load=0.2, precision=0.3, method="direct").equals(fsr.load(out))
 
 
 def test_the_shipped_studies_read():

@@ -1,26 +1,13 @@
 """What a worker runs. `advance_rows` must keep its module, its name and its first argument, so that
 a worker of any other release finds it and refuses the task."""
 
+import pickle
 import sys
 from typing import Any
 
 import numpy as np
 
 from . import _core
-
-# What builds the core's `Grid`, one of its methods, and that method's arguments.
-PlainSolve = tuple[tuple[Any, ...], str, tuple[Any, ...]]
-
-
-def solve_each(solves: list[PlainSolve], stop: _core.Stop) -> list[Any]:
-    """Each answer, or the name of the reason why there is none."""
-    outcomes = []
-    for grid, question, arguments in solves:
-        try:
-            outcomes.append(getattr(_core.Grid(*grid), question)(*arguments, stop))
-        except _core.UnsolvedError as error:
-            outcomes.append(error.args[0])
-    return outcomes
 
 
 def advance_rows(version: str, *task: Any) -> Any:
@@ -32,7 +19,9 @@ def advance_rows(version: str, *task: Any) -> Any:
             "version on every machine"
         )
     if task[0] == "solve":
-        return solve_each(task[1], _core.Stop())
+        # They come as bytes, since another release could not even unpack them.
+        stop = _core.Stop(task[2])
+        return [each.outcome(stop) for each in pickle.loads(task[1])]
     arguments, rows, target, seconds = task
     advanced = np.array(rows, np.uint64, order="C")
     # One thread for each task: the executor decides how many cores are used.

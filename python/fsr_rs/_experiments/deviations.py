@@ -128,9 +128,7 @@ def _run(
     def rows_of(ratchet: Ratchet, curve: Curve) -> Iterable[dict[str, Any]]:
         shared = as_dict(ratchet) | facts | {name: getattr(settings, name) for name in RECORDED}
         shared["approximate"] = curve.task.integrator.approximates(ratchet)
-        columns = {name: values.tolist() for name, values in curve.columns().items()}
-        for row in zip(*columns.values(), strict=True):
-            yield shared | {n: v for n, v in zip(columns, row, strict=True) if not np.isnan(v)}
+        return (shared | row for row in curve.rows())
 
     def table() -> pl.DataFrame:
         parts = [list(rows_of(*pair)) for pair in zip(listed, curves, strict=True)]

@@ -16,6 +16,7 @@ from .._running.settings import Settings
 from .._running.workers import SLICE_SECONDS
 from .._tables import frames
 from .._tables.columns import VARIABLES
+from .trace import recorded
 
 MOST_BINS = 10_000
 MOST_TRAJECTORIES = 100_000
@@ -63,14 +64,11 @@ def distributions(
     spans = _default_ranges(ratchet)
     for name, span in (ranges or {}).items():
         name = checks.choice("variable", name, VARIABLES)
-        label = f"the range of {name}"
-        (ends,) = checks.broadcast(**{label: span})
-        if ends.shape != (2,) or ends[0] >= ends[1]:
-            raise ValueError(f"{label} must be (low, high) with low under high, not {span}")
-        spans[name] = (ends[0], ends[1])
+        spans[name] = checks.interval(f"the range of {name}", span)
 
     advise([plan], [trajectories * settings.duration])
-    rows = plan.start(checks.seed(seed), "distributions", 0, trajectories)
+    settings = settings.replace(seed=(seed := checks.seed(seed)))
+    rows = plan.start(seed, "distributions", 0, trajectories)
     ensemble = Ensemble(plan, rows, plan.burn_in_steps)
     groups = min(GROUPS, trajectories)
     counts = np.zeros((groups, 4, bins), np.uint64)
@@ -78,7 +76,7 @@ def distributions(
 
     def table() -> pl.DataFrame:
         sampled = max(int(ensemble.clocks[0]) - plan.burn_in_steps, 0)
-        return _table(plan, spans, counts, members * sampled)
+        return recorded(_table(plan, spans, counts, members * sampled), ratchet, run)
 
     def sample() -> Generator[None]:
         stride = 1

@@ -1,6 +1,6 @@
 """How much the currents fluctuate in the long run."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import polars as pl
@@ -41,14 +41,15 @@ def fluctuations(
     checkpoint_every: float | None = None,
     executor: Any = None,
     method: str = Settings.method,
+    tolerance: float | Mapping[str, float] | None = None,
 ) -> pl.DataFrame:
     """A row for each ratchet, with the variances of its currents per unit time as t → ∞.
 
     `diffusion` is Var Δx/2t, and `work_heat_covariance` that of the work and the hot heat.
     `displacement_heat_covariance` is that of Δx and the hot heat.
     `uncertainty_product` is the entropy rate times Var Δx/t over the squared mean speed. It runs
-    as `measure` does, until the relative error of `target` is under `precision`, by any `method`
-    but "splitting".
+    as `measure` does, until the relative error of `target` is under `precision` or its absolute
+    one under `tolerance`, by any `method` but "splitting".
     """
     settings = Settings.of(locals())
     if settings.method == "splitting":

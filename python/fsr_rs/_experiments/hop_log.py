@@ -1,6 +1,7 @@
 """Every hop of some trajectories."""
 
 from collections.abc import Generator
+from time import monotonic
 
 import numpy as np
 import polars as pl
@@ -13,7 +14,7 @@ from .._running.settings import Settings
 from .._running.workers import SLICE_SECONDS, Threads
 from .._tables import frames
 from .._tables.columns import Array
-from .trace import Follower, Start, check_length, plan_from
+from .trace import Follower, Start, check_length, plan_from, recorded, settings_of, warn_cut_short
 
 # The core's number for a forward hop, among the walls.
 TOP = 3
@@ -31,6 +32,7 @@ def hop_log(
     integrator: str = Settings.integrator,
     trajectories: int = 1,
     threads: int | None = None,
+    max_seconds: float | None = None,
 ) -> pl.DataFrame:
     """Every hop, however quickly it is undone: its `time`, its `direction` as +1 or -1, and its
     `trajectory`.
@@ -39,7 +41,7 @@ def hop_log(
     within one step of the vanes. With a trace's `seed`, `start` and `interval`, it is that trace's
     one trajectory instead, with exact times, and is far slower.
     """
-    settings, ratchet = Settings.of(locals()), one_ratchet(ratchet)
+    settings, ratchet = settings_of(locals()), one_ratchet(ratchet)
     if interval is None:
         return _of_many(ratchet, start, settings)
     if settings.trajectories != 1:
@@ -68,7 +70,7 @@ def _of_many(ratchet: Ratchet, start: Start | None, settings: Settings) -> pl.Da
     def table() -> pl.DataFrame:
         hops = np.concatenate(logs)
         hops = hops[hops[:, 1] <= settings.duration]
-        return _table(*hops[np.argsort(hops[:, 0], kind="stable")].T)
+        return recorded(_table(*hops[np.argsort(hops[:, 0], kind="stable")].T), ratchet, run)
 
     def slices(workers: Threads) -> Generator[None]:
         while not ensemble.finished:
@@ -82,5 +84,7 @@ def _of_many(ratchet: Ratchet, start: Start | None, settings: Settings) -> pl.Da
         rows = plan.start(run.seed, "simulate", 0, count, phase)
         ensemble = Ensemble(plan, rows, plan.burn_in_steps + steps)
         with run.working(lambda: ensemble.clocks.mean() / ensemble.target, table):
-            run.follow(slices(run.workers))
+            run.follow(slices(run.workers), monotonic() + settings.max_seconds)
+    if not ensemble.finished:
+        warn_cut_short((int(ensemble.clocks.min()) - plan.burn_in_steps) / steps)
     return table()

@@ -1,6 +1,6 @@
 """Runs that last until a wanted precision."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import polars as pl
@@ -38,13 +38,15 @@ def measure(
     checkpoint: PathLike | None = None,
     checkpoint_every: float | None = None,
     executor: Any = None,
+    tolerance: float | Mapping[str, float] | None = None,
 ) -> pl.DataFrame:
     """The table of `summarize`, run until the relative error of `target` is under `precision`.
 
     `target` is a column, or several. In a `converged` row, every error covers the steady state of
     the continuous-time model: the step's bias is measured and removed, and a run goes on while it
     drifts. A `step_scale` fixes the step instead, bias and all. `max_seconds` bounds the whole
-    call; a ratchet that it cuts short has `converged` false.
+    call; a ratchet that it cuts short has `converged` false. A target is also done once its
+    absolute error is under `tolerance`, which is a number or a dict by target.
 
     `method` is "solve" for the Kramers equation, which has no noise; "direct" for plain
     trajectories; or "splitting" for hops that are too rare to wait for. "auto" takes the quickest

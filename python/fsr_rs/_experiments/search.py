@@ -8,9 +8,8 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from .._measuring import cost
-from .._measuring.choice import cut_short, estimate
 from .._measuring.queue import Job, Queue
+from .._measuring.race import Race
 from .._measuring.request import check
 from .._measuring.task import Task
 from .._model.ratchet import Ratchet
@@ -52,7 +51,7 @@ class Search(abc.ABC):
 
 def run_searches(run: Run, searches: Sequence[Search], table: Callable[[], pl.DataFrame]) -> None:
     """Each search goes at its own pace. Its noise depends on its own rounds alone."""
-    queue, at_work = Queue(run), dict[Search, dict[Job[Estimate], Task]]()
+    queue, at_work = Queue(run), dict[Search, dict[Job[Estimate], Race]]()
 
     def begin(search: Search) -> None:
         if trials := search.trials():
@@ -62,17 +61,16 @@ def run_searches(run: Run, searches: Sequence[Search], table: Callable[[], pl.Da
                 seed=int.from_bytes(digest[:6]), precision=trials.precision
             )
             limits: dict[str, Any] = {"budget": trials.budget, "slots": run.workers.slots}
-            tasks = (Task(State(each), settings, **limits) for each in trials.ratchets)
-            at_work[search] = {queue.add(estimate(task)): task for task in tasks}
+            races = (Race(Task(State(each), settings, **limits)) for each in trials.ratchets)
+            at_work[search] = {queue.add(race.run()): race for race in races}
             if search.rounds == 1:
                 check(trials.ratchets[:1], settings)
 
     def end(search: Search) -> None:
         outcomes = []
-        for job, task in at_work.pop(search).items():
-            found = job.result or cut_short(task, "max_seconds ran out")
-            spent = task.solving_seconds + cost.spent(task.state)
-            outcomes.append(Outcome(found, task.settings, spent))
+        for job, race in at_work.pop(search).items():
+            found = job.result or race.cut_short("max_seconds ran out")
+            outcomes.append(Outcome(found, race.task.settings, race.spent))
         search.learn(outcomes)
 
     for search in searches:

@@ -8,7 +8,7 @@ import polars as pl
 from .._base.errors import warn_each
 from .._measuring.request import REPEATED, repeat_with
 from .._model.labels import carrying_labels
-from .._model.ratchet import Ratchet, Ratchets, as_dict, describe, hop_heat, vane_temperature
+from .._model.ratchet import Ratchet, Ratchets, as_dict, describe, vane_temperature
 from .._running.plan import distinct
 from .._running.run import Run
 from .._running.settings import Settings
@@ -59,20 +59,17 @@ class Stall(Search):
         temperature = vane_temperature(ratchet)
         self.ratchet, self.precision = ratchet, precision
         self.thermal_load = temperature / ratchet.spacing
-        first = FIRST_SHARE * hop_heat(ratchet) * (temperature / cold - 1) / temperature
+        first = FIRST_SHARE * ratchet.per_hop.cold_heat * (temperature / cold - 1) / temperature
         self.line = Line(Noisy(first, math.inf), Noisy(-1.0, math.inf))
         self.places: list[float] = []
         self.balances: list[Noisy] = []
         self.last: dict[str, Any] = {}
         self.error_per_precision = 1.0
         """The balance's error in the last trial, over the precision that was asked of the rates."""
-        self.stuck = self.seeded = False
-        ideal = not (ratchet.pawl_mass or ratchet.pawl_damping)
-        self.balanced = (
-            hot == cold
-            or ratchet.back_angle_deg == ratchet.angle_deg
-            or (ideal and ratchet.back_angle_deg > 0)
-        )
+        self.seeded = False
+        self.stuck: str | None = None
+        """Why a trial fell short, with the remedy."""
+        self.balanced = not ratchet.rectifies
         """Whether it is no engine, by the second law or by symmetry, and so stalls at no load."""
         self.centred = False
         """Whether the root itself was tried. The flanks alone give an error that is mostly a guess
@@ -108,7 +105,10 @@ class Stall(Search):
             # A solver at its finest grid still has true errors. A run that was cut may not.
             sound = found.facts["converged"] or found.facts.get("method") == "solve"
             self.seeded |= found.facts.get("method") != "solve"
-            self.stuck |= not found.facts["converged"]
+            if not found.facts["converged"]:
+                self.stuck = (
+                    f"at a load of {found.ratchet.load:.3g} it was {''.join(found.doubts[-1:])}"
+                )
             if sound and rates[0] and rates[1]:
                 odds = rates[0] / rates[1]
                 self.places.append(found.ratchet.load / self.thermal_load)
@@ -164,7 +164,8 @@ def stall(
                 state = row["load"] and f"known to {row['load_se'] / abs(row['load']):.2g}"
                 doubts.append(
                     f"{describe(each.ratchet)}: the stall load was "
-                    f"{state or 'not found, and is null'}; raise max_seconds, or ask for less"
+                    f"{state or 'not found, and is null'}; "
+                    f"{each.stuck or 'raise max_seconds, or ask for less'}"
                 )
         warn_each(doubts)
         return frames.from_rows(rows, COLUMNS)

@@ -1,6 +1,9 @@
 """The steady density of the vanes, with its current."""
 
+import functools
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -8,22 +11,25 @@ import polars as pl
 from .. import _core
 from .._base import checks
 from .._base.errors import warn
+from .._measuring.choice import unsolvable
 from .._measuring.queue import Queue
+from .._measuring.refining import Reading, Refiner
 from .._measuring.request import check
-from .._measuring.solving import refine
 from .._measuring.task import Task
-from .._methods import integrator_for
-from .._model.ratchet import Ratchet, as_values, one_ratchet
+from .._model.ratchet import Ratchet, as_dict, as_values, one_ratchet
 from .._running.run import Run
 from .._running.settings import Settings
-from .._running.state import Grids, State
-from .._statistics.convergence import size
+from .._running.solves import Density, Resolution
+from .._running.state import State
+from .._statistics.refinement import Stencil, size
 from .._tables import frames
 from .._tables.columns import Array
 
 MOST_POINTS = 1000
 # The velocities reach this many temperatures beyond those that a hop needs.
 TAIL = 4.0
+# A point's error covers this share of each axis to either side.
+NEIGHBOURHOOD = 0.02
 # For a real pawl, whose grids are coarser, and for the averaged model.
 PRECISIONS = (0.03, 0.001)
 
@@ -34,51 +40,74 @@ def steady_state(
     points: int = 100,
     precision: float | None = None,
     integrator: str = Settings.integrator,
+    max_seconds: float | None = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+    executor: Any = None,
 ) -> pl.DataFrame:
     """The steady state of the vanes, from the Kramers equation. A real pawl is summed over.
 
     There is a row for the middle of each cell of a grid, with `points` cells in `offset` and as
     many in `v`. `density` is the probability for each unit of both, and `offset_current` and
-    `v_current` are the two components of its current. The solver's own grid is refined until
-    `density_se`, the density's change from the last ones, is under `precision` of its peak: by
-    default 0.001, and 0.03 for a real pawl.
+    `v_current` are the two components of its current. Each has its `_se`. The solver's own grid is
+    refined until `density_se` is under `precision` of the peak: by default 0.001, and 0.03 for a
+    real pawl.
     """
-    ratchet = one_ratchet(ratchet)
-    averages = integrator_for(Settings(integrator=integrator).integrator, ratchet).averages
-    precision = PRECISIONS[averages] if precision is None else precision
-    settings = Settings(method="solve", precision=precision, integrator=integrator)
-    task = Task(State(ratchet), settings)
+    given = {name: value for name, value in locals().items() if value is not None}
+    ratchet, settings = one_ratchet(ratchet), Settings.of(given | {"method": "solve"})
+    if lack := unsolvable(ratchet, settings):
+        raise ValueError(f"steady_state solves an equation that needs {lack}; use distributions")
     check([ratchet], settings)
+    task = Task(State(ratchet), settings)
+    equation = task.equation
+    wanted = PRECISIONS[equation.averaged] if precision is None else settings.precision
     points = checks.count("points", points, MOST_POINTS, least=2)
     middles = (np.arange(points) + 0.5) / points
-    offsets, grids = middles * ratchet.spacing, Grids()
+    offsets = middles * ratchet.spacing
     velocities = (2 * middles - 1) * _core.greatest_speed(as_values(ratchet), TAIL)
-
-    def errors() -> Array:
-        return size(task.convergence.changes([each[:, 0] for each in grids.numbers])[0])
+    refiner = Refiner(equation, wanted, _read)
 
     def table() -> pl.DataFrame:
-        if grids.count < 2:
+        if not refiner.best:
             return pl.DataFrame()
-        (density, current), v = grids.numbers[-1].T, np.tile(velocities, points)
-        columns = {"offset": np.repeat(offsets, points), "v": v, "density": np.maximum(density, 0)}
-        columns |= {"density_se": errors()}
-        return frames.from_arrays(columns | {"offset_current": v * density, "v_current": current})
-
-    def error() -> float:
-        return float(errors().max() / grids.numbers[-1][:, 0].max())
-
-    with Run("steady_state", settings) as run, run.working(float, table):
-        queue = Queue(run)
-        queue.limit = math.inf
-        job = queue.add(
-            refine(
-                task, grids, "sample", (offsets, velocities), lambda: error() <= settings.precision
-            )
+        (density, *currents), (error, *errors) = refiner.best.found
+        columns = {"offset": np.repeat(offsets, points), "v": np.tile(velocities, points)}
+        columns |= {"density": np.maximum(density, 0), "density_se": error}
+        names = [f"{axis}_current" for axis in list(columns)[:2]]
+        columns |= dict(
+            zip([*names, *(f"{n}_se" for n in names)], [*currents, *errors], strict=True)
         )
-        queue.finish()
-    if job.result and grids.count < 2:
-        raise ValueError(f"this ratchet cannot be solved: {job.result}; use distributions")
-    if job.result:
-        warn(f"the density is known only to {error():.2g} of its peak, since {job.result}")
+        facts = {
+            "approximate": task.integrator.approximates(ratchet),
+            "converged": refiner.converged,
+        }
+        return frames.with_facts(frames.from_arrays(columns), as_dict(ratchet) | facts)
+
+    with Run("steady_state", settings) as run:
+        queue = Queue(run)
+        queue.limit = max_seconds or math.inf
+        axes = offsets.tolist(), velocities.tolist()
+        queue.add(refiner.finish(lambda grid: Density(equation, grid, axes)))
+        with run.working(queue.share, table):
+            queue.finish()
+    why = refiner.why or "max_seconds ran out"
+    if not refiner.best:
+        raise ValueError(f"this ratchet was not solved: {why}; use distributions")
+    if not refiner.converged:
+        warn(f"the density is known only to {refiner.best.error:.2g} of its peak, since {why}")
     return table()
+
+
+def _read(stencil: Stencil, grids: Mapping[Resolution, Array]) -> Reading[tuple[Array, Array]]:
+    """By column and point. A change passes through zero between the points where it is large, so
+    each point has the greatest error of those beside it."""
+    values, shifts = stencil.combine(grids)
+    errors, side = size(shifts), math.isqrt(len(values))
+    worst, reach = errors[:, 0].argmax(), math.ceil(side * NEIGHBOURHOOD)
+    spread = errors.reshape(side, side, -1)
+    for axis in (0, 1):
+        places = np.arange(side)
+        shifted = (spread.take(places + n, axis, mode="clip") for n in range(-reach, reach + 1))
+        spread = functools.reduce(np.maximum, shifted)
+    error = errors[worst, 0] / (np.abs(values[:, 0]).max() or math.nan)
+    return Reading((values.T, spread.reshape(values.shape).T), error, shifts[worst, 0])

@@ -2,15 +2,20 @@
 
 import dataclasses
 import math
+import sys
+import time
 from collections.abc import Callable, Generator, Iterable, Mapping
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from .._base import checks
-from .._methods import Integrator
-from .._model.ratchet import Ratchet, one_ratchet
-from .._running.plan import Ensemble, Plan, Rows, advise, whole_steps
+from .._base.errors import warn
+from .._measuring.cost import in_words
+from .._methods import Integrator, integrator_for
+from .._model.ratchet import Ratchet, as_dict, describe, one_ratchet
+from .._running.plan import SLOW_SECONDS, Ensemble, Plan, Rows, advise, whole_steps
 from .._running.run import Run
 from .._running.settings import Settings
 from .._running.workers import SLICE_SECONDS
@@ -20,6 +25,8 @@ from .._tables.columns import Array
 Start = Iterable[float] | Mapping[str, float]
 
 MOST_ROWS = 10_000_000
+# One trajectory alone takes about this many times as long for each step as one among many.
+ALONE = 30.0
 PHASE = ("x", "v", "y", "u")
 WALLS = np.array(["ramp", "back", "floor"])
 
@@ -64,6 +71,25 @@ def check_length(logged: int, share: float) -> None:
         )
 
 
+def recorded(table: pl.DataFrame, ratchet: Ratchet, run: Run) -> pl.DataFrame:
+    """With the ratchet and the settings that gave it."""
+    approximate = integrator_for(run.settings.integrator, ratchet).approximates(ratchet)
+    facts = {"seed": run.seed, "step_scale": run.settings.step_scale, "approximate": approximate}
+    return frames.with_facts(table, as_dict(ratchet) | facts)
+
+
+def settings_of(arguments: dict[str, Any]) -> Settings:
+    """With no limit of time, unless one is given."""
+    limit = arguments["max_seconds"]
+    return Settings.of(arguments | {"max_seconds": sys.float_info.max if limit is None else limit})
+
+
+def warn_cut_short(share: float) -> None:
+    warn(
+        f"max_seconds ran out after {max(share, 0):.0%} of the duration; raise it, or shorten that"
+    )
+
+
 class Follower:
     """One trajectory, whose steps divide `interval`, with all that it has shown so far."""
 
@@ -82,17 +108,35 @@ class Follower:
 
     def run(self, kind: str, table: Callable[[], pl.DataFrame]) -> pl.DataFrame:
         """Keeps "snapshots", "collisions" or "hops", and gives their `table`."""
-        with Run("trace", self.settings.replace(threads=1)) as run:
-            rows, burn_in = (
-                self.first.start(run.seed, "trace", 0, 1, self.phase),
-                self.first.burn_in_steps,
+        ratchet, burn_in, limit = (
+            self.plan.ratchet,
+            self.first.burn_in_steps,
+            self.settings.max_seconds,
+        )
+        seconds = ALONE * (burn_in * self.first.step_cost + self.steps * self.plan.step_cost)
+        if min(seconds, limit) > SLOW_SECONDS:
+            warn(
+                f"{describe(ratchet)}: one trajectory of {burn_in + self.steps:.2g} steps, with "
+                f"{self.plan.pawl_steps} of the pawl in each, takes about {in_words(seconds)}; "
+                "shorten duration, give a start to spare the burn-in, or set max_seconds"
             )
-            with run.working(lambda: int(rows[0, 0]) / max(burn_in, self.steps), table):
-                run.advance([Ensemble(self.first, rows, burn_in)])
-                rows[:, 0] = 0
-                self.snapshots.append(self.plan.engine.snapshots(rows))
-                run.follow(self._slices(rows, kind))
-        return table()
+        with Run("trace", self.settings.replace(threads=1)) as run:
+            rows, end = (
+                self.first.start(run.seed, "trace", 0, 1, self.phase),
+                time.monotonic() + limit,
+            )
+            with run.working(
+                lambda: int(rows[0, 0]) / max(burn_in, self.steps),
+                lambda: recorded(table(), ratchet, run),
+            ):
+                run.advance([Ensemble(self.first, rows, burn_in)], end)
+                settled, rows[:, 0] = rows[0, 0] >= burn_in, 0
+                if settled:
+                    self.snapshots.append(self.plan.engine.snapshots(rows))
+                    run.follow(self._slices(rows, kind), end)
+        if rows[0, 0] < self.steps:
+            warn_cut_short(int(rows[0, 0]) / self.steps)
+        return recorded(table(), ratchet, run)
 
     def _slices(self, rows: Rows, kind: str) -> Generator[None]:
         stride, logged = self.stride if kind == "snapshots" else None, 0
@@ -125,17 +169,18 @@ def trace(
     progress: bool | None = None,
     step_scale: float = 1.0,
     integrator: str = Settings.integrator,
+    max_seconds: float | None = None,
 ) -> pl.DataFrame:
     """One trajectory's state, and its heats and work so far, at every multiple of `interval`.
 
     It begins at `start`, which is (x, v, y, u), or else in the steady state. The default
     interval is a thousandth of the duration. A pawl without mass has no u, and the averaged
-    model no y: those are null.
+    model no y: those are null. If `max_seconds` runs out, it ends there, with a warning.
 
     The steps divide `interval`, so another interval gives another trajectory for the same seed. To
     log this one, give its `seed`, `start` and `interval` to `collision_log` or `hop_log`.
     """
-    settings = Settings.of(locals())
+    settings = settings_of(locals())
     duration = settings.duration
     interval = checks.positive("interval", duration / 1000 if interval is None else interval)
     if not 1 <= duration / interval * (1 + 1e-12) <= MOST_ROWS:
@@ -166,12 +211,13 @@ def collision_log(
     interval: float | None = None,
     progress: bool | None = None,
     step_scale: float = 1.0,
+    max_seconds: float | None = None,
 ) -> pl.DataFrame:
     """Every collision of one trajectory, with the ramp, the back face or the floor.
 
     With a trace's `seed`, `start` and `interval`, it is that trace's trajectory.
     """
-    settings = Settings.of(locals())
+    settings = settings_of(locals())
     interval = settings.duration if interval is None else checks.positive("interval", interval)
     follower = Follower(ratchet, interval, start, settings)
     if not follower.plan.integrator.pawl_velocity:
@@ -180,9 +226,9 @@ def collision_log(
         )
 
     def table() -> pl.DataFrame:
-        time, wall, x, *rest = follower.log()
+        times, wall, x, *rest = follower.log()
         names = ("y", "v_before", "u_before", "v_after", "u_after")
-        columns = {"time": time, "kind": WALLS[wall.astype(int)], "x": x + follower.origin}
+        columns = {"time": times, "kind": WALLS[wall.astype(int)], "x": x + follower.origin}
         return frames.from_arrays(columns | dict(zip(names, rest, strict=True)))
 
     return follower.run("collisions", table)

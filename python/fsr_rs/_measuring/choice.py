@@ -1,37 +1,24 @@
-"""Which method a ratchet gets: the solver where it serves, or the sampler that would cost least."""
+"""Which methods a ratchet may get, and the sampler that would cost least."""
 
 import contextlib
 import dataclasses
-import math
 
 from .._methods import SAMPLERS, Sampler, integrator_for
 from .._model.ratchet import Ratchet, describe, vane_temperature
 from .._running.plan import Plan
 from .._running.settings import Settings
-from .._running.solves import Solve, Unsolved
+from .._running.solves import Equation, Guide, Rates, Unsolved
 from .._running.state import Level
-from .._statistics.convergence import FEWEST_GRIDS
 from .._statistics.estimate import Estimate
 from .._statistics.extrapolation import first_step_scale
-from . import cost, evidence, solving
-from .sampling import sample
+from . import cost, sampling
 from .task import Task, Work
 
-# Trajectories are not tried once the rate of hops is solved to this share, which they cannot match.
-BEYOND_SAMPLING = 1e-4
-# The guide's grid is one level finer from each of these precisions down. That takes three times as
+# The guide's grid is one step finer from each of these precisions down. That takes three times as
 # long to solve, and leaves about a third less variance.
 FINER_GUIDES = (0.03, 0.015)
 # Vanes that can run go to splitting only if a direct run would take this many burn-ins.
 RUNNING_BURN_INS = 1e6
-# Grids are tried, whatever they promise, until they have cost this share of the trajectories.
-TRIAL_SHARE = 0.05
-# Rates that are solved to this share forecast the trajectories better than a fast pawl does.
-USEFUL_FORECAST = 0.05
-# Sampling is hopeless if it would take this many times the limit.
-HOPELESS = 3.0
-# The number of grids that a precision needs is forecast to within this.
-DOUBTFUL_GRIDS = 2
 
 
 def unsolvable(ratchet: Ratchet, settings: Settings) -> str | None:
@@ -70,13 +57,16 @@ def first_plan(ratchet: Ratchet, settings: Settings, sampler: Sampler) -> Plan:
     return Plan.choose(ratchet, settings.replace(step_scale=scale), sampler)
 
 
-def _forecast(task: Task) -> Work[cost.Forecast | None]:
+def _forecast(task: Task, solved: Estimate | None) -> Work[cost.Forecast | None]:
+    """From what the solver has found, or else from a fast pawl."""
+    if solved and (own := cost.Forecast.of_estimate(solved)):
+        return own
     # On a steep back, a fast pawl would say little about any other.
-    upright = task.state.ratchet.replace(back_angle_deg=0)
-    (numbers,) = yield from task.solve([Solve(upright, True, 1, "numbers", (False,))])
+    upright = Equation(task.state.ratchet.replace(back_angle_deg=0), averaged=True)
+    (numbers,) = yield [Rates(upright, upright.first_grid)]
     if numbers in (Unsolved.TooLarge, Unsolved.Overflow):
         # Only a very high barrier is beyond so coarse a grid.
-        return cost.Forecast(0.0, 0.0, 0.0)
+        return cost.Forecast.unseen()
     return None if isinstance(numbers, Unsolved) else cost.Forecast.of(numbers)
 
 
@@ -93,9 +83,7 @@ def _cheapest_sampling(task: Task, forecast: cost.Forecast | None) -> cost.Need:
     guided = guided and not (task.variances or ratchet.back_angle_deg)
     best = need("guided" if guided else "direct", forecast)
     # Vanes that can run have two states, which only direct runs are tested for.
-    damping = ratchet.vane_damping + ratchet.vane_cold_damping
-    runs = -ratchet.load > damping * math.sqrt(ratchet.barrier / ratchet.vane_mass)
-    runs &= best.time < RUNNING_BURN_INS * best.plan.burn_in
+    runs = ratchet.can_run and best.time < RUNNING_BURN_INS * best.plan.burn_in
     if guided and settings.method == "auto" and settings.trajectories is None and not runs:
         # Splitting refuses some ratchets.
         with contextlib.suppress(ValueError):
@@ -103,92 +91,39 @@ def _cheapest_sampling(task: Task, forecast: cost.Forecast | None) -> cost.Need:
     return best
 
 
-def _guided(task: Task, plan: Plan) -> Work[Plan]:
-    if plan.guide is not None or not plan.sampler.uses_guide:
-        return plan
-    level = 1 + sum(task.settings.precision <= each for each in FINER_GUIDES)
-    asked = Solve(plan.ratchet, True, level, "guide", (plan.sampler.name,))
-    (guide,) = yield from task.solve([asked])
-    return plan if isinstance(guide, Unsolved) else dataclasses.replace(plan, guide=guide)
-
-
-def _sampling_seconds(task: Task, forecast: cost.Forecast | None) -> tuple[float, str]:
-    """What the solver has to beat, and why it takes that long."""
+def sampling_need(task: Task, solved: Estimate) -> Work[cost.Need | None]:
+    """What trajectories would need, before they have shown it. None if they cannot be run."""
+    forecast = yield from _forecast(task, solved)
     try:
         need = _cheapest_sampling(task, forecast)
     except ValueError:
-        return math.inf, "its steps are too many to count"
-    return need.seconds * (forecast.cancellation(task.targets) if forecast else 1.0), need.cause
+        return None
+    if forecast and not task.settings.tolerance:
+        need = need._replace(time=need.time * forecast.cancellation(task.targets))
+    return need
 
 
-def _is_quicker(task: Task, forecast: cost.Forecast | None, found: Estimate | None) -> bool:
-    """Whether a real pawl's next grid is a better bet than trajectories."""
-    if found and task.state.grids and solving.hop_error(found) < USEFUL_FORECAST:
-        forecast = cost.Forecast.of(task.state.grids.numbers[-1])
-    sampling, cause = _sampling_seconds(task, forecast)
-    ahead = cost.grids_ahead(task, task.error(found) if found else None)
-    short = not ahead.next or (found and ahead.missing > DOUBTFUL_GRIDS)
-    if short and sampling > HOPELESS * task.seconds:
-        task.forewarn(
-            f"{describe(task.state.ratchet)} is unlikely to converge in time: the solver's grids "
-            f"fall short, and trajectories need {cost.in_words(sampling / task.slots)}, as "
-            f"{cause}; ask for less, or for another target, or raise max_seconds"
-        )
-    if not ahead.missing and ahead.needed < sampling:
-        return True
-    return 0 < ahead.next < TRIAL_SHARE * sampling - task.solving_seconds
+def _guided(task: Task, plan: Plan) -> Work[Plan]:
+    if plan.guide is not None or not plan.sampler.uses_guide:
+        return plan
+    equation = Equation(plan.ratchet, averaged=True)
+    finer = sum(task.settings.precision <= each for each in FINER_GUIDES)
+    steps = tuple(first + finer for first in equation.first_grid)
+    (guide,) = yield [Guide(equation, steps, plan.sampler.name)]
+    return plan if isinstance(guide, Unsolved) else dataclasses.replace(plan, guide=guide)
 
 
-def estimate(task: Task) -> Work[Estimate]:
+def begin_sampling(task: Task, need: cost.Need | None) -> Work[None]:
     """Stored trajectories go on as they are."""
-    state, settings, rows = task.state, task.settings, task.settings.trajectories
-    solved, forecast = not state.levels and is_solved(state.ratchet, settings), None
-    # A real pawl's grids can cost more than its trajectories.
-    contested = solved and settings.method == "auto" and not task.integrator.averages
-    if contested:
-        forecast = yield from _forecast(task)
-    if solved:
-        found = yield from solving.solve(
-            task, lambda so_far: not contested or _is_quicker(task, forecast, so_far)
-        )
-        final = task.error(found) <= settings.precision or settings.method == "solve"
-        if final or solving.hop_error(found) <= BEYOND_SAMPLING:
-            return found
-        if state.grids and state.grids.count >= FEWEST_GRIDS:
-            task.remember(solving.so_far(task))
+    state, rows = task.state, task.settings.trajectories
     if state.levels:
-        guide = (yield from _guided(task, state.levels[0].plan)).guide
-        for level in state.levels:
-            level.plan = dataclasses.replace(level.plan, guide=guide)
+        if (plan := (yield from _guided(task, state.levels[0].plan))) is not state.levels[0].plan:
+            for level in state.levels:
+                level.plan = dataclasses.replace(level.plan, guide=plan.guide)
     else:
-        if settings.method != "splitting" and not contested:
-            forecast = yield from _forecast(task)
-        try:
-            need = _cheapest_sampling(task, forecast)
-        except ValueError:
-            if not solved:
-                raise
-            return found
-        if solved and need.burn_in_seconds > HOPELESS * task.seconds and not settings.checkpoint:
-            found.doubts.append(f"trajectories would not serve either, as {need.cause}")
-            return found
+        if not need:
+            splits = task.settings.method == "splitting"
+            need = _cheapest_sampling(task, None if splits else (yield from _forecast(task, None)))
         state.levels.append(Level.empty((yield from _guided(task, need.plan))))
-        rows = rows or need.rows
-    return (yield from sample(task, rows or len(state.levels[0].rows)))
-
-
-def cut_short(task: Task, why: str) -> Estimate:
-    """The best that there is, since `why` has ended the work, with the time that it would need."""
-    remedy = "raise max_seconds (a target near zero never converges)"
-    if task.state.schedule:
-        found = evidence.so_far(task)
-        excess = task.error(found) / task.settings.precision
-        need = cost.extrapolated(task.state, found.facts["simulated_time"], excess)
-        if need.seconds > cost.spent(task.state):
-            about = "about" if need.time else "over"
-            remedy += (
-                f": it needs {about} {cost.in_words(need.seconds / task.slots)}, as {need.cause}"
-            )
-    else:
-        found = solving.so_far(task) if task.state.grids else task.blank("it had not begun")
-    return task.unconverged(task.remember(found), why, remedy)
+        state.progress, rows = need.progress, rows or need.rows
+    sampling.fill(task, rows or len(state.levels[0].rows))

@@ -3,7 +3,6 @@
 They are counted rather than timed, so a choice that rests on them is the same on every machine.
 """
 
-import itertools
 import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -11,11 +10,10 @@ from typing import NamedTuple
 from .._methods.splitting import REPLICAS
 from .._model.ratchet import Ratchet, pawl_inertia
 from .._running.plan import LIGHT_PAWL_STEPS, Plan
-from .._running.state import State
-from .._statistics.convergence import FEWEST_GRIDS
+from .._running.state import Progress, State
+from .._statistics.declared import DECLARED, Rests
+from .._statistics.estimate import Estimate
 from .._statistics.sampled import AMPLE_EVENTS
-from .._tables.columns import REGIME_COLUMNS
-from .task import Task
 
 # For a relative error p, a direct run with control variates needs about this many events over p²,
 DIRECT_EVENTS = 0.15
@@ -23,25 +21,20 @@ DIRECT_EVENTS = 0.15
 UNGUIDED = 10.0
 # Splitting's replicas together need this many burn-ins over p², for a one-way rate and for others.
 ONE_WAY_BURN_INS, OTHER_BURN_INS = 0.075, 0.25
-ONE_WAY = {"forward_rate", "backward_rate", "hop_heat_rate"}
 # A direct step's fixed cost, in rows. More rows share it, but each has a burn-in.
 FIXED_ROWS = 300
 # Their burn-ins together may take about this many seconds.
 BURN_IN_SECONDS = 1.0
 # With fewer rows than this, the queues of the kernel leave their vectors half empty.
 FEWEST_ROWS = 128
-NET = {"hop_rate", "power", "efficiency", "uncertainty_product", *REGIME_COLUMNS}
 # DIRECT_EVENTS holds for a net rate that is at least this share of all hops.
 USUAL_NET_SHARE = 0.5
-# A real pawl's first estimate has about this relative error. That is doubled at this mp c²/m, and
-# its forward rate's at this U0/T2.
-FIRST_SOLVED_ERROR, HEAVY_PAWL, HIGH_BARRIER = 0.005, 0.01, 8.0
-# Each finer grid leaves about this share of its error.
-GRID_GAIN = 0.5
+# Control variates leave twice the variance at this mp c²/m.
+HEAVY_PAWL = 0.01
 
 
 class Forecast(NamedTuple):
-    """The rates of a fast pawl, which are roughly those of any pawl."""
+    """Rough rates, from the solver."""
 
     forward: float
     backward: float
@@ -53,23 +46,40 @@ class Forecast(NamedTuple):
         leak = abs(numbers["pawl_leak"]) + abs(numbers["vane_cold_heat"])
         return cls(abs(numbers["forward_hops"]), abs(numbers["backward_hops"]), leak)
 
+    @classmethod
+    def of_estimate(cls, solved: Estimate) -> "Forecast | None":
+        values = [solved.values.get(n) for n in ("forward_rate", "backward_rate", "cold_heat_rate")]
+        if len(known := [each.value for each in values if each]) < len(values):
+            return None
+        forward, backward, heat = known
+        return cls(
+            forward, backward, abs(heat - (forward - backward) * solved.ratchet.per_hop.cold_heat)
+        )
+
+    @classmethod
+    def unseen(cls) -> "Forecast":
+        """Of a ratchet in which all is too rare for the solver."""
+        return cls(forward=0.0, backward=0.0, leak=0.0)
+
     def scarcest(self, ratchet: Ratchet, targets: Sequence[str]) -> float:
         """The rate of the events that the targets rest on."""
 
-        def rate(name: str) -> float:
-            if name in ONE_WAY:
-                return self.backward if name == "backward_rate" else self.forward
-            leaks = name.endswith(("heat_rate", "entropy_rate", "collision_rate"))
+        def rate(rests: Rests) -> float:
+            if rests in Rests.ONE_WAY:
+                return self.forward if rests is Rests.FORWARD else self.backward
+            leaks = rests in Rests.HEATS | Rests.COLLISIONS
             # Each visit to the ramp leaks about a temperature at most.
             visits = self.leak / ratchet.hot_temperature if leaks and ratchet.hot_temperature else 0
             return max(self.forward, self.backward) + visits
 
-        return max(min(map(rate, targets)), 1e-290)
+        return max(min((rate(DECLARED[name].rests_on) for name in targets), default=1.0), 1e-290)
 
     def cancellation(self, targets: Sequence[str]) -> float:
         """How many times longer sampling takes because a net rate is a small difference."""
+        if not any(Rests.NET_HOPS in DECLARED[name].rests_on for name in targets):
+            return 1.0
         net = abs(self.forward - self.backward) / (self.forward + self.backward or 1.0)
-        return max(USUAL_NET_SHARE / max(net, 1e-3), 1.0) ** 2 if NET & set(targets) else 1.0
+        return max(USUAL_NET_SHARE / max(net, 1e-9), 1.0) ** 2
 
 
 class Need(NamedTuple):
@@ -87,6 +97,12 @@ class Need(NamedTuple):
     @property
     def seconds(self) -> float:
         return self.burn_in_seconds + self.plan.seconds(self.time)
+
+    @property
+    def progress(self) -> Progress:
+        """Before it begins. Its first decision comes half a burn-in after that."""
+        turn = 1.5 * self.burn_in_seconds
+        return Progress(spent=0.0, turn=turn, left=max(self.seconds, turn))
 
     @property
     def cause(self) -> str:
@@ -111,7 +127,8 @@ def expected(
     """Before any trajectory has run."""
     ratchet = plan.ratchet
     if plan.walkers:
-        burn_ins = ONE_WAY_BURN_INS if set(targets) <= ONE_WAY else OTHER_BURN_INS
+        one_way = all(DECLARED[name].rests_on in Rests.ONE_WAY for name in targets)
+        burn_ins = ONE_WAY_BURN_INS if one_way else OTHER_BURN_INS
         return Need(plan, REPLICAS, plan.burn_in * max(REPLICAS, burn_ins / precision**2))
     time = max(plan.burn_in, plan.vane_step) / precision**2
     if forecast:
@@ -120,33 +137,6 @@ def expected(
         events = max(noise * DIRECT_EVENTS / precision**2, AMPLE_EVENTS)
         time = events / forecast.scarcest(ratchet, targets)
     return Need(plan, direct_rows(plan, time), time)
-
-
-class Ahead(NamedTuple):
-    """The seconds of a real pawl's grids that are yet to be solved."""
-
-    next: float
-    needed: float
-    """Of those that should reach the precision, or of all that are left if none would."""
-    missing: int
-    """The number of those that are too large."""
-
-
-def grids_ahead(task: Task, error: float | None) -> Ahead:
-    """From the relative error so far, or before there is one."""
-    ratchet, done = task.state.ratchet, task.state.grids.count if task.state.grids else 0
-    first, heavy = max(done, FEWEST_GRIDS), pawl_inertia(ratchet) / HEAVY_PAWL
-    climbs = not {*NET, "forward_rate", "hop_heat_rate"}.isdisjoint(task.targets)
-    high = climbs * min(ratchet.barrier / (HIGH_BARRIER * ratchet.cold_temperature), 3.0) ** 6
-    if error is None:
-        error = FIRST_SOLVED_ERROR * (1 + heavy**0.75)
-    # Over a high barrier the forward rate converges more slowly than its first errors suggest.
-    error = min(error, 1.0) + FIRST_SOLVED_ERROR * high * GRID_GAIN ** (first - FEWEST_GRIDS)
-    finer = math.log(task.settings.precision / error) / math.log(GRID_GAIN)
-    levels = range(done, first + max(math.ceil(finer), done >= FEWEST_GRIDS))
-    sizes = (task.question(level, "numbers").size.seconds for level in levels)
-    seconds = list(itertools.takewhile(bool, sizes))
-    return Ahead(sum(seconds[: max(first - done, 1)]), sum(seconds), len(levels) - len(seconds))
 
 
 def extrapolated(state: State, simulated_time: float, excess: float) -> Need:

@@ -1,5 +1,6 @@
 """What the rows of a run to a precision show. Nothing here changes them."""
 
+import dataclasses
 import math
 
 import numpy as np
@@ -104,11 +105,15 @@ class Reading:
         counted = task.variances or (precision <= decision.ROUGHEST_COUNTED and not self.drifted)
         found = self.estimate(since_pilot=self.schedule.pilot_end is not None and not counted)
         error = task.error(found)
-        step_errors = [(found.values[n], found.step_errors[n]) for n in self._corrected(found)]
+        step_errors = [
+            (dataclasses.replace(value, value=task.scale(name, value)), found.step_errors[name])
+            for name in self._corrected(found)
+            for value in [found.values[name]]
+        ]
         return found, decision.Evidence(
             precision=precision,
             error=error,
-            noise=found.relative_error(task.targets, shared_only=True),
+            noise=task.error(found, shared_only=True),
             steps=found.facts["simulated_time"] / rows / self.plan.vane_step,
             rows=rows,
             pilot_counts=counted,

@@ -7,10 +7,10 @@ from collections import deque
 from collections.abc import Generator
 from typing import Any, Generic, TypeVar
 
+from .._running.batches import Solves
 from .._running.run import Run
-from .._running.solves import Solve, Solves
+from .._running.solves import Solve
 from .._running.workers import SLICE_SECONDS
-from .._statistics.convergence import FEWEST_GRIDS
 from . import cost
 from .task import Advance, Work
 
@@ -40,6 +40,8 @@ class Job(Generic[Result]):
     """Of the solves that it waits for, or None."""
     rounds: int = 0
     """Those in which its rows have been advanced."""
+    refinements: int = 0
+    """The sets of solves that it has had."""
 
 
 class Queue:
@@ -47,7 +49,7 @@ class Queue:
 
     def __init__(self, run: Run) -> None:
         self.run, self.limit, self.started = run, run.settings.max_seconds, time.monotonic()
-        self.solves = Solves(run.workers)
+        self.solves = Solves(run.workers, lambda: self.limit - self.elapsed)
         run.callback(self.solves.cancel)
         self.fresh = deque[Job[Any]]()
         self.solving: dict[Solve, Job[Any]] = {}
@@ -117,8 +119,9 @@ class Queue:
                 for solve, outcome in self.solves.take(SLICE_SECONDS):
                     job = self.solving.pop(solve)
                     job.outcomes[solve] = outcome
-                    self.first_solves -= solve.level < FEWEST_GRIDS
+                    self.first_solves -= not job.refinements
                     if not any(each in self.solving for each in job.outcomes):
+                        job.refinements += 1
                         self._resume(job, list(job.outcomes.values()))
             else:
                 return
@@ -160,5 +163,5 @@ class Queue:
             self.solving |= dict.fromkeys(request, job)
             # Every task gets a first estimate before any gets a finer grid.
             for solve in request:
-                self.first_solves += solve.level < FEWEST_GRIDS
-                self.solves.put(solve, max(solve.level + 1, FEWEST_GRIDS))
+                self.first_solves += not job.refinements
+                self.solves.put(solve, job.refinements)

@@ -16,20 +16,24 @@ from .._running.settings import Settings
 from .._statistics.estimate import Estimate, report_doubts
 from .._tables import frames
 from . import cost
-from .choice import cut_short, estimate, first_plan, is_solved
+from .choice import first_plan, is_solved
 from .queue import Queue
+from .race import Race
 from .task import Task
 
 RECORDED = ("method", "precision", "target", "max_seconds", "integrator", "step_scale", "seed")
 # The settings that decide the bits of a converged row.
 REPEATED = (
-    *("precision", "target", "method", "integrator"),
+    *("precision", "target", "tolerance", "method", "integrator"),
     *("trajectories", "burn_in", "step_scale", "seed"),
 )
 
 
 def check(ratchets: list[Ratchet], settings: Settings) -> None:
     """Refuse what cannot be run, and warn of what will be poor or slow, before any work."""
+    for name in settings.tolerance if isinstance(settings.tolerance, dict) else ():
+        if name not in settings.targets:
+            raise ValueError(f"tolerance names {name!r}, which is no target; add it to target")
     sampler = SAMPLERS["splitting" if settings.method == "splitting" else "direct"]
     plans, cautions = [], []
     for ratchet in ratchets:
@@ -93,18 +97,17 @@ class Request:
                     warn(why)
 
             variances, slots = self.function == "fluctuations", run.workers.slots
-            tasks = [
-                Task(state, settings, variances, slots=slots, forewarn=forewarn)
+            races = [
+                Race(Task(state, settings, variances, slots=slots, forewarn=forewarn))
                 for state in run.states
             ]
-            jobs = [queue.add(estimate(task)) for task in tasks]
+            jobs = [queue.add(race.run()) for race in races]
             for state in run.states:
-                state.asked = asked if state.method is None or state.asked == asked else None
+                state.asked = asked if not state.methods or state.asked == asked else None
 
             def table(why: str) -> pl.DataFrame:
                 estimates = [
-                    job.result or cut_short(task, why)
-                    for job, task in zip(jobs, tasks, strict=True)
+                    job.result or race.cut_short(why) for job, race in zip(jobs, races, strict=True)
                 ]
                 report_doubts(estimates)
                 rows = (

@@ -8,7 +8,7 @@ import dataclasses
 import math
 
 from .._running.plan import COARSENESS, Plan
-from .._running.state import Level, Notes, Schedule, State
+from .._running.state import Level, Notes, Progress, Schedule, State
 from .._statistics.decision import Discard, Done, Extend, GiveUp, LongerWindows, Refine, decide
 from .._statistics.estimate import Estimate
 from . import cost, evidence, windows
@@ -16,44 +16,59 @@ from .task import Advance, Task, Work
 
 # The first look at a run comes after half of its burn-in, or after this many steps.
 FIRST_STEPS = 64
+# A run that has seen too few events for an error needs at least this many times its length.
+UNSEEN_GROWTH = 100.0
 
 
-def sample(task: Task, rows: int) -> Work[Estimate]:
-    """Takes up the task's levels, with new rows until the fine one has `rows`."""
-    state = task.state
-    _fill(task, rows)
-    schedule = state.schedule = state.schedule or _first_schedule(task)
-    while cost.step_seconds(state) * schedule.goal <= 2 * task.budget:
-        yield from _reach_goal(state, schedule)
-        reading = evidence.Reading(task)
-        found, seen = reading.weighed()
-        match decide(seen, schedule):
-            case Done():
-                return task.converged(found)
-            case GiveUp():
-                break
-            case Discard(goal):
-                schedule.start, schedule.pilot_end = schedule.goal, None
+def turn(task: Task) -> Work[Estimate | None]:
+    """Runs to the next decision. Gives the estimate if that is the last."""
+    state, schedule = task.state, task.state.schedule
+    assert schedule, "it has been filled"
+    if cost.step_seconds(state) * schedule.goal > 2 * task.budget:
+        return _given_up(task)
+    yield from _reach_goal(state, schedule)
+    reading = evidence.Reading(task)
+    found, seen = reading.weighed()
+    spent, before = cost.spent(state), state.progress
+    whole = cost.extrapolated(state, found.facts["simulated_time"], seen.error / seen.precision)
+    match decide(seen, schedule):
+        case Done():
+            return task.converged(found)
+        case GiveUp():
+            return _given_up(task)
+        case Discard(goal):
+            schedule.start, schedule.pilot_end = schedule.goal, None
+            for level, tallies in zip(state.levels, reading.now, strict=True):
+                level.noted.at_start = tallies
+            windows.begin_again(state, schedule, 1)
+            schedule.goal = max(schedule.goal, goal)
+        case LongerWindows():
+            windows.begin_again(state, schedule, 2)
+        case Refine(factor):
+            task.remember(found)
+            schedule = state.schedule = _refined(task, schedule, factor)
+        case Extend(goal, ends_pilot):
+            if ends_pilot:
+                schedule.pilot_end = schedule.goal
                 for level, tallies in zip(state.levels, reading.now, strict=True):
-                    level.noted.at_start = tallies
-                windows.begin_again(state, schedule, 1)
-                schedule.goal = max(schedule.goal, goal)
-            case LongerWindows():
-                windows.begin_again(state, schedule, 2)
-            case Refine(factor):
-                task.remember(found)
-                schedule = state.schedule = _refined(task, schedule, factor)
-            case Extend(goal, ends_pilot):
-                if ends_pilot:
-                    schedule.pilot_end = schedule.goal
-                    for level, tallies in zip(state.levels, reading.now, strict=True):
-                        level.noted.at_pilot_end = tallies
-                schedule.goal = goal
+                    level.noted.at_pilot_end = tallies
+            schedule.goal = goal
+    stage = cost.step_seconds(state) * schedule.goal - cost.spent(state)
+    # With no error yet, the forecast stands until it is plainly too short.
+    foreseen = max(before.spent + before.left if before else 0.0, UNSEEN_GROWTH * spent)
+    state.progress = Progress(
+        spent, stage, max((whole.seconds if whole.time else foreseen) - spent, stage)
+    )
+    return None
+
+
+def _given_up(task: Task) -> Estimate:
     found = task.remember(evidence.so_far(task))
     return task.unconverged(found, "its share of the time ran out", "raise max_seconds")
 
 
-def _fill(task: Task, rows: int) -> None:
+def fill(task: Task, rows: int) -> None:
+    """Takes up the task's levels, with new rows until the fine one has `rows`."""
     levels, purpose = task.state.levels, "fluctuations" if task.variances else "measure"
     plan = levels[0].plan
     if task.settings.step_scale is None and plan.sampler.bias_bound is None and len(levels) == 1:
@@ -64,6 +79,7 @@ def _fill(task: Task, rows: int) -> None:
         noted = len(level.notes.clocks) if level.notes else 0
         new = Notes.blank(level.plan, len(level.rows) - noted, task.variances)
         level.notes = level.notes.joined(new) if level.notes else new
+    task.state.schedule = task.state.schedule or _first_schedule(task)
 
 
 def _first_schedule(task: Task) -> Schedule:

@@ -4,16 +4,21 @@ A method is a generator. It yields a request, is sent the outcome, and at last r
 """
 
 import dataclasses
+import functools
 import math
 from collections.abc import Callable, Generator, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 from .._methods import Integrator, integrator_for
 from .._running.settings import Settings
-from .._running.solves import Solve
+from .._running.solves import Equation, Solve
 from .._running.state import State
-from .._statistics.convergence import AVERAGED, Convergence, of_real_pawl
+from .._statistics.declared import DECLARED
 from .._statistics.estimate import Estimate
+from .._statistics.noisy import Noisy
+
+# The first of these that has a relative error takes the place of a target that has none.
+STAND_INS = ("hot_heat_rate", "forward_rate")
 
 
 class Advance(NamedTuple):
@@ -39,10 +44,8 @@ class Task:
     """Whether the long-time variances are wanted as well as the rates."""
     budget: float = math.inf
     """The modelled seconds of work after which it ends, converged or not."""
-    solving_seconds: float = 0.0
-    """Those that its solves have taken."""
     best: Estimate | None = None
-    """The sharpest estimate so far, which stands if time runs out just after a fresh start."""
+    """The sharpest from trajectories, which stands if time runs out just after a fresh start."""
     slots: int = 1
     """The threads or workers of the run."""
     forewarn: Callable[[str], None] = lambda _: None
@@ -53,47 +56,50 @@ class Task:
         """The most work that the run has time for."""
         return self.settings.max_seconds * self.slots
 
-    @property
-    def convergence(self) -> Convergence:
-        return AVERAGED if self.integrator.averages else of_real_pawl(self.state.ratchet)
-
-    def question(self, level: int, question: str, *arguments: Any) -> Solve:
-        """To the equation of its own model."""
-        return Solve(self.state.ratchet, self.integrator.averages, level, question, arguments)
-
-    @property
+    @functools.cached_property
     def integrator(self) -> Integrator:
         return integrator_for(self.settings.integrator, self.state.ratchet)
 
     @property
-    def zero_targets(self) -> list[str]:
-        """The targets that are zero by definition, and so have no relative error."""
-        ratchet = self.state.ratchet
-        zero = {"power", "efficiency"} if ratchet.load == 0 else set()
-        if ratchet.vane_cold_damping == 0:
-            zero.add("vane_cold_heat_rate")
-        return sorted(zero.intersection(self.settings.targets))
+    def equation(self) -> Equation:
+        """That of its own model."""
+        return Equation(self.state.ratchet, averaged=self.integrator.averages)
 
-    @property
+    def _flaw(self, name: str) -> str | None:
+        """Why a column can never meet the precision."""
+        column, ratchet = DECLARED[name], self.state.ratchet
+        if not column.exists(ratchet):
+            return "has no meaning here"
+        if column.is_zero(ratchet) and not self.settings.tolerance_of(name):
+            return "is exactly zero"
+        return None
+
+    @functools.cached_property
+    def _stand_ins(self) -> dict[str, list[str]]:
+        return {
+            name: [each for each in others if each and not self._flaw(each)][:1]
+            for name in self.settings.targets
+            if self._flaw(name)
+            for others in [(DECLARED[name].stand_in, *STAND_INS)]
+        }
+
+    @functools.cached_property
     def targets(self) -> list[str]:
         """The settings' targets, with a stand-in for each that is zero or has no meaning."""
-        ratchet, stand_ins = self.state.ratchet, dict.fromkeys(self.zero_targets, "hot_heat_rate")
-        hot, cold = ratchet.hot_temperature, ratchet.cold_temperature
-        no_drive = hot == cold or ratchet.back_angle_deg == ratchet.angle_deg
-        if not (hot and cold) or (no_drive and ratchet.load == 0):
-            stand_ins["uncertainty_product"] = "diffusion"
-        if hot == cold or ratchet.load == 0:
-            for name in ("engine_efficiency", "share_of_carnot", "coefficient_of_performance"):
-                stand_ins[name] = "forward_rate"
-        return [stand_ins.get(name, name) for name in self.settings.targets]
+        return [own for name in self.settings.targets for own in self._stand_ins.get(name, [name])]
 
-    def solve(self, solves: Sequence[Solve]) -> Work[list[Any]]:
-        self.solving_seconds += sum(each.size.seconds for each in solves)
-        outcomes: list[Any] = yield solves
-        return outcomes
+    def scale(self, name: str, value: Noisy) -> float:
+        """What the precision is a share of: a target's size, or more where a tolerance says so."""
+        return max(abs(value.value), self.settings.tolerance_of(name) / self.settings.precision)
 
-    def error(self, found: Estimate) -> float:
-        return found.relative_error(self.targets)
+    def error(self, found: Estimate, shared_only: bool = False) -> float:
+        """The worst of the targets', over its scale. `shared_only` leaves out that of the step."""
+        worst = 0.0
+        for name in self.targets:
+            if not (value := found.known(name)) or not (scale := self.scale(name, value)):
+                return math.inf
+            worst = max(worst, (value.shared_error if shared_only else value.error) / scale)
+        return worst
 
     def remember(self, found: Estimate) -> Estimate:
         """The better of this and the best so far."""
@@ -103,11 +109,16 @@ class Task:
 
     def converged(self, found: Estimate) -> Estimate:
         """The verdict on an estimate whose targets have reached the precision."""
-        for target in self.zero_targets:
-            found.doubts.append(f"{target} is exactly zero, so the hot heat set the precision")
+        doubts = [
+            f"{name} {self._flaw(name)}"
+            + "".join(f", so {other} set the precision" for other in others)
+            for name, others in self._stand_ins.items()
+            if not DECLARED[name].stand_in
+        ]
         if found.breaks_second_law:
-            found.doubts.append("not converged: its entropy rate is negative, which cannot be")
-        found.facts["converged"] = not (self.zero_targets or found.breaks_second_law)
+            doubts.append("not converged: its entropy rate is negative, which cannot be")
+        found.doubts += doubts
+        found.facts["converged"] = not doubts
         return found
 
     def unconverged(self, found: Estimate, why: str, remedy: str) -> Estimate:

@@ -5,18 +5,22 @@ weights are its `Line`, and tilting the total by λ tilts the hops and the cold 
 """
 
 import abc
+import dataclasses
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._model.ratchet import Ratchet, hop_heat
-from .._running.solves import Unsolved
-from .._running.state import Grids
-from .._statistics.convergence import FEWEST_GRIDS
+from .._model.ratchet import Ratchet
+from .._running.solves import Cumulants, Minima, Rates, Resolution, Solve, Unsolved
+from .._statistics.declared import in_equilibrium
 from .._statistics.estimate import RESOLVED
-from .._tables.columns import Array
-from .solving import refine
+from .._statistics.noisy import Noisy
+from .._statistics.refinement import Stencil, size
+from .._statistics.solved import rates_of
+from .._tables.columns import Array, with_errors
+from .refining import Reading, Refiner
 from .task import Task, Work
 
 # What the core's iterations leave, as a share of a curve's scale.
@@ -26,8 +30,6 @@ INNER_STEPS, OUTER_STEPS = 32, 4
 # They go at most these shares of the way to where θ ends: the inner ones, and then the others.
 INNER_ROOM, OUTER_ROOM = 0.8, 0.5
 EFFICIENCIES = 41
-# The grid on which a default range is chosen.
-SURVEY_LEVEL = 2
 
 
 class Line(NamedTuple):
@@ -36,7 +38,7 @@ class Line(NamedTuple):
 
 
 def line_of(ratchet: Ratchet, quantity: str) -> Line:
-    work = ratchet.load * ratchet.spacing
+    work = ratchet.per_hop.work
     if quantity == "entropy":
         hot, cold = ratchet.hot_temperature, ratchet.cold_temperature
         return Line(-work / hot, 1 / cold - 1 / hot)
@@ -61,26 +63,41 @@ def tilt_ends(task: Task, line: Line) -> tuple[float, float]:
     return 1 / min(inverses[0], -1e-300), 1 / max(inverses[1], 1e-300)
 
 
-class Curve(abc.ABC):
-    """One ratchet's curve: its columns at each of its `places`, as far as the grids have come."""
+Row = dict[str, float]
 
-    question: str
+
+class Curve(abc.ABC):
+    """One ratchet's curve. Each of its `places` has its own grids, so none depends on another."""
+
     place_name: str
+    estimates: tuple[str, ...]
 
     def __init__(self, task: Task, places: Array | None) -> None:
-        self.task, self.ratchet, self.places, self.grids = task, task.state.ratchet, places, Grids()
-        self.why: str | None = "max_seconds ran out"
-        """Why the grids went no further."""
+        self.task, self.ratchet, self.places = task, task.state.ratchet, places
+        self.equation = dataclasses.replace(task.equation, tilted=True)
+        self.survey = self.equation.first_grid
+        """The grid on which a default range is chosen."""
+        self.rounding = math.hypot(self.equation.core.rounding(), ITERATION_ERROR)
+        self.refiners: dict[float, Refiner[Row]] = {}
+        self.why = Unsolved.Stopped.value
+        """Why it has not begun."""
 
     @abc.abstractmethod
     def usual_places(self) -> Work[Array | Unsolved]: ...
 
     @abc.abstractmethod
-    def arguments(self, places: Array) -> tuple[Any, ...]: ...
+    def question(self, grid: Resolution, places: list[float]) -> Solve: ...
 
     @abc.abstractmethod
-    def read(self, places: Array, answer: Array) -> dict[str, Array]:
-        """The columns on one grid. Each estimate has a `_scale` that its error is held to."""
+    def numbers(self, places: list[float], answer: Array) -> Array:
+        """For each place: its `estimates`, the scale of each, and the Gaussian's rate."""
+
+    def exists(self, place: float) -> bool:
+        return True
+
+    def exactly(self, place: float) -> Row | None:
+        """What is known with no grid."""
+        return None
 
     def work(self) -> Work[None]:
         if self.places is None:
@@ -89,74 +106,105 @@ class Curve(abc.ABC):
                 self.why = places.value
                 return
             self.places = places
-        arguments = self.arguments(self.places)
-        self.why = yield from refine(self.task, self.grids, self.question, arguments, self._enough)
+        for place in filter(self.exists, np.unique(self.places).tolist()):
+            if not self.exactly(place):
+                self.refiners[place] = Refiner(
+                    self.equation, self.task.settings.precision, self._read
+                )
+        while wanted := self._wanted():
+            answers = yield [self.question(*each) for each in wanted.items()]
+            outcomes: dict[float, list[tuple[Resolution, Any]]] = {}
+            for (grid, own), answer in zip(wanted.items(), answers, strict=True):
+                failed = isinstance(answer, Unsolved)
+                rows = [answer] * len(own) if failed else list(self.numbers(own, answer))
+                for place, row in zip(own, rows, strict=True):
+                    outcomes.setdefault(place, []).append((grid, row))
+            for place, found in outcomes.items():
+                self.refiners[place].learn(found)
 
-    def _enough(self) -> bool:
-        """Two grids that fail to reach a place settle it."""
-        assert self.places is not None
-        before, last = (self.read(self.places, n)["rate_function"] for n in self.grids.numbers[-2:])
-        return bool((self.columns()["converged"] | (np.isnan(before) & np.isnan(last))).all())
+    def _wanted(self) -> dict[Resolution, list[float]]:
+        """The places, in order, that need each grid."""
+        wanted: dict[Resolution, list[float]] = {}
+        for place, refiner in self.refiners.items():
+            for grid in refiner.wanted:
+                wanted.setdefault(grid, []).append(place)
+        return wanted
 
-    def columns(self) -> dict[str, Any]:
-        places = np.full(1, np.nan) if self.places is None else self.places
-        found: dict[str, Any] = {self.place_name: places, "converged": np.zeros(len(places), bool)}
-        if self.grids.count < FEWEST_GRIDS:
-            return found
-        convergence, grids = (
-            self.task.convergence,
-            [self.read(places, n) for n in self.grids.numbers],
-        )
-        least = math.hypot(convergence.least_error(self.grids.count - 1), ITERATION_ERROR)
-        names = [name for name in grids[-1] if f"{name}_scale" in grids[-1]]
-        worst = np.zeros(len(places))
-        for name in names:
-            scale = grids[-1][f"{name}_scale"]
-            error = np.hypot(convergence.errors([each[name] for each in grids]), least * scale)
-            found |= {name: grids[-1][name], f"{name}_se": error}
-            worst = np.maximum(worst, error / np.maximum(scale, 1e-300))
-        found["gaussian_rate_function"] = grids[-1]["gaussian_rate_function"]
-        for name in found.keys() - {self.place_name, "converged"}:
-            found[name] = np.where(worst * RESOLVED < 1, found[name], np.nan)
-        return found | {"converged": worst <= self.task.settings.precision}
+    def _read(self, stencil: Stencil, grids: Mapping[Resolution, Array]) -> Reading[Row]:
+        (values, shifts), count = stencil.combine(grids), len(self.estimates)
+        scales = np.maximum(grids[stencil.base][count : 2 * count], 1e-300)
+        shifts = np.column_stack([shifts[:count], self.rounding * scales])
+        errors = size(shifts)
+        worst = int(np.argmax(errors / scales))
+        row = {"gaussian_rate_function": max(values[-1], 0.0)}
+        for name, value, error in zip(self.estimates, values, errors, strict=False):
+            row |= {name: value, f"{name}_se": error}
+        row["rate_function"] = max(row["rate_function"], 0.0)
+        error = float(errors[worst] / scales[worst])
+        return Reading(row if error * RESOLVED < 1 else {}, error, shifts[worst])
+
+    def rows(self) -> list[dict[str, Any]]:
+        if self.places is None:
+            return [{"converged": False}]
+        rows = []
+        for place in self.places.tolist():
+            refiner, exact = self.refiners.get(place), self.exactly(place)
+            found = exact or (refiner.best.found if refiner and refiner.best else {})
+            converged = bool(exact or (refiner and refiner.converged))
+            rows.append({**found, self.place_name: place, "converged": converged})
+        return rows
 
     def doubts(self) -> list[str]:
-        found, doubts = self.columns(), []
-        null = np.isnan(found.get("rate_function", found["converged"] + np.nan))
-        if self.grids.count >= FEWEST_GRIDS and null.any():
+        rows, doubts = self.rows(), []
+        if self.places is None:
+            return [_advice(self.why)]
+        short = [each for each in self.refiners.values() if not each.converged]
+        lost = sum(bool(each.best and not each.stencil and not each.best.found) for each in short)
+        if lost := lost + sum(not self.exists(place) for place in self.places.tolist()):
             doubts.append(
-                f"the curve is null for {null.sum()} of {len(null)} values of {self.place_name}, "
-                "where θ does not exist or the grids cannot follow its leading eigenvalue; stay "
+                f"the curve is null for {lost} of {len(rows)} values of {self.place_name}, "
+                "where θ does not exist or the grids cannot find its leading eigenvalue; stay "
                 "nearer the mean"
             )
-        if self.why and not found["converged"].all():
-            doubts.append(f"not converged: {self.why}; ask for less, or raise max_seconds")
-        return doubts
+        causes = [
+            each.why or self.why
+            for each in short
+            if not each.best or each.best.found or each.stencil
+        ]
+        if not self.refiners and not all(row["converged"] for row in rows) and not lost:
+            causes.append(self.why)
+        return [*doubts, *map(_advice, dict.fromkeys(causes))]
+
+
+def _advice(why: str) -> str:
+    remedy = "raise max_seconds" if why == Unsolved.Stopped.value else "use simulate's rows"
+    return f"not converged: {why}; ask for less, or {remedy}"
 
 
 class CumulantFunction(Curve):
-    question, place_name = "curve", "tilt"
+    place_name, estimates = "tilt", ("cumulant_function", "value", "rate_function")
 
     def __init__(self, task: Task, tilts: Array | None, quantity: str) -> None:
         super().__init__(task, tilts)
         self.quantity, self.line = quantity, line_of(self.ratchet, quantity)
         self.ends = tilt_ends(task, self.line)
+        (hops, heat), ratchet = self.line, self.ratchet
+        hottest = max(ratchet.hot_temperature, ratchet.cold_temperature)
+        self.step = abs(hops + heat * ratchet.per_hop.cold_heat) + abs(heat) * hottest
+        """About what one hop, or one exchange of heat, adds to the total."""
 
     def usual_places(self) -> Work[Array | Unsolved]:
         """From zero to twice the tilt of no current, where the symmetry has its other end."""
-        ratchet, (hops, heat), far = self.ratchet, self.line, -1.0
-        if self.quantity != "entropy" and (hops or heat):
-            asked = self.task.question(SURVEY_LEVEL, "minima", [(*self.line, *self.ends)])
-            (answer,) = yield from self.task.solve([asked])
+        far = -1.0
+        if self.quantity != "entropy" and self.step:
+            (answer,) = yield [Minima(self.equation, self.survey, [(*self.line, *self.ends)])]
             if isinstance(answer, Unsolved):
                 return answer
             least, _, mean, _ = answer[0]
-            hottest = max(ratchet.hot_temperature, ratchet.cold_temperature)
-            step = abs(hops + heat * hop_heat(ratchet)) + abs(heat) * hottest
-            far = 2 * least if math.isfinite(least) else -math.copysign(10 / step, mean)
+            far = 2 * least if math.isfinite(least) else -math.copysign(10 / self.step, mean)
             # Near equilibrium that is within the noise of one hop, whose size sets the range.
-            if abs(far) * step < 0.5:
-                return self._spread(-0.5 / step, 0.5 / step)
+            if abs(far) * self.step < 0.5:
+                return self._spread(-0.5 / self.step, 0.5 / self.step)
         return self._spread(min(far, 0.0), max(far, 0.0))
 
     def _spread(self, *span: float) -> Array:
@@ -171,66 +219,69 @@ class CumulantFunction(Curve):
         ]
         return np.unique([*outer[0], *np.linspace(low, high, INNER_STEPS + 1), *outer[1]])
 
-    def _inside(self, tilts: Array) -> Array:
-        return np.unique(tilts[(self.ends[0] < tilts) & (tilts < self.ends[1])])
+    def exists(self, place: float) -> bool:
+        return self.ends[0] < place < self.ends[1]
 
-    def arguments(self, places: Array) -> tuple[Any, ...]:
-        return tuple(self.line), self._inside(places).tolist()
+    def exactly(self, place: float) -> Row | None:
+        """A total that is always zero."""
+        names = (*with_errors(*self.estimates), "gaussian_rate_function")
+        return None if self.step else dict.fromkeys(names, 0.0)
 
-    def read(self, places: Array, answer: Array) -> dict[str, Array]:
-        inside = self._inside(places)
-        rows = np.full((len(places), 4), np.nan)
-        known = np.isin(places, inside)
-        rows[known] = answer[np.searchsorted(inside, places[known])]
-        growth, value, mean, variance = rows.T
-        rate = np.maximum(places * value - growth, 0.0)
+    def question(self, grid: Resolution, places: list[float]) -> Solve:
+        return Cumulants(self.equation, grid, self.line, places)
+
+    def numbers(self, places: list[float], answer: Array) -> Array:
+        tilts, (growth, value, mean, variance) = np.array(places), answer.T
+        rate = tilts * value - growth
         scale = np.maximum(np.abs(growth), rate)
         # A current has no relative error where it changes its sign.
-        swing = np.where(places, rate / np.abs(np.where(places, places, 1.0)), 0.0)
-        usual = np.fmax.reduce(np.abs(value)) * (places == 0) / INNER_STEPS
-        return {
-            "cumulant_function": growth,
-            "cumulant_function_scale": scale,
-            "value": value,
-            "value_scale": np.max([np.abs(value), swing, usual], axis=0),
-            "rate_function": rate,
-            "rate_function_scale": scale,
-            "gaussian_rate_function": (value - mean) ** 2 / np.maximum(2 * variance, 1e-300),
-        }
+        reach = np.where(tilts, np.abs(tilts), 1 / self.step / INNER_STEPS)
+        swing = np.where(tilts, rate / reach, variance * reach)
+        gaussian = (value - mean) ** 2 / np.maximum(2 * variance, 1e-300)
+        scales = scale, np.maximum(np.abs(value), swing), scale
+        return np.column_stack([growth, value, rate, *scales, gaussian])
 
 
 class EfficiencyLaw(Curve):
     """The rate function of η = W/Q1 is minus the least θ of W - η Q1 (Verley and others)."""
 
-    question, place_name = "minima", "efficiency"
+    place_name, estimates = "efficiency", ("rate_function",)
 
     def usual_places(self) -> Work[Array | Unsolved]:
         """They include the mean's and Carnot's, with room on both sides."""
-        (found,) = yield from self.task.solve([self.task.question(SURVEY_LEVEL, "numbers", False)])
-        if isinstance(found, Unsolved):
-            return found
-        net = found["forward_hops"] - found["backward_hops"]
-        work = net * self.ratchet.load * self.ratchet.spacing
-        hot = work + net * hop_heat(self.ratchet) + found["pawl_leak"] + found["vane_cold_heat"]
-        marks = [work / hot if hot else 0.0, self.ratchet.carnot_efficiency or 0.0]
+        marks = [0.0, self.ratchet.carnot_efficiency or 0.0]
+        if self.ratchet.load:
+            finer = tuple(step + 1 for step in self.survey[:3]) + self.survey[3:]
+            (found,) = yield [Rates(self.task.equation, finer)]
+            if isinstance(found, Unsolved):
+                return found
+            rates = rates_of(self.ratchet, {name: Noisy(each) for name, each in found.items()})
+            marks[0] = rates["work"].value / (rates["hot_heat"].value or math.inf)
         low, high = min(*marks, 0.0), max(*marks, 0.0)
         margin = (high - low or 1.0) * 0.75
         return np.unique([*np.linspace(low - margin, high + margin, EFFICIENCIES - 2), *marks])
 
-    def _with_carnot(self, places: Array) -> Array:
-        return np.unique([*places, self.ratchet.carnot_efficiency or 0.0])
+    def exactly(self, place: float) -> Row | None:
+        """In equilibrium both means are zero, so no ratio of the two is exponentially rare."""
+        names = (*with_errors(*self.estimates), "gaussian_rate_function")
+        return dict.fromkeys(names, 0.0) if in_equilibrium(self.ratchet) else None
 
-    def arguments(self, places: Array) -> tuple[Any, ...]:
-        work = self.ratchet.load * self.ratchet.spacing
-        lines = [Line((1 - each) * work, -each) for each in self._with_carnot(places).tolist()]
-        return ([(*line, *tilt_ends(self.task, line)) for line in lines],)
+    def _with_carnot(self, places: list[float]) -> list[float]:
+        return sorted({*places, self.ratchet.carnot_efficiency or 0.0})
 
-    def read(self, places: Array, answer: Array) -> dict[str, Array]:
-        rows = answer[np.searchsorted(self._with_carnot(places), places)]
-        _, least, mean, variance = rows.T
-        # It is zero at the mean, so errors are held to its greatest value.
-        return {
-            "rate_function": np.maximum(-least, 0.0),
-            "rate_function_scale": np.full(len(places), np.fmax.reduce(-answer[:, 1])),
-            "gaussian_rate_function": mean**2 / np.maximum(2 * variance, 1e-300),
-        }
+    def question(self, grid: Resolution, places: list[float]) -> Solve:
+        # The least θ does not depend on the line's length, which must not overflow.
+        lines = [
+            Line((1 - each) / length * self.ratchet.per_hop.work, -each / length)
+            for each in self._with_carnot(places)
+            for length in [max(abs(each), 1.0)]
+        ]
+        return Minima(self.equation, grid, [(*n, *tilt_ends(self.task, n)) for n in lines])
+
+    def numbers(self, places: list[float], answer: Array) -> Array:
+        solved = self._with_carnot(places)
+        _, least, mean, variance = answer[np.searchsorted(solved, places)].T
+        # It is zero at the mean, so errors are held to its greatest value, which is at Carnot's.
+        greatest = -answer[solved.index(self.ratchet.carnot_efficiency or 0.0), 1]
+        gaussian = mean**2 / np.maximum(2 * variance, 1e-300)
+        return np.column_stack([-least, np.fmax(-least, greatest), gaussian])

@@ -55,6 +55,10 @@ class Integrator:
             f"mp/γ2, against the time in which the {face} rises,": pace * mass / damping
             if damping
             else math.inf,
+            "γ2/k, against the time in which the vanes forget their velocity,": damping
+            / stiffness
+            * (ratchet.vane_damping + ratchet.vane_cold_damping)
+            / ratchet.vane_mass,
             "mp k/γ2²": mass * stiffness / damping / damping if damping else math.inf,
         }
         name = max(small, key=lambda name: small[name] if small[name] > 0 else 0.0)

@@ -51,7 +51,7 @@ class Splitting(Sampler):
 
     def sums(self, ratchet: Ratchet, totals: Totals) -> Totals:
         # The bath sums would drown these currents, so the hot heat is their sum.
-        work = ratchet.load * ratchet.spacing * (totals["forward_hops"] - totals["backward_hops"])
+        work = ratchet.per_hop.work * (totals["forward_hops"] - totals["backward_hops"])
         cold = totals["collision_energy"] + totals["vane_cold_heat"]
         return {**totals, "work": work, "cold_heat": cold, "hot_heat": work + cold}
 

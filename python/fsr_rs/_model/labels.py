@@ -81,6 +81,14 @@ def _roles(table: pl.DataFrame) -> Iterator[tuple[pl.Series, str | None]]:
             )
 
 
+@contextlib.contextmanager
+def naming_row(place: int) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, TypeError) as error:
+        raise type(error)(f"row {place} of the table, counting from 0: {error}") from None
+
+
 def field_columns(table: pl.DataFrame) -> dict[str, list[Any]]:
     """The values of each field that a frame sets. Numbers may be written as text."""
     fields: dict[str, list[Any]] = {}
@@ -90,9 +98,10 @@ def field_columns(table: pl.DataFrame) -> dict[str, list[Any]]:
         if name in fields:
             raise ValueError(f"{name} is named twice in the table; keep one column")
         if name in FIELDS:
-            fields[name] = [
-                parse_number(name, v) if isinstance(v, str) else v for v in column.to_list()
-            ]
+            fields[name] = column.to_list()
+            for place, value in enumerate(fields[name] if column.dtype == pl.String else ()):
+                with naming_row(place):
+                    fields[name][place] = value and parse_number(name, value)
     return fields
 
 

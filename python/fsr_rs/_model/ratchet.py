@@ -4,13 +4,13 @@ import dataclasses
 import itertools
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from .. import _core
 from .._base import checks
 from .._tables import frames
 from .._tables.columns import FIELDS
-from .labels import field_columns
+from .labels import field_columns, naming_row
 from .tooth import Tooth
 
 MOST_RATCHETS = 100_000
@@ -37,6 +37,14 @@ def check_field(name: str, value: object) -> float:
             "is; give the true mass, as the colloid in docs/recipes.md does"
         )
     return _CHECKS.get(name, checks.positive)(name, value)
+
+
+class PerHop(NamedTuple):
+    """What each net hop adds to three totals, with a fast pawl."""
+
+    work: float
+    cold_heat: float
+    hot_heat: float
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -132,6 +140,32 @@ class Ratchet:
         scale = (self.hot_temperature - self.cold_temperature) * self.barrier
         return self.load * self.spacing * self.cold_temperature / scale if scale else None
 
+    @property
+    def per_hop(self) -> PerHop:
+        work, heat = self.load * self.spacing, _core.hop_heat(as_values(self))
+        return PerHop(work, heat, work + heat)
+
+    @property
+    def can_run(self) -> bool:
+        """Whether a load that pulls forward may keep the vanes running once they have begun."""
+        return _core.can_run(as_values(self))
+
+    @property
+    def pawl_takes_heat(self) -> bool:
+        """An ideal pawl does only as it drops off a vertical back."""
+        return bool(self.pawl_damping or not (self.pawl_mass or self.back_angle_deg))
+
+    @property
+    def has_direction(self) -> bool:
+        """Whether it differs from its mirror image, but for the load."""
+        return self.back_angle_deg != self.angle_deg
+
+    @property
+    def rectifies(self) -> bool:
+        """Whether the two baths can drive it with no load."""
+        heated = self.hot_temperature != self.cold_temperature
+        return heated and self.has_direction and self.pawl_takes_heat
+
     def replace(self, **fields: float) -> "Ratchet":
         """A copy with some fields changed."""
         return Ratchet(**{**as_dict(self), **fields})
@@ -157,15 +191,8 @@ def vane_temperature(ratchet: Ratchet) -> float:
 
 
 def pawl_inertia(ratchet: Ratchet) -> float:
-    """mp c²/m: the pawl's mass, as the vanes feel it on the ramp, over their own."""
-    return ratchet.pawl_mass * ratchet.slope**2 / ratchet.vane_mass
-
-
-def hop_heat(ratchet: Ratchet) -> float:
-    """What a fast pawl gives to the cold bath for each net hop: V at the top, or nothing on a
-    sloped back, down which it gives V back."""
-    top = _core.pawl_free_energy(as_values(ratchet), [ratchet.spacing])[0]
-    return 0.0 if ratchet.back_angle_deg else top
+    """mp c²/m: the pawl's mass, as the vanes feel it on the steepest face, over their own."""
+    return ratchet.pawl_mass * ratchet.tooth.steepest**2 / ratchet.vane_mass
 
 
 def describe(ratchet: Ratchet) -> str:
@@ -181,6 +208,11 @@ def one_ratchet(ratchet: Ratchets) -> Ratchet:
     return ratchets[0]
 
 
+def _of_row(place: int, fields: dict[str, Any]) -> Ratchet:
+    with naming_row(place):
+        return Ratchet(**fields)
+
+
 def as_ratchets(ratchets: Ratchets) -> list[Ratchet]:
     """One ratchet, several, or a table of their fields, as a list."""
     found: Iterable[object]
@@ -191,7 +223,9 @@ def as_ratchets(ratchets: Ratchets) -> list[Ratchet]:
         checks.count("the number of ratchets", table.height, MOST_RATCHETS, least=0)
         fields = field_columns(table)
         rows = zip(*fields.values(), strict=True)
-        found = (Ratchet(**dict(zip(fields, row, strict=True))) for row in rows)
+        found = (
+            _of_row(place, dict(zip(fields, row, strict=True))) for place, row in enumerate(rows)
+        )
     elif isinstance(ratchets, Iterable) and not isinstance(ratchets, str | Mapping):
         found = itertools.islice(ratchets, MOST_RATCHETS + 1)
     else:

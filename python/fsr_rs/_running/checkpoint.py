@@ -15,13 +15,14 @@ import numpy as np
 from .. import _core
 from .._base import checks, files
 from .._base.errors import CheckpointError, warn, warn_each
-from .._methods import INTEGRATORS, SAMPLERS
+from .._methods import INTEGRATORS, SAMPLERS, integrator_for
 from .._model.ratchet import Ratchet, as_dict
 from . import migration
 from .plan import Plan
-from .state import Grids, Level, Notes, Schedule, State
+from .solves import Equation
+from .state import Level, Notes, Progress, Schedule, State
 
-FORMAT = 4
+FORMAT = 5
 DEFAULT_SECONDS = 60.0
 
 
@@ -76,9 +77,11 @@ class Checkpoint:
                     if age < 3:
                         state = migration.state_of(str(index), entry, stored, read, told)
                     else:
-                        own = read if age == FORMAT else migration.reader_of_format_3(entry, read)
-                        state = _read_state(own, str(index), entry)
-                    states.append(state if age == FORMAT else migration.mended(state, told))
+                        own = read if age > 3 else migration.reader_of_format_3(entry, read)
+                        if age < FORMAT:
+                            entry = migration.without_grids(entry, told)
+                        state = _read_state(own, str(index), entry, str(stored["integrator"]))
+                    states.append(state if age > 3 else migration.mended(state, told))
         except (CheckpointError, PermissionError):
             raise
         # A broken archive can fail in zipfile, json or numpy, in any number of ways.
@@ -90,8 +93,10 @@ class Checkpoint:
         wanted = {n: value for n, value in study.items() if (n, value) != ("seed", None)}
         if method != "auto":
             wanted["method"] = method
-            used = {state.method or method for state in states}
-            stored["method"] = " and ".join(sorted(used))
+            used = {
+                state.methods[0] for state in states if method not in (state.methods or [method])
+            }
+            stored["method"] = " and ".join(sorted(used)) or method
         for name, value in wanted.items():
             if value != stored.get(name):
                 cause = f"is from another study: its {name} is {stored.get(name)}, not {value}"
@@ -108,7 +113,7 @@ class Checkpoint:
             "format": FORMAT,
             "version": _core.__version__,
             "study": {**study, "seed": str(study["seed"])},
-            "ratchets": [_describe(state) for state in states],
+            "ratchets": [_describe(state, study["integrator"]) for state in states],
         }
         try:
             with (
@@ -135,7 +140,17 @@ def _labels(label: str) -> tuple[str, str]:
     return label, f"{label}-coarse"
 
 
-def _describe(state: State) -> dict[str, Any]:
+def _directions(ratchet: Ratchet, integrator: str) -> list[str]:
+    equation = Equation(ratchet, averaged=integrator_for(integrator, ratchet).averages)
+    return [each.name for each in equation.directions]
+
+
+def _describe(state: State, integrator: str) -> dict[str, Any]:
+    names = _directions(state.ratchet, integrator) if state.grids else []
+    grids = [
+        {"resolution": dict(zip(names, steps, strict=True)), "numbers": numbers}
+        for steps, numbers in state.grids.items()
+    ]
     levels = [
         {
             "integrator": level.plan.integrator.name,
@@ -148,7 +163,8 @@ def _describe(state: State) -> dict[str, Any]:
     ]
     return {
         "ratchet": as_dict(state.ratchet),
-        "grids": state.grids and dataclasses.asdict(state.grids),
+        "grids": grids,
+        "progress": state.progress and state.progress._asdict(),
         "schedule": state.schedule and dataclasses.asdict(state.schedule),
         "levels": levels,
         "asked": state.asked,
@@ -172,9 +188,14 @@ def _reader(archive: zipfile.ZipFile) -> migration.Read:
     return lambda name: np.load(io.BytesIO(archive.read(f"{name}.npy")), allow_pickle=False)
 
 
-def _read_state(read: migration.Read, label: str, entry: Mapping[str, Any]) -> State:
+def _read_state(
+    read: migration.Read, label: str, entry: Mapping[str, Any], integrator: str
+) -> State:
     state = State(Ratchet(**entry["ratchet"]), asked=entry.get("asked"))
-    state.grids = entry["grids"] and Grids(**entry["grids"])
+    names = _directions(state.ratchet, integrator) if entry["grids"] else []
+    for grid in entry["grids"]:
+        state.grids[tuple(grid["resolution"][name] for name in names)] = grid["numbers"]
+    state.progress = entry["progress"] and Progress(**entry["progress"])
     state.schedule = entry["schedule"] and Schedule(**entry["schedule"])
     for own, level in zip(_labels(label), entry["levels"], strict=False):
         checks.positive("vane_step", level["vane_step"])

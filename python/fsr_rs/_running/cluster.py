@@ -10,6 +10,7 @@ import contextlib
 import heapq
 import itertools
 import math
+import pickle
 import time
 from collections import Counter
 from collections.abc import Generator, Iterable, Iterator
@@ -20,9 +21,10 @@ import numpy as np
 from .. import _core
 from .._base.errors import warn
 from .._model.ratchet import describe
-from .._workers import PlainSolve, advance_rows
+from .._workers import advance_rows
+from .batches import Batch
 from .plan import Ensemble
-from .solves import Batch
+from .solves import Solve
 from .workers import SLICE_SECONDS
 
 # A task costs the client about 5 ms. Tasks last this long for each slot, which keeps it a third
@@ -41,8 +43,8 @@ PIECE_SHARE = 0.7
 # unless it is a single row, or would end within this time anyway.
 SHORTEST_PIECE_SECONDS = 0.05
 # A task is sent again if its worker or its connection is lost, as when a queue ends a job. One that
-# is lost this many times in a row is taken to be the cause.
-MOST_LOSSES = 5
+# is lost this many times in a row, Dask's own tries included, is taken to be the cause.
+MOST_LOSSES = 4
 RECOUNT_SECONDS = 2.0
 PATIENCE_SECONDS = 10.0
 
@@ -85,7 +87,7 @@ class Pieces:
 
 
 class Cluster:
-    batch_seconds, shares_memory = SLICE_SECONDS, False
+    batch_seconds = SLICE_SECONDS
 
     def __init__(self, executor: Any) -> None:
         # A Dask client, or the executor of one, knows how many threads its workers have.
@@ -192,9 +194,9 @@ class Cluster:
                 piece.rows[:] = result
             pieces.put(piece)
 
-    def start_solves(self, solves: list[PlainSolve]) -> Batch:
+    def start_solves(self, solves: list[Solve], seconds: float) -> Batch:
         with _reporting_failure():
-            return self._submit(_core.__version__, "solve", solves)
+            return self._submit(_core.__version__, "solve", pickle.dumps(solves), seconds)
 
     def outcome(self, task: Task, work: object) -> Any:
         """None if the task for this `work` was lost. It is pure, so it can be sent again."""
@@ -202,7 +204,7 @@ class Cluster:
             try:
                 result = task.result()
             except Exception as error:
-                self.losses[work] += 1
+                self.losses[work] += 1 + getattr(error, "allowed_failures", 0)
                 lost = isinstance(error, OSError) or type(error).__name__ == "KilledWorker"
                 if not lost or self.losses[work] >= MOST_LOSSES:
                     raise

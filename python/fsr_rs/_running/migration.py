@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._methods import INTEGRATORS, SAMPLERS
-from .._model.ratchet import Ratchet, describe, hop_heat
+from .._model.ratchet import Ratchet, describe
 from .._tables.columns import Array
 from .plan import COARSENESS, Plan, Rows
 from .state import CURRENTS, LAGS, Level, Notes, Schedule, State, Windows
@@ -39,18 +39,17 @@ def reader_of_format_3(entry: Mapping[str, Any], read: Read) -> Read:
     return converted
 
 
+def without_grids(entry: Mapping[str, Any], told: list[str]) -> dict[str, Any]:
+    """The grids of formats 3 and 4 were refined in all directions at once, which hid errors."""
+    if entry["grids"] and not entry["levels"]:
+        name = describe(Ratchet(**entry["ratchet"]))
+        told.append(f"{name}: its grids' errors could be false, so it is solved again")
+    return {**entry, "grids": [], "progress": None}
+
+
 def mended(state: State, told: list[str]) -> State:
     """The rest of the way from format 3, or from an older one that has been brought that far."""
-    ratchet, heat = state.ratchet, hop_heat(state.ratchet)
-    for place, old in enumerate(state.grids.numbers if state.grids else ()):
-        names = ("forward_hops", "backward_hops", "pawl_leak", "vane_cold_heat", "hot_heat")
-        numbers = dict(zip(names, old, strict=False))
-        if covariances := old[len(names) :]:
-            hops, mixed, leak = covariances
-            numbers |= {"hop_variance": hops, "covariance": mixed + heat * hops}
-            numbers["heat_variance"] = leak + 2 * heat * mixed + heat**2 * hops
-        assert state.grids
-        state.grids.numbers[place] = numbers
+    ratchet = state.ratchet
     if state.schedule and ratchet.vane_damping and ratchet.vane_cold_damping:
         state.levels, state.schedule = [], None
         told.append(f"{describe(ratchet)}: its heats had a bias of the step, so it begins again")

@@ -5,6 +5,7 @@ Signatures take their defaults from this class. Flags and the keys of study file
 
 import dataclasses
 import os
+import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple, Self
@@ -12,6 +13,7 @@ from typing import Any, NamedTuple, Self
 from .._base import checks
 from .._base.files import PathLike
 from .._methods import INTEGRATORS, METHODS
+from .._model.spelling import parse_number
 from .._tables.columns import FLUCTUATIONS, TARGETS
 
 TRAJECTORIES = 1024
@@ -50,6 +52,16 @@ def _targets(name: str, value: object) -> str:
     return ",".join(checks.choice(name, each, TARGETS + FLUCTUATIONS) for each in listed)
 
 
+def _tolerance(name: str, value: object) -> float | dict[str, float]:
+    """As text, it is a number or pairs such as "power=1e-5,hop_rate=2e-6"."""
+    if isinstance(value, str) and "=" in value:
+        pairs = (each.partition("=") for each in re.split("[,;]", value))
+        value = {target: parse_number(name, number) for target, _, number in pairs}
+    if not isinstance(value, Mapping):
+        return checks.positive(name, parse_number(name, value) if isinstance(value, str) else value)
+    return {_targets("target", n): checks.positive(f"{name} of {n}", v) for n, v in value.items()}
+
+
 def _choice(default: str, names: Sequence[str], about: str) -> Any:
     check = partial(checks.choice, known=names)
     return _setting(default, check, "NAME", f"{about}: {', '.join(names)}", False)
@@ -74,6 +86,13 @@ class Settings:
     )
     target: str = _setting(
         "efficiency", _targets, "COLUMN", "the columns that the precision applies to", False
+    )
+    tolerance: float | dict[str, float] | None = _setting(
+        None,
+        _tolerance,
+        "ERROR",
+        "an absolute error that is enough: a number, or power=1e-5,hop_rate=2e-6",
+        False,
     )
     max_seconds: float = _setting(
         60.0, checks.positive, "SECONDS", "give up on the precision after this long"
@@ -133,6 +152,11 @@ class Settings:
     @property
     def targets(self) -> list[str]:
         return self.target.split(",")
+
+    def tolerance_of(self, target: str) -> float:
+        if isinstance(self.tolerance, dict):
+            return self.tolerance.get(target, 0.0)
+        return self.tolerance if self.tolerance and target in self.targets else 0.0
 
 
 DECLARED = {field.name: field for field in dataclasses.fields(Settings)}

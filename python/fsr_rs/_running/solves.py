@@ -1,22 +1,23 @@
-"""Solves that wait for a thread, here or on an executor, within a bound on their memory."""
+"""Questions to a ratchet's equation, each on one grid. They know their size, and how to run."""
 
-import concurrent.futures as futures
+import abc
 import dataclasses
 import enum
-import heapq
-import itertools
-from collections.abc import Iterable
-from functools import cached_property
-from typing import Any, NamedTuple, Protocol
+import functools
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 from .. import _core
 from .._model.ratchet import Ratchet, as_values
-from .._workers import PlainSolve
+from .._tables.columns import Array
+from .memory import BUDGET
 
-# The solves at work in one process take at most this much memory together.
-MOST_BYTES = 2**31
 # Each tilt takes about this share of the time of a whole solve.
 TILT_SHARE = 0.3
+
+# A step for each of an equation's directions.
+Resolution = tuple[int, ...]
+Numbers = Mapping[str, float]
 
 
 class Unsolved(enum.Enum):
@@ -24,111 +25,144 @@ class Unsolved(enum.Enum):
 
     NoNoise = "a body has no damping or no temperature"
     TooLarge = "a finer grid would be too large for the solver"
-    OutOfMemory = "there is too little memory for a finer grid (free some, or use fewer threads)"
+    OutOfMemory = "there is too little memory for a finer grid (free some, or raise its limit)"
     Overflow = "the density is beyond floating point"
     UnknownCache = (
-        "the solver's linear algebra, faer, fails on a processor with a fourth cache level"
+        "the solver's linear algebra, faer, fails on a processor with a fourth cache and no AVX2"
     )
+    Stopped = "max_seconds ran out"
+
+
+class Direction(NamedTuple):
+    """One way in which a grid can be refined, in steps from zero up."""
+
+    name: str
+    first: int
+    last: int | None
+    """The step beyond which there is nothing left for it to resolve."""
 
 
 class Size(NamedTuple):
+    """As modelled, for one thread."""
+
     seconds: float
     bytes: float
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class Solve:
-    """A question to a ratchet's equation, on one grid. Its outcome is the answer, or `Unsolved`."""
-
+@dataclasses.dataclass(frozen=True)
+class Equation:
     ratchet: Ratchet
+    _: dataclasses.KW_ONLY
     averaged: bool
-    """Whether the equation is the averaged model's."""
-    level: int
-    question: str
-    """A method of the core's `Grid`, which takes the `arguments`."""
-    arguments: tuple[Any, ...]
+    """Whether the pawl is taken to be fast."""
+    tilted: bool = False
 
     @property
-    def plain(self) -> PlainSolve:
-        return (as_values(self.ratchet), self.level, self.averaged), self.question, self.arguments
+    def core(self) -> _core.Equation:
+        return _core.Equation(as_values(self.ratchet), self.averaged, self.tilted)
 
-    @cached_property
-    def size(self) -> Size:
-        """Nothing, for a grid that is refused at once."""
-        tilted = self.question in ("curve", "minima")
+    @property
+    def directions(self) -> list[Direction]:
+        return [Direction(*each) for each in self.core.directions()]
+
+    @property
+    def first_grid(self) -> Resolution:
+        return tuple(each.first for each in self.directions)
+
+
+@functools.lru_cache(4096)
+def grid_size(equation: Equation, resolution: Resolution) -> Size | Unsolved:
+    try:
+        return Size(*equation.core.size(resolution))
+    except _core.UnsolvedError as error:
+        return Unsolved[error.args[0]]
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Solve(abc.ABC):
+    equation: Equation
+    resolution: Resolution
+
+    @abc.abstractmethod
+    def answer(self, stop: _core.Stop) -> Any: ...
+
+    def scaled(self, plain: Size) -> Size:
+        """Its size, from that of a steady state on the same grid."""
+        return plain
+
+    @functools.cached_property
+    def size(self) -> Size | None:
+        """None for a grid that is refused at once."""
+        plain = grid_size(self.equation, self.resolution)
+        return self.scaled(plain) if isinstance(plain, Size) else None
+
+    @property
+    def seconds(self) -> float:
+        return self.size.seconds if self.size else 0.0
+
+    def outcome(self, stop: _core.Stop) -> Any:
+        """The answer, or `Unsolved`."""
         try:
-            seconds, memory = _core.Grid(*self.plain[0]).size(tilted)
-        except _core.UnsolvedError:
-            return Size(0.0, 0.0)
-        tilts = len(self.arguments[-1]) if tilted else 0
-        return Size(seconds * (1 + TILT_SHARE * tilts), memory * (2 if tilts else 1))
+            stop.check()
+            with BUDGET.reserved(self.size.bytes if self.size else 0.0, stop):
+                return self.answer(stop)
+        except _core.UnsolvedError as error:
+            return Unsolved[error.args[0]]
 
 
-Batch = futures.Future[list[Any]]
+@dataclasses.dataclass(frozen=True, eq=False)
+class Rates(Solve):
+    variances: bool = False
+
+    def answer(self, stop: _core.Stop) -> Numbers:
+        return self.equation.core.numbers(self.resolution, self.variances, stop)
 
 
-class Solver(Protocol):
-    """Where solves run."""
+@dataclasses.dataclass(frozen=True, eq=False)
+class Density(Solve):
+    axes: tuple[Sequence[float], Sequence[float]]
 
-    batch_seconds: float
-    """The work that makes a task worth sending."""
-    shares_memory: bool
-
-    def count_slots(self) -> int: ...
-
-    def start_solves(self, solves: list[PlainSolve]) -> Batch: ...
-
-    def outcome(self, task: Batch, work: object) -> list[Any] | None:
-        """None if the task was lost, and is to be sent again."""
+    def answer(self, stop: _core.Stop) -> Array:
+        return self.equation.core.sample(self.resolution, *self.axes, stop)
 
 
-class Solves:
-    def __init__(self, solver: Solver) -> None:
-        self.solver, self.order = solver, itertools.count()
-        self.waiting: list[tuple[int, int, Solve]] = []
-        self.running: dict[Batch, list[Solve]] = {}
+def _tilted(plain: Size, tilts: int) -> Size:
+    """Its last points are checked with factors of their own."""
+    return Size(plain.seconds * (3 + TILT_SHARE * tilts), 2 * plain.bytes)
 
-    def __bool__(self) -> bool:
-        return bool(self.waiting or self.running)
 
-    def put(self, solve: Solve, rank: int) -> None:
-        """Those of lower `rank` go first."""
-        heapq.heappush(self.waiting, (rank, next(self.order), solve))
+@dataclasses.dataclass(frozen=True, eq=False)
+class Cumulants(Solve):
+    line: Sequence[float]
+    tilts: Sequence[float]
 
-    def _fits(self, solve: Solve) -> bool:
-        taken = sum(max(each.size.bytes for each in batch) for batch in self.running.values())
-        return not (self.solver.shares_memory and taken and taken + solve.size.bytes > MOST_BYTES)
+    def scaled(self, plain: Size) -> Size:
+        return _tilted(plain, len(self.tilts))
 
-    def _hand_out(self) -> None:
-        # A spare task for each slot keeps it busy while the outcomes are read.
-        most = 2 * self.solver.count_slots()
-        while self.waiting and len(self.running) < most and self._fits(self.waiting[0][2]):
-            batch, share = [heapq.heappop(self.waiting)[2]], len(self.waiting) / most
-            while (
-                len(batch) < share
-                and sum(each.size.seconds for each in (*batch, self.waiting[0][2]))
-                < self.solver.batch_seconds
-            ):
-                batch.append(heapq.heappop(self.waiting)[2])
-            self.running[self.solver.start_solves([each.plain for each in batch])] = batch
+    def answer(self, stop: _core.Stop) -> Array:
+        return self.equation.core.curve(self.resolution, self.line, self.tilts, stop)
 
-    def take(self, seconds: float) -> list[tuple[Solve, Any]]:
-        """The outcomes that come first, if any do within `seconds`."""
-        self._hand_out()
-        return self._collect(futures.wait(self.running, seconds, futures.FIRST_COMPLETED).done)
 
-    def _collect(self, done: Iterable[Batch]) -> list[tuple[Solve, Any]]:
-        found: list[tuple[Solve, Any]] = []
-        for task in done:
-            batch = self.running.pop(task)
-            if (outcomes := self.solver.outcome(task, batch[0])) is None:
-                for solve in batch:
-                    self.put(solve, 0)
-            else:
-                typed = (Unsolved[each] if isinstance(each, str) else each for each in outcomes)
-                found += zip(batch, typed, strict=True)
-        return found
+@dataclasses.dataclass(frozen=True, eq=False)
+class Minima(Solve):
+    lines: Sequence[Sequence[float]]
 
-    def cancel(self) -> None:
-        for task in self.running:
-            task.cancel()
+    def scaled(self, plain: Size) -> Size:
+        return _tilted(plain, len(self.lines))
+
+    def answer(self, stop: _core.Stop) -> Array:
+        return self.equation.core.minima(self.resolution, self.lines, stop)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Guide(Solve):
+    """The table that guides a sampler, if it uses one. All its steps are the same."""
+
+    sampler: str
+
+    def answer(self, stop: _core.Stop) -> bytes | None:
+        return _core.guide(as_values(self.equation.ratchet), self.sampler, self.resolution[0])
+
+
+def solve_each(solves: Sequence[Solve], stop: _core.Stop) -> list[Any]:
+    return [each.outcome(stop) for each in solves]

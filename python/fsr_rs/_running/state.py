@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from .._model.ratchet import Ratchet
 from .._tables.columns import Array
 from .plan import COARSENESS, Ensemble, Plan, Rows
+from .solves import Numbers, Resolution
 
 CURRENTS = ("distance", "hot_heat", "cold_heat")
 # The pairs of currents whose covariances are kept.
@@ -131,23 +132,26 @@ class Level:
         return self.notes
 
 
-@dataclasses.dataclass
-class Grids:
-    """How far the solver has refined its grid."""
+class Progress(NamedTuple):
+    """Of one method at its last decision, in modelled seconds."""
 
-    count: int = 0
-    """The grids that have been solved."""
-    numbers: list[Any] = dataclasses.field(default_factory=list)
-    """What the last few gave."""
+    spent: float
+    turn: float
+    """Until its next decision."""
+    left: float
+    """Until the precision, as far as it can tell."""
 
 
 @dataclasses.dataclass
 class State:
     ratchet: Ratchet
-    grids: Grids | None = None
+    grids: dict[Resolution, Numbers] = dataclasses.field(default_factory=dict)
+    """What the solver gave on each."""
     levels: list[Level] = dataclasses.field(default_factory=list)
     """None before any trajectory has run. A second one has a coarser step."""
     schedule: Schedule | None = None
+    progress: Progress | None = None
+    """That of the trajectories. The solver's follows from its grids."""
     asked: str | None = None
     """The settings under which all this work was done, unless there were several."""
 
@@ -160,10 +164,11 @@ class State:
             level.plan.release()
 
     @property
-    def method(self) -> str | None:
-        if self.levels:
-            return self.levels[0].plan.sampler.method
-        return "solve" if self.grids else None
+    def methods(self) -> list[str]:
+        """Those that have done any work."""
+        return [level.plan.sampler.method for level in self.levels[:1]] + ["solve"] * bool(
+            self.grids
+        )
 
     def ensembles(self, clock: int) -> list[Ensemble]:
         """Each level's rows, to be advanced as far in time as the fine ones are at `clock`."""

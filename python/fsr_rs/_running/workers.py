@@ -12,15 +12,15 @@ from typing import Any
 
 from .. import _core
 from .._model.ratchet import describe
-from .._workers import PlainSolve, solve_each
+from .batches import Batch
 from .plan import Ensemble
-from .solves import Batch
+from .solves import Solve, solve_each
 
 SLICE_SECONDS = 0.2
 
 
 class Threads:
-    batch_seconds, shares_memory = 0.01, True
+    batch_seconds = 0.01
 
     def __init__(self, threads: int | None) -> None:
         self.slots = threads or _core.available_threads()
@@ -47,7 +47,7 @@ class Threads:
         """A solve cannot be cut into slices, so it runs beside the caller."""
         return futures.ThreadPoolExecutor(self.slots)
 
-    def start_solves(self, solves: list[PlainSolve]) -> Batch:
+    def start_solves(self, solves: list[Solve], seconds: float) -> Batch:
         return self._solvers.submit(solve_each, solves, self.stop)
 
     def outcome(self, task: Batch, work: object) -> list[Any]:

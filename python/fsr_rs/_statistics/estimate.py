@@ -2,12 +2,11 @@
 
 import dataclasses
 import functools
-import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 from .._base.errors import warn_about
-from .._model.ratchet import Ratchet, as_dict, describe, hop_heat
+from .._model.ratchet import Ratchet, as_dict, describe
 from .._tables.columns import REGIME_COLUMNS
 from .extrapolation import StepBias, bounded, richardson
 from .noisy import Noisy, Values
@@ -29,12 +28,15 @@ class Estimate:
     """Their `own_error` is that of the step, where that was measured."""
     step_errors: dict[str, Noisy] = dataclasses.field(default_factory=dict)
     """The same, with the noise of that measurement."""
+    withheld: dict[str, Noisy] = dataclasses.field(default_factory=dict)
+    """The values that are null because they are too uncertain."""
     doubts: list[str] = dataclasses.field(default_factory=list)
     """What is null or unfinished, why, and the remedy."""
 
     def withhold(self, names: Iterable[str], doubt: str) -> None:
         """Make these columns null, and say why."""
-        if [self.values.pop(name) for name in names if name in self.values]:
+        if taken := {name: self.values.pop(name) for name in names if name in self.values}:
+            self.withheld |= taken
             self.doubts.append(doubt)
 
     def sign(self, name: str) -> int | None:
@@ -72,17 +74,9 @@ class Estimate:
                 row |= {name: value.value, f"{name}_se": error}
         return row
 
-    def relative_error(self, names: Iterable[str], shared_only: bool = False) -> float:
-        """The worst of these columns'. `shared_only` leaves out the error of the step."""
-        # A column that has a meaning in some regimes only is unknown while the regime is.
-        unknown = REGIME_COLUMNS if self.regime is None else ()
-        values = [None if name in unknown else self.values.get(name) for name in names]
-        return max(
-            (each.shared_error if shared_only else each.error) / abs(each.value)
-            if each and each.value
-            else math.inf
-            for each in values
-        )
+    def known(self, name: str) -> Noisy | None:
+        """A column that has a meaning in some regimes only is unknown while the regime is."""
+        return None if name in REGIME_COLUMNS and self.regime is None else self.values.get(name)
 
 
 def _efficiencies(ratchet: Ratchet, power: Noisy, hot: Noisy, cold: Noisy) -> dict[str, Noisy]:
@@ -134,13 +128,12 @@ def _columns(ratchet: Ratchet, rates: Values) -> dict[str, Noisy]:
 
 def _biased(ratchet: Ratchet, rates: Values, share: float) -> list[Values]:
     """The rates with each gross flow in turn off by this `share`."""
-    work, heat = ratchet.load * ratchet.spacing, hop_heat(ratchet)
-    per_hop = {"net_hops": 1.0, "work": work, "cold_heat": heat, "hot_heat": work + heat}
+    per_hop = {"net_hops": 1.0, **ratchet.per_hop._asdict()}
     changes = [
         {way: (hops := rates[way].value)} | {n: sign * hops * each for n, each in per_hop.items()}
         for way, sign in (("forward_hops", 1), ("backward_hops", -1))
     ]
-    leak = rates["cold_heat"].value - heat * rates["net_hops"].value
+    leak = rates["cold_heat"].value - per_hop["cold_heat"] * rates["net_hops"].value
     others = {n: rates[n].value for n in ("vane_cold_heat", "collisions") if n in rates}
     changes.append({"cold_heat": leak, "hot_heat": leak} | others)
     return [{n: rate + share * each.get(n, 0.0) for n, rate in rates.items()} for each in changes]
@@ -161,7 +154,8 @@ def estimate(
     if "entropy_rate" not in found.values:
         found.doubts.append("entropy_rate is null, since a bath is at zero temperature")
     if found.sign("hot_heat_rate") is None:
-        found.values.pop("efficiency", None)
+        if ratio := found.values.pop("efficiency", None):
+            found.withheld["efficiency"] = ratio
         found.doubts.append("efficiency is null, since the hot heat cannot be told from zero")
     if found.sign("hop_rate") is None:
         why = "uncertainty_product is null, since the speed cannot be told from zero"

@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 
 from .._methods import Integrator
 from .._methods.sampler import Totals
-from .._model.ratchet import Ratchet, hop_heat
+from .._model.ratchet import Ratchet
 from .._tables.columns import COUNTS, REGIME_COLUMNS
+from .declared import Rests, resting_on
 from .estimate import Estimate, estimate
 from .extrapolation import StepBias
 from .noisy import Noisy, Values, ratio
@@ -56,12 +57,12 @@ def quiet_sums(ratchet: Ratchet, integrator: Integrator, totals: Totals, seen: E
         return helps
 
     sums["net_noise"] = sums["forward_noise"] - sums["backward_noise"]
-    sums["handed_noise"] = sums["pawl_heat_noise"] + hop_heat(ratchet) * sums["net_noise"]
+    sums["handed_noise"] = sums["pawl_heat_noise"] + ratchet.per_hop.cold_heat * sums["net_noise"]
     hops, contacts = seen["forward_hops"] + seen["backward_hops"], seen["collisions"]
     for way in ("forward", "backward"):
         controlled(f"{way}_hops", f"{way}_noise", seen[f"{way}_hops"])
     if controlled("net_hops", "net_noise", hops):
-        sums["work"] = ratchet.load * ratchet.spacing * sums["net_hops"]
+        sums["work"] = ratchet.per_hop.work * sums["net_hops"]
     controlled("vane_cold_heat", "vane_heat_noise", math.inf)
     if controlled("collision_energy", "handed_noise", contacts):
         sums["cold_heat"] = sums["collision_energy"] + sums["vane_cold_heat"]
@@ -78,8 +79,7 @@ def mean_rates(ratchet: Ratchet, integrator: Integrator, sums: Totals) -> dict[s
     rates = {name: ratio(sums[name], time, 0.5 * (name in whole)) for name in SUMS}
     if "net_hops" in whole and sums["forward_hops"].any() | sums["backward_hops"].any():
         unseen = rates["net_hops"] - ratio(sums["net_hops"], time)
-        work, heat = ratchet.load * ratchet.spacing, hop_heat(ratchet)
-        for name, amount in (("work", work), ("cold_heat", heat), ("hot_heat", work + heat)):
+        for name, amount in ratchet.per_hop._asdict().items():
             rates[name] += unseen * amount
     if not integrator.pawl_velocity:
         del rates["collisions"]
@@ -121,33 +121,35 @@ def sampled_estimate(
 
 def _withhold_scarce(found: Estimate, integrator: Integrator, seen: Events, weighted: bool) -> None:
     ratchet, hops = found.ratchet, seen["forward_hops"] + seen["backward_hops"]
-    # With no load, work is zero by definition, however few the hops.
-    from_work = ["power", "efficiency", *REGIME_COLUMNS] if ratchet.load else []
-    from_contacts = ["collision_rate", "collision_heat_rate"]
-    # With no pawl there is no bath sum either, whose noise would bound these.
-    only_contacts = not integrator.pawl_position and ratchet.vane_cold_damping == 0
-    from_contacts += ["cold_heat_rate", "entropy_rate"] * only_contacts
+    # With no pawl there is no bath sum either, whose noise would bound the cold heat.
+    contacts = Rests.COLLISIONS | Rests.PAWL_HEAT
+    if not integrator.pawl_position and ratchet.vane_cold_damping == 0:
+        contacts |= Rests.COLD_HEAT
     scarce = [
-        (count, kind, names)
-        for count, kind, names in (
-            (seen["forward_hops"], "forward hops", ["forward_rate", "hop_heat_rate"]),
-            (seen["backward_hops"], "backward hops", ["backward_rate"]),
-            (hops, "hops", ["hop_rate", *from_work]),
-            (seen["collisions"], "collisions", from_contacts),
+        (count, kind, source)
+        for count, kind, source in (
+            (seen["forward_hops"], "forward hops", Rests.FORWARD),
+            (seen["backward_hops"], "backward hops", Rests.BACKWARD),
+            (hops, "hops", Rests.NET_HOPS),
+            (seen["collisions"], "collisions", contacts),
         )
         if count < FEWEST_EVENTS
     ]
     counts = ", ".join(f"{count:.0f} {kind}" for count, kind, _ in scarce if kind != "hops")
-    nulls = [name for _, _, names in scarce for name in names]
+    nulls = [name for *_, source in scarce for name in resting_on(source, ratchet)]
     named = ", ".join(n for n in nulls if n in found.values and n not in REGIME_COLUMNS)
-    remedy = "run longer" if weighted else "run longer, or use measure(method='splitting')"
+    remedy = (
+        "run longer"
+        if weighted or ratchet.back_angle_deg
+        else "run longer, or use measure(method='splitting')"
+    )
     found.withhold(nulls, f"too few events ({counts}) leave {named} null; {remedy}")
     if hops < AMPLE_EVENTS:
         found.withhold(
-            ["diffusion", "power_variance", "work_heat_covariance", "uncertainty_product"],
+            resting_on(Rests.DISTANCE_VARIANCE, ratchet),
             f"hops are too rare ({hops:.0f} so far) for the distance's fluctuations, which are "
             "null; lower the barrier, raise max_seconds, or take a heat as the target",
         )
     if seen["collisions"] < AMPLE_EVENTS and ratchet.vane_cold_damping == 0:
         why = "the bodies met too seldom for the heats' variances, which are null"
-        found.withhold(["hot_heat_variance", "cold_heat_variance"], why)
+        found.withhold(resting_on(Rests.HEAT_VARIANCE, ratchet), why)

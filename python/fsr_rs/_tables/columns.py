@@ -94,6 +94,8 @@ CURVE_TYPES: dict[str, type[pl.DataType]] = {
     "tilt": pl.Float64,
     "value": pl.Float64,
 }
+# Those that are no real numbers in a log, for one that has no row to show it.
+LOG_TYPES: dict[str, type[pl.DataType]] = {"kind": pl.String, "direction": pl.Int64}
 TYPES: dict[str, type[pl.DataType]] = {
     **dict.fromkeys((*SUMMARY, *_OTHER_REALS), pl.Float64),
     **dict.fromkeys((*COUNTS, "trajectory", "trajectories", "round"), pl.Int64),

@@ -55,6 +55,16 @@ def from_arrays(columns: Mapping[str, Any]) -> pl.DataFrame:
     )
 
 
+def with_facts(table: pl.DataFrame, facts: Mapping[str, Any]) -> pl.DataFrame:
+    """With a last column for each of these, the same in every row.
+
+    They are plain numbers where they can be, so that `to_numpy` still takes a whole log.
+    """
+    plain = {n: hex(v) if n == "seed" and v >= 2**63 else v for n, v in facts.items()}
+    kinds = {n: pl.Series([value]).dtype for n, value in plain.items()}
+    return table.with_columns(pl.lit(v, kinds[n]).alias(n) for n, v in plain.items())
+
+
 def is_table(table: object) -> bool:
     """Whether it is a polars or pandas frame, an Arrow table, or a mapping of columns."""
     if isinstance(table, Mapping):

@@ -10,10 +10,14 @@ import polars as pl
 from .. import _core
 from .._base import files
 from . import frames
-from .columns import ADDED, FIELDS, TYPES
+from .columns import ADDED, FIELDS, LOG_TYPES, TYPES
 
 SUFFIXES = (".parquet", ".csv")
 CELL = re.compile(r'("(?:[^"]|"")*"|[^,\n]*)(?:,|\r?\n|$)')
+# A spreadsheet runs text that starts so, quoted or not. An apostrophe before it keeps it text.
+FORMULA = r"('*[=+\-@\t\r])"
+# A table that starts with one of these holds its seed as a plain integer.
+FIRST_IN_LOGS = ("time", "variable")
 TRUTHS = {"true": True, "false": False}
 
 
@@ -59,9 +63,16 @@ def save(table: frames.Table, path: files.PathLike) -> None:
 def _write_csv(frame: pl.DataFrame, path: Path) -> None:
     """Text is always in quotes, which is how `load` tells "007" from 7."""
     text = pl.col(pl.String, pl.Categorical, pl.Enum).exclude("seed").cast(pl.String)
-    quoted = frame.with_columns(('"' + text.str.replace_all('"', '""') + '"').name.keep())
+    text = text.str.replace(f"^{FORMULA}", "'${1}").str.replace_all('"', '""')
+    quoted = frame.with_columns(('"' + text + '"').name.keep())
+    names = [re.sub(f"^{FORMULA}", r"'\1", name) for name in frame.columns]
+    # The quotes round this name tell such a file from one of 0.4, whose apostrophes are its own.
+    names = [
+        '"{}"'.format(name.replace('"', '""')) if re.search(r'^version$|[",\r\n]', name) else name
+        for name in names
+    ]
     with path.open("wb") as file:
-        frame.head(0).write_csv(file)
+        file.write(f"{','.join(names)}\n".encode())
         quoted.write_csv(file, include_header=False, quote_style="never")
 
 
@@ -74,6 +85,8 @@ def load(path: files.PathLike) -> pl.DataFrame:
             table = _read_csv(file.read()) if suffix == ".csv" else pl.read_parquet(file)
         if "seed" in table.columns:
             table = table.with_columns(frames.whole_seeds(table["seed"]))
+            if table.columns[0] in FIRST_IN_LOGS:
+                table = portable(table)
     except (pl.exceptions.PolarsError, ValueError) as error:
         cause = str(error).splitlines()[0]
         raise ValueError(f"{path} is damaged, or was not written by fsr_rs: {cause}") from None
@@ -109,7 +122,11 @@ def _read_csv(data: bytes) -> pl.DataFrame:
     }
     cells = zip(range(max(firsts, default=0) + 1), CELL.finditer(data.decode()), strict=False)
     text = {firsts[index] for index, cell in cells if index in firsts and cell[1].startswith('"')}
-    return table.with_columns(_typed(c) for c in table if c.name not in {*text, "seed"})
+    table = table.with_columns(_typed(c) for c in table if c.name not in {*text, "seed"})
+    if b'"version"' not in data.partition(b"\n")[0]:
+        return table
+    table = table.with_columns(pl.col(pl.String).str.replace(f"^'{FORMULA}", "${1}"))
+    return table.rename(lambda name: re.sub(f"^'{FORMULA}", r"\1", name))
 
 
 def _typed(column: pl.Series) -> pl.Series:
@@ -118,7 +135,7 @@ def _typed(column: pl.Series) -> pl.Series:
     if kind is pl.Boolean or (not kind and len(known) and known.is_in(list(TRUTHS)).all()):
         return column.str.to_lowercase().replace_strict(TRUTHS, return_dtype=pl.Boolean)
     if kind or not len(known):
-        return column.cast(kind or pl.Float64)
+        return column.cast(kind or LOG_TYPES.get(column.name, pl.Float64))
     for guess in (pl.Int64, pl.Float64):
         if (cast := column.cast(guess, strict=False)).null_count() == column.null_count():
             return cast

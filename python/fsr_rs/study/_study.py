@@ -21,7 +21,7 @@ from . import _csv, _toml
 from ._text import read_text
 
 RECORDED = ("seed", "duration", "burn_in", "step_scale", "integrator")
-PRECISION_SETTINGS = ("precision", "target", "max_seconds")
+PRECISION_SETTINGS = ("precision", "target", "tolerance", "max_seconds")
 
 
 def _wants_precision(settings: dict[str, Any]) -> bool:

@@ -64,8 +64,8 @@ pub fn kick_interval(memory: f64, bounce: f64, free: f64, bouncing: f64) -> f64 
 }
 
 pub fn vane_step(ratchet: &Ratchet) -> f64 {
-    let worthwhile =
-        (CROSSING_SHARE * ratchet.crossing_time()).min(MOST_SWINGS * ratchet.swing_time());
+    let worthwhile = (CROSSING_SHARE * ratchet.crossing_time())
+        .min(MOST_SWINGS * ratchet.swing_time(ratchet.slopes()[0]));
     let (memory, turning) = (ratchet.vane_memory(), ratchet.turning_time());
     kick_interval(memory, turning, VANE_MEMORY_SHARE, VANE_TURNING_SHARE).min(worthwhile)
 }

@@ -62,14 +62,24 @@ impl Ratchet {
         swing.max(self.pawl_damping / self.stiffness)
     }
 
-    /// The time in which the pawl's friction stops vanes that are on the ramp.
-    pub fn braking_time(&self) -> f64 {
-        self.vane_mass / (self.pawl_damping * self.tooth.ramp.slope * self.tooth.ramp.slope)
+    /// The slopes of the gentlest and the steepest face that lifts the pawl. A face so steep that the
+    /// pawl outweighs the vanes on it is ever more like a vertical wall, which takes no time.
+    pub fn slopes(&self) -> [f64; 2] {
+        let (ramp, back) = (self.tooth.ramp.slope, -self.tooth.back.slope);
+        if self.tooth.has_vertical_back() {
+            return [ramp; 2];
+        }
+        [ramp.min(back), ramp.max(back.min(self.vane_mass / (self.pawl_mass * back)))]
     }
 
-    /// The time in which the spring turns the vanes round on the ramp.
-    pub fn swing_time(&self) -> f64 {
-        (self.vane_mass / self.stiffness).sqrt() / self.tooth.ramp.slope
+    /// The time in which the pawl's friction stops vanes that are on a face of this slope.
+    pub fn braking_time(&self, slope: f64) -> f64 {
+        self.vane_mass / (self.pawl_damping * slope * slope)
+    }
+
+    /// The time in which the spring turns the vanes round there.
+    pub fn swing_time(&self, slope: f64) -> f64 {
+        (self.vane_mass / self.stiffness).sqrt() / slope
     }
 
     /// The time in which the vanes cross a cell, at their thermal speed or falling with the load.
@@ -80,18 +90,19 @@ impl Ratchet {
 
     /// The shortest time in which anything but their baths turns the vanes round.
     pub fn turning_time(&self) -> f64 {
-        self.swing_time().min(self.crossing_time()).min(self.braking_time())
+        let [_, steepest] = self.slopes();
+        self.swing_time(steepest).min(self.crossing_time()).min(self.braking_time(steepest))
     }
 
     /// The times in which the vanes and the pawl forget their energies. A weakly damped body does so
     /// through collisions with the other one.
     fn cooling_times(&self) -> [f64; 2] {
         let Self { vane_mass, pawl_mass, pawl_damping, tooth, .. } = *self;
-        let (slope, spacing) = (tooth.ramp.slope, tooth.spacing);
+        let (slope, spacing) = (self.slopes()[0], tooth.spacing);
         let (vane_rate, pawl_rate) =
             (self.total_vane_damping() / vane_mass, pawl_damping / pawl_mass);
         if pawl_mass == 0.0 {
-            return [1.0 / vane_rate.max(REACHES_VANES / self.braking_time()), 0.0];
+            return [1.0 / vane_rate.max(REACHES_VANES / self.braking_time(slope)), 0.0];
         }
         let ramp_mass = pawl_mass * slope * slope;
         let transfer = 4.0 * vane_mass * ramp_mass / (vane_mass + ramp_mass).powi(2);

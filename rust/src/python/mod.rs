@@ -331,9 +331,13 @@ fn collide<'py>(
 }
 
 #[pyfunction]
-fn pawl_free_energy(ratchet: Values, offsets: Vec<f64>) -> Vec<f64> {
-    let ratchet = Ratchet::new(ratchet);
-    offsets.into_iter().map(|offset| ratchet.pawl_free_energy(offset)).collect()
+fn hop_heat(ratchet: Values) -> f64 {
+    Ratchet::new(ratchet).hop_heat()
+}
+
+#[pyfunction]
+fn can_run(ratchet: Values) -> bool {
+    Ratchet::new(ratchet).running_speed().is_some()
 }
 
 /// The offsets at which the back ends and the ramp starts.
@@ -360,7 +364,8 @@ fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(layout, module)?)?;
     module.add_function(wrap_pyfunction!(available_threads, module)?)?;
     solving::register(module)?;
-    module.add_function(wrap_pyfunction!(pawl_free_energy, module)?)?;
+    module.add_function(wrap_pyfunction!(hop_heat, module)?)?;
+    module.add_function(wrap_pyfunction!(can_run, module)?)?;
     module.add_function(wrap_pyfunction!(tooth_feet, module)?)?;
     module.add_function(wrap_pyfunction!(collide, module)?)?;
     module.add_function(wrap_pyfunction!(instruction_sets, module)?)

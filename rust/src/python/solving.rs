@@ -1,21 +1,21 @@
 //! The binding of the solver.
 
 use std::collections::BTreeMap;
+use std::time::{Duration, Instant};
 
-use numpy::PyReadonlyArray1;
-use pyo3::exceptions::PyException;
+use pyo3::exceptions::{PyException, PyValueError};
 use pyo3::prelude::*;
 
 use super::{Table, registered, table};
 use crate::model::ratchet::{Ratchet, Values};
 use crate::samplers::KINDS;
-use crate::solver::fast::FastEquation;
+use crate::solver::fast::FastProblem;
 use crate::solver::fast::cell::Cell;
 use crate::solver::fast::survey::Survey;
-use crate::solver::real::RealEquation;
+use crate::solver::real::RealProblem;
 use crate::solver::steady::{Covariances, Steady};
 use crate::solver::tilted::{Continuation, Growth};
-use crate::solver::{self, Equation, Rates, Size, Tilt, Unsolved};
+use crate::solver::{self, Problem, Rates, Size, Tilt, Unsolved};
 
 pyo3::create_exception!(_core, UnsolvedError, PyException, "Its argument names the reason.");
 
@@ -26,115 +26,121 @@ impl From<Unsolved> for PyErr {
 }
 
 #[pyclass(frozen)]
-#[derive(Default)]
 struct Stop(solver::Stop);
 
 #[pymethods]
 impl Stop {
     #[new]
-    fn new() -> Self {
-        Self::default()
+    #[pyo3(signature = (seconds = None))]
+    fn new(seconds: Option<f64>) -> Self {
+        let time = seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds.max(0.0)).ok());
+        Self(solver::Stop::at(time.and_then(|time| Instant::now().checked_add(time))))
     }
 
     fn request(&self) {
         self.0.request();
     }
+
+    fn check(&self) -> PyResult<()> {
+        Ok(self.0.check()?)
+    }
 }
 
-/// A ratchet's equation at one level of fineness. Each call solves it anew, without the GIL.
+/// A ratchet's equation. Each question takes a step for each direction of the grid, and solves it
+/// anew, without the GIL.
 #[pyclass(frozen)]
-struct Grid {
-    ratchet: Ratchet,
-    level: usize,
-    /// Whether the pawl is taken to be fast.
-    averaged: bool,
-}
+struct Equation(Box<dyn Problem>);
 
-impl Grid {
-    fn cell(&self, tilted: bool) -> Cell {
-        Cell { tilted, ..Cell::of(self.ratchet) }
+impl Equation {
+    fn checked<'a>(&self, steps: &'a [usize]) -> PyResult<&'a [usize]> {
+        let fits = steps.len() == self.0.directions().len();
+        fits.then_some(steps).ok_or_else(|| PyValueError::new_err("each direction needs a step"))
     }
 
     fn solved<T: Send>(
         &self,
         py: Python,
+        steps: &[usize],
         Stop(stop): &Stop,
-        tilted: bool,
         read: impl FnOnce(Steady) -> Result<T, Unsolved> + Send,
     ) -> PyResult<T> {
-        Ok(py.detach(|| {
-            let equation: Box<dyn Equation> = match self.averaged {
-                true => Box::new(FastEquation::new(self.cell(tilted), self.level)?),
-                false => Box::new(RealEquation::new(&self.ratchet, self.level)?),
-            };
-            read(Steady::new(&*equation, stop)?)
-        })?)
-    }
-
-    fn continued<'a>(&self, steady: Steady<'a>, stop: &'a Stop) -> Continuation<'a> {
-        let hottest = self.ratchet.vane_energy_scale();
-        let (spacing, speed) =
-            (self.ratchet.tooth.spacing, (hottest / self.ratchet.vane_mass).sqrt());
-        let offsets = (0..6).map(|n| spacing * (f64::from(n) + 0.5) / 6.0);
-        let velocities = (0..12).map(|n| speed * 0.5 * (f64::from(n) - 5.5));
-        Continuation::new(steady, [offsets.collect(), velocities.collect()], &stop.0)
+        let steps = self.checked(steps)?;
+        Ok(py.detach(|| read(Steady::new(&*self.0.equation(steps)?, stop)?))?)
     }
 }
 
+type Numbers = BTreeMap<&'static str, f64>;
+
+fn numbers(steady: &Steady, variances: bool) -> Result<Numbers, Unsolved> {
+    let Rates { forward, backward, pawl_leak, vane_heat, hot_heat, gross_heat, collisions } =
+        steady.equation.rates(&steady.density);
+    let mut numbers = BTreeMap::from([
+        ("forward_hops", forward),
+        ("backward_hops", backward),
+        ("pawl_leak", pawl_leak),
+        ("vane_cold_heat", vane_heat),
+        ("hot_heat", hot_heat),
+        ("gross_heat", gross_heat),
+    ]);
+    numbers.extend(collisions.map(|rate| ("collisions", rate)));
+    if variances {
+        let Covariances { hops, mixed, heat } = steady.covariances();
+        numbers.extend([("hop_variance", hops), ("covariance", mixed), ("heat_variance", heat)]);
+    }
+    let finite = numbers.iter().all(|(_, number)| number.is_finite());
+    finite.then_some(numbers).ok_or(Unsolved::Overflow)
+}
+
 #[pymethods]
-impl Grid {
+impl Equation {
+    /// `averaged` takes the pawl to be fast, and `tilted` readies its grids for tilts.
     #[new]
-    fn new(ratchet: Values, level: usize, averaged: bool) -> Self {
-        Self { ratchet: Ratchet::new(ratchet), level, averaged }
+    fn new(ratchet: Values, averaged: bool, tilted: bool) -> Self {
+        let ratchet = Ratchet::new(ratchet);
+        Self(match averaged {
+            true => Box::new(FastProblem { ratchet, tilted }),
+            false => Box::new(RealProblem::new(&ratchet)),
+        })
+    }
+
+    /// The name, the first step and any last step of each.
+    fn directions(&self) -> Vec<(&'static str, usize, Option<usize>)> {
+        self.0.directions().iter().map(|each| (each.name, each.first, each.last)).collect()
+    }
+
+    fn rounding(&self) -> f64 {
+        self.0.rounding()
     }
 
     /// About the seconds and the bytes that a solve takes.
-    fn size(&self, tilted: bool) -> PyResult<(f64, f64)> {
-        let Size { seconds, bytes } = match self.averaged {
-            true => FastEquation::size(&self.cell(tilted), self.level)?,
-            false => RealEquation::size(&self.ratchet, self.level)?,
-        };
+    fn size(&self, steps: Vec<usize>) -> PyResult<(f64, f64)> {
+        let Size { seconds, bytes } = self.0.size(self.checked(&steps)?)?;
         Ok((seconds, bytes))
     }
 
     /// The mean rates by name, and with `variances` the covariances too.
-    fn numbers(&self, py: Python, variances: bool, stop: &Stop) -> PyResult<BTreeMap<&str, f64>> {
-        self.solved(py, stop, false, |steady| {
-            let Rates { forward, backward, pawl_leak, vane_heat, hot_heat, collisions } =
-                steady.equation.rates(&steady.density);
-            let mut numbers = BTreeMap::from([
-                ("forward_hops", forward),
-                ("backward_hops", backward),
-                ("pawl_leak", pawl_leak),
-                ("vane_cold_heat", vane_heat),
-                ("hot_heat", hot_heat),
-            ]);
-            numbers.extend(collisions.map(|rate| ("collisions", rate)));
-            if variances {
-                let Covariances { hops, mixed, heat } = steady.covariances();
-                numbers.extend([
-                    ("hop_variance", hops),
-                    ("covariance", mixed),
-                    ("heat_variance", heat),
-                ]);
-            }
-            let finite = numbers.iter().all(|(_, number)| number.is_finite());
-            finite.then_some(numbers).ok_or(Unsolved::Overflow)
-        })
+    fn numbers(
+        &self,
+        py: Python,
+        steps: Vec<usize>,
+        variances: bool,
+        stop: &Stop,
+    ) -> PyResult<Numbers> {
+        self.solved(py, &steps, stop, |steady| numbers(&steady, variances))
     }
 
-    /// Rows of the density and its current along v, at each offset and each velocity.
+    /// Rows of the density and its two currents, at each offset and each velocity.
     fn sample<'py>(
         &self,
         py: Python<'py>,
-        offsets: PyReadonlyArray1<f64>,
-        velocities: PyReadonlyArray1<f64>,
+        steps: Vec<usize>,
+        offsets: Vec<f64>,
+        velocities: Vec<f64>,
         stop: &Stop,
     ) -> PyResult<Table<'py>> {
-        let (offsets, velocities) = (offsets.as_array().to_vec(), velocities.as_array().to_vec());
-        let rows = self.solved(py, stop, false, |Steady { equation, density, .. }| {
+        let rows = self.solved(py, &steps, stop, |Steady { equation, density, .. }| {
             let points = equation.sample(&density, &offsets, &velocities);
-            Ok(points.iter().map(|point| [point.density, point.velocity_current]).collect())
+            Ok(points.iter().map(|at| [at.density, at.currents[0], at.currents[1]]).collect())
         });
         table(py, rows?)
     }
@@ -144,70 +150,60 @@ impl Grid {
     fn curve<'py>(
         &self,
         py: Python<'py>,
+        steps: Vec<usize>,
         line: [f64; 2],
         tilts: Vec<f64>,
         stop: &Stop,
     ) -> PyResult<Table<'py>> {
-        let rows = self.solved(py, stop, true, |steady| {
-            let (mut continuation, line) =
-                (self.continued(steady, stop), Tilt { hops: line[0], heat: line[1] });
+        let rows = self.solved(py, &steps, stop, |steady| {
+            let mut continuation = Continuation::new(steady, self.0.scales(), &stop.0);
+            let line = Tilt { hops: line[0], heat: line[1] };
+            let (below, above) = tilts.split_at(tilts.partition_point(|&tilt| tilt < 0.0));
+            let below: Vec<_> = below.iter().rev().copied().collect();
+            let (below, above) =
+                (continuation.outwards(line, &below)?, continuation.outwards(line, above)?);
             let [mean, variance] = continuation.cumulants(line);
-            let mut rows = vec![[f64::NAN, f64::NAN, mean, variance]; tilts.len()];
-            let zero = tilts.partition_point(|&tilt| tilt < 0.0);
-            for side in [(zero..tilts.len()).collect::<Vec<_>>(), (0..zero).rev().collect()] {
-                continuation.restart();
-                for row in side {
-                    let found = match tilts[row] {
-                        tilt if line.times(tilt) == Tilt::default() => {
-                            Some(Growth { rate: 0.0, slope: mean })
-                        }
-                        tilt => continuation.reach(line, tilt)?,
-                    };
-                    let Some(Growth { rate, slope }) = found else { break };
-                    rows[row] = [rate, slope, mean, variance];
-                }
-            }
-            Ok(rows)
+            let row = |found: Option<Growth>| {
+                let Growth { rate, slope } =
+                    found.unwrap_or(Growth { rate: f64::NAN, slope: f64::NAN });
+                [rate, slope, mean, variance]
+            };
+            Ok(below.into_iter().rev().chain(above).map(row).collect())
         });
         table(py, rows?)
     }
 
     /// For each of the `lines`, with the ends of its tilts: the tilt at which θ is least, θ there, and
-    /// the total's mean and variance. Neighbouring lines should be alike.
+    /// the total's mean and variance.
     fn minima<'py>(
         &self,
         py: Python<'py>,
+        steps: Vec<usize>,
         lines: Vec<[f64; 4]>,
         stop: &Stop,
     ) -> PyResult<Table<'py>> {
-        let rows = self.solved(py, stop, true, |steady| {
-            // The last minimum's tilt, over that of its Gaussian.
-            let (mut continuation, mut stretch) = (self.continued(steady, stop), 1.0);
-            let least = |&[hops, heat, low, high]: &[f64; 4]| {
-                let line = Tilt { hops, heat };
-                let [mean, variance] = continuation.cumulants(line);
-                let gaussian = if variance > 0.0 { -mean / variance } else { 0.0 };
-                let found = continuation.least(line, stretch * gaussian, [low, high])?;
-                let [tilt, rate] = found.unwrap_or([f64::NAN; 2]);
-                if tilt / gaussian > 0.0 {
-                    stretch = (tilt / gaussian).clamp(0.1, 10.0)
-                } else {
-                    continuation.restart()
-                }
-                Ok([tilt, rate, mean, variance])
-            };
-            lines.iter().map(least).collect()
+        let line = |&[hops, heat, low, high]: &[f64; 4]| (Tilt { hops, heat }, [low, high]);
+        let lines: Vec<_> = lines.iter().map(line).collect();
+        let rows = self.solved(py, &steps, stop, |steady| {
+            let mut continuation = Continuation::new(steady, self.0.scales(), &stop.0);
+            let found = continuation.minima(&lines)?.into_iter().zip(&lines);
+            let rows = found.map(|(least, (line, _))| {
+                let ([tilt, rate], [mean, variance]) =
+                    (least.unwrap_or([f64::NAN; 2]), continuation.cumulants(*line));
+                [tilt, rate, mean, variance]
+            });
+            Ok(rows.collect())
         });
         table(py, rows?)
     }
+}
 
-    /// The bytes of a sampler's guide, if it uses one.
-    fn guide(&self, py: Python, sampler: &str, stop: &Stop) -> PyResult<Option<Vec<u8>>> {
-        stop.0.check()?;
-        let Some(solve) = registered(KINDS, sampler)?.guide else { return Ok(None) };
-        let numbers = py.detach(|| solve(&self.ratchet, self.level))?;
-        Ok(Some(numbers.into_iter().flat_map(f32::to_le_bytes).collect()))
-    }
+/// The bytes of a sampler's guide, if it uses one.
+#[pyfunction]
+fn guide(py: Python, ratchet: Values, sampler: &str, level: usize) -> PyResult<Option<Vec<u8>>> {
+    let Some(solve) = registered(KINDS, sampler)?.guide else { return Ok(None) };
+    let numbers = py.detach(|| solve(&Ratchet::new(ratchet), level))?;
+    Ok(Some(numbers.into_iter().flat_map(f32::to_le_bytes).collect()))
 }
 
 /// The speed that covers all the vanes' motion, with `tail` temperatures to spare.
@@ -220,6 +216,7 @@ fn greatest_speed(ratchet: Values, tail: f64) -> f64 {
 pub fn register(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("UnsolvedError", module.py().get_type::<UnsolvedError>())?;
     module.add_class::<Stop>()?;
-    module.add_class::<Grid>()?;
+    module.add_class::<Equation>()?;
+    module.add_function(wrap_pyfunction!(guide, module)?)?;
     module.add_function(wrap_pyfunction!(greatest_speed, module)?)
 }

@@ -1,7 +1,9 @@
 //! What a solve may cost, and why one can fail.
 
+use std::path::Path;
 use std::sync::LazyLock;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Instant;
 
 /// Why a ratchet has no solution on a grid.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -14,17 +16,25 @@ pub enum Unsolved {
     Stopped,
 }
 
-/// Lets another thread end a solve early.
+/// Ends a solve early: at a deadline, or when another thread asks.
 #[derive(Default)]
-pub struct Stop(AtomicBool);
+pub struct Stop {
+    requested: AtomicBool,
+    deadline: Option<Instant>,
+}
 
 impl Stop {
+    pub fn at(deadline: Option<Instant>) -> Self {
+        Self { deadline, ..Self::default() }
+    }
+
     pub fn request(&self) {
-        self.0.store(true, Ordering::Relaxed);
+        self.requested.store(true, Ordering::Relaxed);
     }
 
     pub fn check(&self) -> Result<(), Unsolved> {
-        if self.0.load(Ordering::Relaxed) { Err(Unsolved::Stopped) } else { Ok(()) }
+        let late = self.deadline.is_some_and(|deadline| Instant::now() > deadline);
+        if late || self.requested.load(Ordering::Relaxed) { Err(Unsolved::Stopped) } else { Ok(()) }
     }
 }
 
@@ -35,19 +45,37 @@ pub struct Size {
     pub bytes: f64,
 }
 
-/// faer's matrix product panics where Linux lists a cache beyond the third level.
-static FOURTH_CACHE: LazyLock<bool> = LazyLock::new(|| {
-    let caches = std::fs::read_dir("/sys/devices/system/cpu/cpu0/cache").into_iter().flatten();
+/// Whether Linux lists, for any of the cores in this folder, a cache beyond the third level.
+pub fn has_fourth_cache(cores: &Path) -> bool {
+    let within = |folder: &Path| std::fs::read_dir(folder).into_iter().flatten().flatten();
     let level = |cache: std::fs::DirEntry| {
         std::fs::read_to_string(cache.path().join("level")).ok()?.trim().parse::<u32>().ok()
     };
-    caches.flatten().filter_map(level).any(|level| level > 3)
+    let caches = within(cores).flat_map(|core| within(&core.path().join("cache")));
+    caches.filter_map(level).any(|level| level > 3)
+}
+
+/// Without AVX2, faer's matrix product falls back on one that panics at a fourth cache.
+static PRODUCT_PANICS: LazyLock<bool> = LazyLock::new(|| {
+    #[cfg(target_arch = "x86_64")]
+    if is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma") {
+        return false;
+    }
+    has_fourth_cache(Path::new("/sys/devices/system/cpu"))
 });
 
 impl Size {
+    /// The most that one grid may take.
+    const LARGEST: Self = Self { seconds: 6.0, bytes: 1e9 };
+
+    pub fn within_limits(self) -> Result<Self, Unsolved> {
+        let fits = self.seconds <= Self::LARGEST.seconds && self.bytes <= Self::LARGEST.bytes;
+        fits.then_some(self).ok_or(Unsolved::TooLarge)
+    }
+
     /// Whether this machine can do it. An allocation that failed midway would end the process.
     pub fn check(self) -> Result<(), Unsolved> {
-        if *FOURTH_CACHE {
+        if *PRODUCT_PANICS {
             return Err(Unsolved::UnknownCache);
         }
         let mut trial = Vec::<u8>::new();

@@ -1,20 +1,80 @@
 //! Steady states and fluctuations from a Kramers equation, with no noise.
 //!
-//! An [`Equation`] is the generator L on a grid, its factors, and the functionals of the totals.
-//! There is one for a [`fast`] pawl and one for a [`real`] pawl. All that follows from those is
+//! A [`Problem`] is a model's equation, with the directions in which its grid can be refined. There
+//! is one for a [`fast`] pawl and one for a [`real`] pawl. On a grid it is an [`Equation`]: the
+//! generator L, its factors, and the functionals of the totals. All that follows from those is
 //! written once, in [`steady`] and [`tilted`].
 
 mod axis;
 pub mod basis;
 pub mod fast;
-mod limits;
+mod leading;
+pub mod limits;
 pub mod real;
 pub mod steady;
 pub mod tilted;
 
 use faer::Mat;
 
+use crate::model::ratchet::Ratchet;
 pub use limits::{Size, Stop, Unsolved};
+
+/// One way in which a grid can be refined, in steps from zero up.
+#[derive(Clone, Copy, Debug)]
+pub struct Direction {
+    pub name: &'static str,
+    /// The step of the first grid.
+    pub first: usize,
+    /// The step beyond which there is nothing left for it to resolve, if there is one.
+    pub last: Option<usize>,
+}
+
+/// The scales of the vanes' motion.
+pub struct Scales {
+    pub spacing: f64,
+    /// Where along its second axis a density is tested for its sign.
+    pub probes: Vec<f64>,
+    /// The speed and the diffusion constant that they would have with no pawl.
+    pub drift: f64,
+    pub diffusion: f64,
+    /// The most heat that one hop brings.
+    pub hop_heat: f64,
+    pub relaxation_time: f64,
+}
+
+impl Scales {
+    /// Of a grid that holds velocities up to `fastest`.
+    fn of(ratchet: &Ratchet, fastest: f64) -> Self {
+        let (energy, friction) = (ratchet.vane_energy_scale(), ratchet.total_vane_damping());
+        Self {
+            spacing: ratchet.tooth.spacing,
+            probes: (-12..12).map(|n| fastest * (f64::from(n) + 0.5) / 12.0).collect(),
+            drift: ratchet.load.abs() / friction,
+            diffusion: energy / friction,
+            hop_heat: ratchet.hop_heat(),
+            relaxation_time: ratchet.relaxation_time(),
+        }
+    }
+}
+
+/// `steps` has one step for each of its directions, in their order.
+pub trait Problem: Send + Sync {
+    fn directions(&self) -> Vec<Direction>;
+
+    fn size(&self, steps: &[usize]) -> Result<Size, Unsolved>;
+
+    fn equation(&self, steps: &[usize]) -> Result<Box<dyn Equation>, Unsolved>;
+
+    fn scales(&self) -> Scales;
+
+    /// The share of each number that no grid resolves.
+    fn rounding(&self) -> f64;
+}
+
+/// The degree at a step, from `least` up. Each is about a third above the one before.
+fn degree_at(step: usize, least: usize) -> usize {
+    (0..step.min(40)).fold(least, |degree, _| degree + (degree + 2) / 3)
+}
 
 /// Weights each trajectory by exp(`hops` × its net hops + `heat` × its heat into the cold bath).
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -84,6 +144,8 @@ pub struct Rates {
     pub vane_heat: f64,
     /// The hot bath's own integral. It cancels badly where hops are rare.
     pub hot_heat: f64,
+    /// What the bodies hand to each other and to the cold bath, without regard to its sign.
+    pub gross_heat: f64,
     /// With the ramp, if the pawl has a mass.
     pub collisions: Option<f64>,
 }
@@ -92,8 +154,8 @@ pub struct Rates {
 #[derive(Clone, Copy, Default)]
 pub struct Point {
     pub density: f64,
-    /// The current of probability along v. That along s is v times the density.
-    pub velocity_current: f64,
+    /// Of probability, along those two.
+    pub currents: [f64; 2],
 }
 
 pub trait Equation {

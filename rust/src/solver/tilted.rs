@@ -1,7 +1,8 @@
 //! The leading eigenvalue θ of the tilted generator, by shifted inverse iteration.
 //!
-//! It is continued from no tilt, where it is zero. By Perron and Frobenius it stays simple, so a
-//! branch that is followed in small steps, is convex and keeps a positive density is the leading one.
+//! It is continued from no tilt, where it is zero. A tilt can make a rare state typical so suddenly
+//! that a step passes from the leading branch to another. So [`leading`], which needs no guess,
+//! checks the furthest points, and if one fails, all of them.
 //!
 //! With P the factors at an earlier tilt and shift θ0, and g their response, one iteration is
 //!
@@ -14,8 +15,9 @@
 
 use faer::Mat;
 
-use super::steady::{Covariances, Steady};
-use super::{Equation, Factors, Stop, Tilt, Tilting, Unsolved, add_scaled, dot};
+use super::leading::leading;
+use super::steady::{Covariances, Steady, normalized};
+use super::{Equation, Factors, Scales, Stop, Tilt, Tilting, Unsolved, add_scaled, dot};
 
 /// Iterations end once θ and its slope change by less than this share.
 const TOLERANCE: f64 = 1e-6;
@@ -24,11 +26,13 @@ const SLOWEST: f64 = 0.4;
 const MOST_ITERATIONS: usize = 30;
 /// A step is too long if the density ends further than this from its prediction.
 const FURTHEST: f64 = 0.3;
-/// A way that needs more halved steps than this has met the end of the branch.
-const MOST_HALVINGS: usize = 12;
+/// A way that needs more halved steps than this is left to [`leading`].
+const MOST_HALVINGS: usize = 6;
 /// A grid may make this share of a positive density negative.
 const MOST_NEGATIVE: f64 = 0.05;
 const MOST_NEWTON_STEPS: usize = 25;
+/// Of the minima along neighbouring lines, one in this many is checked.
+const CHECKED_MINIMA: usize = 8;
 
 /// θ and its slope along a line of tilts.
 #[derive(Clone, Copy, Default)]
@@ -62,8 +66,9 @@ pub struct Continuation<'a> {
     origin: Eigenpair,
     means: [f64; 2],
     covariances: Covariances,
-    /// The offsets and the velocities at which a density must be positive.
-    probes: [Vec<f64>; 2],
+    scales: Scales,
+    /// Whether every point is checked.
+    careful: bool,
 }
 
 fn distance(left: &[f64], right: &[f64]) -> f64 {
@@ -72,7 +77,7 @@ fn distance(left: &[f64], right: &[f64]) -> f64 {
 }
 
 impl<'a> Continuation<'a> {
-    pub fn new(steady: Steady<'a>, probes: [Vec<f64>; 2], stop: &'a Stop) -> Self {
+    pub fn new(steady: Steady<'a>, scales: Scales, stop: &'a Stop) -> Self {
         let (covariances, none) = (steady.covariances(), Tilt::default());
         let Steady { equation, factors, density } = steady;
         let means = [Tilt::HOPS, Tilt::HEAT]
@@ -82,7 +87,18 @@ impl<'a> Continuation<'a> {
             Eigenpair { tilt: none, line: none, growth: Growth::default(), density, slope };
         let shifted = Shifted { factors, tilting: equation.tilting(none, &[]), shift: 0.0 };
         let (masses, here) = (equation.masses(), origin.clone());
-        Self { equation, stop, masses, shifted, here, origin, means, covariances, probes }
+        Self {
+            equation,
+            stop,
+            masses,
+            shifted,
+            here,
+            origin,
+            means,
+            covariances,
+            scales,
+            careful: false,
+        }
     }
 
     /// The mean and the variance, for each unit of time, of the total that `line` counts.
@@ -92,7 +108,7 @@ impl<'a> Continuation<'a> {
         [if cancels { 0.0 } else { hops + heat }, self.covariances.along(line)]
     }
 
-    pub fn restart(&mut self) {
+    fn restart(&mut self) {
         self.here = self.origin.clone();
     }
 
@@ -194,35 +210,122 @@ impl<'a> Continuation<'a> {
     }
 
     fn is_positive(&self) -> bool {
-        let points = self.equation.sample(&self.here.density, &self.probes[0], &self.probes[1]);
+        let offsets: Vec<_> =
+            (0..6).map(|n| self.scales.spacing * (f64::from(n) + 0.5) / 6.0).collect();
+        let points = self.equation.sample(&self.here.density, &offsets, &self.scales.probes);
         let [below, above] = [-1.0, 1.0]
             .map(|sign| points.iter().map(|at| (sign * at.density).max(0.0)).sum::<f64>());
         below <= MOST_NEGATIVE * above
     }
 
-    /// At `factor` times `line`, or None if the leading branch cannot be followed that far.
-    pub fn reach(&mut self, line: Tilt, factor: f64) -> Result<Option<Growth>, Unsolved> {
+    /// Moves to the leading branch at `tilt`, unless it stands there. Tells whether it did stand there,
+    /// or None if that branch cannot be found.
+    fn lead(&mut self, tilt: Tilt, line: Tilt) -> Result<Option<bool>, Unsolved> {
+        let Scales { spacing, drift, diffusion, hop_heat, relaxation_time, .. } = self.scales;
+        let (arrived, growth) = (self.here.tilt == tilt, self.here.growth.rate);
+        // Vanes with no pawl would grow about this fast.
+        let wave = (tilt.hops + tilt.heat * hop_heat).abs() / spacing;
+        let margin = wave * (drift + wave * diffusion) + 1.0 / relaxation_time;
+        let found = match leading(self.equation, tilt, [growth.max(0.0), margin], self.stop) {
+            Err(Unsolved::Overflow) => None,
+            other => other?,
+        };
+        let doubt = 10.0 * TOLERANCE * growth.abs() + 1e-9 * margin;
+        let higher = found.filter(|found| !arrived || found.rate - found.error > growth + doubt);
+        if let Some((rate, Ok(density))) =
+            higher.map(|own| (own.rate, normalized(self.equation, &own.density)))
+        {
+            let growth = Growth { rate, slope: 0.0 };
+            let leader =
+                Eigenpair { tilt, line, growth, density, slope: self.origin.slope.clone() };
+            let before = std::mem::replace(&mut self.here, leader);
+            // A grid can have higher eigenvalues of its own, whose densities are not positive.
+            if self.is_positive() && self.step(tilt, line)? && self.is_positive() {
+                return Ok(Some(arrived && rate < before.growth.rate + 100.0 * doubt));
+            }
+            self.here = before;
+        }
+        Ok((arrived && self.is_positive()).then_some(true))
+    }
+
+    /// At `factor` times `line`, or None if the leading branch cannot be found there.
+    fn reach(&mut self, line: Tilt, factor: f64) -> Result<Option<Growth>, Unsolved> {
         let (start, end) = (self.here.tilt, line.times(factor));
+        if end == Tilt::default() {
+            return Ok(Some(Growth { rate: 0.0, slope: self.cumulants(line)[0] }));
+        }
         let (mut done, mut stride, mut halvings) = (0.0, 1.0f64, 0);
-        while done < 1.0 {
+        while done < 1.0 && halvings <= MOST_HALVINGS {
             let share = (done + stride).min(1.0);
             let between = |from: f64, to: f64| from * (1.0 - share) + to * share;
             let tilt =
                 Tilt { hops: between(start.hops, end.hops), heat: between(start.heat, end.heat) };
             if self.step(tilt, line)? {
                 (done, stride) = (share, 1.3 * stride);
-            } else if halvings == MOST_HALVINGS {
-                return Ok(None);
             } else {
                 (stride, halvings) = (0.5 * (share - done), halvings + 1);
             }
         }
-        Ok(self.is_positive().then_some(self.here.growth))
+        let followed = done == 1.0 && !self.careful && self.is_positive();
+        let found = followed || self.lead(end, line)?.is_some();
+        Ok(found.then_some(self.here.growth))
+    }
+
+    /// Whether the point where it stands is the leader. If not, it is careful from then on.
+    fn passes_check(&mut self) -> Result<bool, Unsolved> {
+        let Eigenpair { tilt, line, .. } = self.here;
+        let passes =
+            self.careful || tilt == Tilt::default() || self.lead(tilt, line)? == Some(true);
+        self.careful |= !passes;
+        Ok(passes)
+    }
+
+    /// At each of these multiples of `line`, which lead away from zero on one side.
+    pub fn outwards(
+        &mut self,
+        line: Tilt,
+        factors: &[f64],
+    ) -> Result<Vec<Option<Growth>>, Unsolved> {
+        self.restart();
+        let (mut found, mut furthest) = (Vec::new(), self.here.clone());
+        for &factor in factors {
+            // A grid that fails twice running will not serve further out.
+            let failing = found.len() > 1 && found.iter().rev().take(2).all(Option::is_none);
+            found.push(if failing { None } else { self.reach(line, factor)? });
+            if found.last().is_some_and(Option::is_some) {
+                furthest = self.here.clone();
+            }
+        }
+        self.here = furthest;
+        if self.passes_check()? { Ok(found) } else { self.outwards(line, factors) }
+    }
+
+    /// The [`Self::least`] of each line between its ends. Neighbouring lines should be alike.
+    pub fn minima(
+        &mut self,
+        lines: &[(Tilt, [f64; 2])],
+    ) -> Result<Vec<Option<[f64; 2]>>, Unsolved> {
+        self.restart();
+        // The last minimum's tilt, over that of its Gaussian.
+        let (mut found, mut stretch) = (Vec::new(), 1.0);
+        for (place, &(line, ends)) in lines.iter().enumerate() {
+            let [mean, variance] = self.cumulants(line);
+            let gaussian = if variance > 0.0 { -mean / variance } else { 0.0 };
+            found.push(self.least(line, stretch * gaussian, ends)?);
+            match found[place].map(|[tilt, _]| tilt / gaussian).filter(|&ratio| ratio > 0.0) {
+                Some(ratio) => stretch = ratio.clamp(0.1, 10.0),
+                None => self.restart(),
+            }
+            if (place % CHECKED_MINIMA == 0 || place + 1 == lines.len()) && !self.passes_check()? {
+                return self.minima(lines);
+            }
+        }
+        Ok(found)
     }
 
     /// The factor of `line` at which θ is least, and θ there, by the secant method from a `guess`.
     /// None if that is not between the `ends`.
-    pub fn least(
+    fn least(
         &mut self,
         line: Tilt,
         guess: f64,

@@ -2,8 +2,8 @@
 
 use std::f64::consts::{PI, TAU};
 
-use crate::solver::fast::FastEquation;
 use crate::solver::fast::cell::{Cell, Local};
+use crate::solver::fast::{FastEquation, Resolution};
 use crate::solver::steady::Steady;
 use crate::solver::{Equation, Rates, Stop};
 
@@ -29,7 +29,7 @@ fn transport(mass: f64, friction: f64, amplitude: f64, force: f64, level: usize)
         joints: vec![0.0, PI, TAU],
         local: Box::new(local),
     };
-    let equation = FastEquation::new(cell, level).unwrap();
+    let equation = FastEquation::new(cell, Resolution::even(level)).unwrap();
     let steady = Steady::new(&equation, &Stop::default()).unwrap();
     let Rates { forward, backward, .. } = equation.rates(&steady.density);
     [(forward - backward) * TAU, 0.5 * steady.covariances().hops * TAU * TAU]
@@ -62,4 +62,15 @@ fn low_friction_gives_the_limit_of_energy_diffusion() {
         [0.16, 0.04, 0.01].map(|friction| friction * transport(1.0, friction, 0.5, 0.0, 6)[1]);
     let limit = (8.0 * fine - 6.0 * middle + coarse) / 3.0;
     assert!((limit / 0.306262 - 1.0).abs() < 0.01, "{limit} from {coarse}, {middle} and {fine}");
+}
+
+#[test]
+fn a_fourth_cache_is_seen_on_any_core() {
+    let cores = std::env::temp_dir().join(format!("fsr-cores-{}", std::process::id()));
+    for (cache, level, seen) in [("cpu0/cache/index3", 3, false), ("cpu5/cache/index4", 4, true)] {
+        std::fs::create_dir_all(cores.join(cache)).unwrap();
+        std::fs::write(cores.join(cache).join("level"), format!("{level}\n")).unwrap();
+        assert_eq!(crate::solver::limits::has_fourth_cache(&cores), seen);
+    }
+    std::fs::remove_dir_all(cores).unwrap();
 }

@@ -16,7 +16,7 @@ const LONGEST_ARC: f64 = 3.0;
 pub fn choose(ratchet: &Ratchet, scale: f64, rare_hops: bool) -> Steps {
     let (Ratchet { pawl_mass, stiffness, .. }, reach) = (*ratchet, ratchet.reach(rare_hops));
     let bounce = (pawl_mass * ratchet.cold_temperature).sqrt() / (stiffness * reach);
-    let braking = ratchet.vane_memory() / ratchet.braking_time();
+    let braking = ratchet.vane_memory() / ratchet.braking_time(ratchet.slopes()[1]);
     let share =
         MEMORY_SHARE / if braking > BRAKING[0] { braking.min(BRAKING[1]).sqrt() } else { 1.0 };
     let radian = 1.0 / ratchet.pawl_frequency();

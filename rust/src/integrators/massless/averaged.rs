@@ -72,9 +72,9 @@ impl Pawl for AveragedPawl {
     };
 
     fn steps(ratchet: &Ratchet, scale: f64, _: bool) -> Steps {
-        let gentler = ratchet.tooth.ramp.slope / ratchet.tooth.steepest();
-        let longest = (SWING_SHARE * ratchet.swing_time() * gentler)
-            .min(BRAKING_SHARE * ratchet.braking_time() * gentler * gentler);
+        let steepest = ratchet.tooth.steepest();
+        let longest = (SWING_SHARE * ratchet.swing_time(steepest))
+            .min(BRAKING_SHARE * ratchet.braking_time(steepest));
         Steps {
             vane_step: scale * (STRETCH * steps::vane_step(ratchet)).min(longest),
             pawl_steps: 1,

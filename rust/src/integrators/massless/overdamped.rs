@@ -82,7 +82,7 @@ impl Pawl for OverdampedPawl {
             ratchet.pawl_energy(ratchet.reach(rare_hops), 0.0) / ratchet.vane_energy_scale();
         let share = RELAXATION_SHARE / (spring / USUAL_SPRING).clamp(1.0, 1e3).max(1.0).sqrt();
         let step = (share * ratchet.pawl_damping / ratchet.stiffness)
-            .min(BRAKING_SHARE * ratchet.braking_time());
+            .min(BRAKING_SHARE * ratchet.braking_time(ratchet.tooth.ramp.slope));
         Steps::around(ratchet, step, f64::INFINITY, scale)
     }
 
@@ -91,9 +91,9 @@ impl Pawl for OverdampedPawl {
         let variance = ratchet.cold_temperature / ratchet.stiffness;
         // A hair over the pawl's step, so that rounding leaves no sliver of a last leg.
         let longest_leg = steps.pawl_step() * (1.0 + 1e-9);
-        let gentler = (ratchet.tooth.ramp.slope / ratchet.tooth.steepest()).powi(2);
+
         let scale = steps.pawl_step() / Self::steps(ratchet, 1.0, false).pawl_step();
-        let back_leg = scale * BRAKING_SHARE * ratchet.braking_time() * gentler;
+        let back_leg = scale * BRAKING_SHARE * ratchet.braking_time(ratchet.tooth.steepest());
         Self {
             ratchet: *ratchet,
             rate,

@@ -11,7 +11,7 @@ use crate::model::ratchet::Ratchet;
 use crate::solver::Unsolved;
 use crate::solver::fast::cell::Cell;
 use crate::solver::fast::survey::Survey;
-use crate::solver::fast::{FastEquation, Outlook, TOTALS};
+use crate::solver::fast::{FastEquation, Outlook, Resolution, TOTALS};
 pub use odds::Odds;
 use table::{Axes, PLACES, SPEEDS, Table};
 
@@ -33,12 +33,13 @@ fn solved(
     let high = survey.climbs[0].max(survey.climbs[1]) > HIGH_CLIMB;
     let levels = if high { HIGH_LEVELS } else { 1..=level };
     let affordable = |&level: &usize| {
-        FastEquation::size(&cell, level).is_ok_and(|size| size.seconds <= MOST_SECONDS)
+        FastEquation::size(&cell, Resolution::even(level))
+            .is_ok_and(|size| size.seconds <= MOST_SECONDS)
     };
     let level = levels.clone().rev().find(affordable).unwrap_or(*levels.start());
     let axes = Axes::new(ratchet, f64::from(survey.reach(&cell, TAIL) as f32));
-    let equation =
-        FastEquation::new(cell, level).or_else(|_| FastEquation::new(Cell::of(*ratchet), 1))?;
+    let equation = FastEquation::new(cell, Resolution::even(level))
+        .or_else(|_| FastEquation::new(Cell::of(*ratchet), Resolution::even(1)))?;
     let (offsets, velocities) = axes.nodes();
     let (rates, points) = equation.outlook(&offsets, &velocities)?;
     Ok((axes, rates, points))

@@ -4,7 +4,7 @@
 //! is singular where v = 0 meets a joint, so the elements shrink geometrically towards those
 //! corners.
 //!
-//! The constants trade the unknowns at each level against the levels that a precision needs. Any
+//! The constants trade the unknowns of each grid against the grids that a precision needs. Any
 //! values give the same limit.
 
 use super::cell::{Cell, Local};
@@ -35,24 +35,31 @@ const RUNNING: f64 = 1.13;
 /// The layer of weak friction is resolved down to this many temperatures.
 const THINNEST_LAYER: f64 = 0.16;
 
-/// Each level raises the degree, goes deeper into the corners and further into the tails.
-struct Resolution {
+#[derive(Clone, Copy)]
+pub struct Resolution {
     degree: usize,
     /// The width of the slowest band, in thermal speeds.
     corner: f64,
     /// How far the velocities reach beyond the motion, in temperatures.
-    tail: f64,
+    pub tail: f64,
 }
 
 impl Resolution {
-    fn of(level: usize) -> Self {
-        let (corner, tail) = (1.2 * 0.45f64.powi(level as i32), 7.0 + 2.5 * level as f64);
-        Self { degree: level + 2, corner, tail }
+    pub const DIRECTIONS: [&str; 3] = ["degree", "corner", "tail"];
+
+    pub fn new(steps: &[usize]) -> Self {
+        let (corner, tail) = (1.2 * 0.45f64.powi(steps[1] as i32), 7.0 + 2.5 * steps[2] as f64);
+        Self { degree: steps[0] + 2, corner, tail }
+    }
+
+    /// At the same step in every direction.
+    pub fn even(step: usize) -> Self {
+        Self::new(&[step; 3])
     }
 }
 
 /// How much of the Boltzmann factor is taken out of the density, and how steep the rest is. It is
-/// the same at every level.
+/// the same on every grid.
 struct Weighting {
     coldness: f64,
     /// The least steepness: anywhere, and inside the orbit that just reaches the top.
@@ -151,8 +158,8 @@ fn speeds(cell: &Cell, survey: &Survey, weighting: &Weighting, fineness: &Resolu
 }
 
 impl Grid {
-    pub fn new(cell: &Cell, survey: &Survey, level: usize) -> Self {
-        let (fineness, weighting) = (Resolution::of(level), Weighting::new(cell, survey));
+    pub fn new(cell: &Cell, survey: &Survey, fineness: Resolution) -> Self {
+        let weighting = Weighting::new(cell, survey);
         let speeds = speeds(cell, survey, &weighting, &fineness);
         let backward = speeds[1..].iter().rev().map(|speed| -speed);
         Self {

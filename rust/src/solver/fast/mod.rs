@@ -18,12 +18,14 @@ use faer::Mat;
 use faer::sparse::SparseColMat;
 
 use super::steady::normalized;
+use super::{Direction, Problem, Scales, add_scaled, dot};
 use super::{Equation, Factors, Order, Point, Rates, Size, Stop, Tilt, Tilting, Unsolved};
-use super::{add_scaled, dot};
+use crate::model::ratchet::Ratchet;
 use cell::{Cell, Local};
 use elements::{Elements, Form, Hops};
 use factors::SparseLu;
 use grid::Grid;
+pub use grid::Resolution;
 use matrix::Matrix;
 use survey::Survey;
 
@@ -46,12 +48,12 @@ pub struct FastEquation {
     probability: Vec<f64>,
 }
 
-fn planned(cell: &Cell, level: usize) -> Result<(Survey, Grid, Size), Unsolved> {
+fn planned(cell: &Cell, resolution: Resolution) -> Result<(Survey, Grid, Size), Unsolved> {
     let survey = Survey::new(cell);
     if !survey.has_noise() {
         return Err(Unsolved::NoNoise);
     }
-    let grid = Grid::new(cell, &survey, level);
+    let grid = Grid::new(cell, &survey, resolution);
     if grid.unknowns() > MOST_UNKNOWNS {
         return Err(Unsolved::TooLarge);
     }
@@ -60,13 +62,49 @@ fn planned(cell: &Cell, level: usize) -> Result<(Survey, Grid, Size), Unsolved> 
     Ok((survey, grid, size))
 }
 
-impl FastEquation {
-    pub fn size(cell: &Cell, level: usize) -> Result<Size, Unsolved> {
-        Ok(planned(cell, level)?.2)
+/// A ratchet whose pawl is taken to be fast.
+pub struct FastProblem {
+    pub ratchet: Ratchet,
+    /// Whether its grids must serve tilted densities too.
+    pub tilted: bool,
+}
+
+impl FastProblem {
+    fn cell(&self) -> Cell {
+        Cell { tilted: self.tilted, ..Cell::of(self.ratchet) }
+    }
+}
+
+impl Problem for FastProblem {
+    fn directions(&self) -> Vec<Direction> {
+        Resolution::DIRECTIONS.map(|name| Direction { name, first: 1, last: None }).into()
     }
 
-    pub fn new(cell: Cell, level: usize) -> Result<Self, Unsolved> {
-        let (survey, grid, size) = planned(&cell, level)?;
+    fn size(&self, steps: &[usize]) -> Result<Size, Unsolved> {
+        FastEquation::size(&self.cell(), Resolution::new(steps))
+    }
+
+    fn equation(&self, steps: &[usize]) -> Result<Box<dyn Equation>, Unsolved> {
+        Ok(Box::new(FastEquation::new(self.cell(), Resolution::new(steps))?))
+    }
+
+    fn scales(&self) -> Scales {
+        let cell = self.cell();
+        Scales::of(&self.ratchet, Survey::new(&cell).reach(&cell, Resolution::even(0).tail))
+    }
+
+    fn rounding(&self) -> f64 {
+        1e-11
+    }
+}
+
+impl FastEquation {
+    pub fn size(cell: &Cell, resolution: Resolution) -> Result<Size, Unsolved> {
+        Ok(planned(cell, resolution)?.2)
+    }
+
+    pub fn new(cell: Cell, resolution: Resolution) -> Result<Self, Unsolved> {
+        let (survey, grid, size) = planned(&cell, resolution)?;
         size.check()?;
         let elements = Elements::new(cell, grid, survey.bottom);
         Ok(Self { hops: elements.hops(), probability: elements.averaging(|_, _| 1.0), elements })
@@ -206,12 +244,14 @@ impl Equation for FastEquation {
         let [pawl_leak, vane_heat] = [0, 1].map(|bath| dot(&self.friction_heat(bath), density));
         let hot =
             self.elements.averaging(|at, v| at.hot_friction * (hot_temperature / mass - v * v));
+        let gross = self.elements.averaging(|at, v| at.cold_friction() * v * v);
         Rates {
             forward,
             backward,
             pawl_leak,
             vane_heat,
             hot_heat: dot(&hot, density),
+            gross_heat: dot(&gross, density),
             collisions: None,
         }
     }
@@ -231,7 +271,7 @@ impl Equation for FastEquation {
                 let pushed = (at.slope + at.friction() * v) * value;
                 let weight = elements.weight(at.potential, v);
                 let velocity_current = -weight * (pushed + spreading) / cell.mass;
-                Point { density: weight * value, velocity_current }
+                Point { density: weight * value, currents: [v * weight * value, velocity_current] }
             }));
         }
         points

@@ -6,7 +6,7 @@ use super::Term;
 use super::mesh::{Kind, Mesh};
 use super::orthogonal::Orthonormal;
 use super::places::{Node, Places, integral, slanted, upright};
-use super::velocities::{Flux, Map, UNCHANGED, Velocities};
+use super::velocities::{Flux, Map, Velocities};
 use super::weight::Weight;
 use crate::model::ratchet::Ratchet;
 use crate::model::surface::Surface;
@@ -14,14 +14,13 @@ use crate::model::tooth::Face;
 
 /// One element's side of a border. Both sides share a set of polynomials along it.
 pub struct Side {
-    pub border: usize,
     pub element: usize,
     /// The integrals of those polynomials against the density's functions.
     pub moments: Mat<f64>,
     /// The test functions, as sums of those polynomials.
     pub traces: Mat<f64>,
-    /// The matrix in the velocities of what leaves.
-    pub flux: Mat<f64>,
+    /// The matrix in the velocities of what leaves is this times its transpose.
+    pub leaving: Mat<f64>,
     /// The hops that leaving brings: 1, 0 or -1.
     pub hops: f64,
 }
@@ -89,18 +88,18 @@ impl Borders {
         velocities: &Velocities,
         degree: usize,
     ) -> Self {
-        let ([vanes, pawl], mut known) = (weight.speeds(), Vec::<([f64; 2], Mat<f64>)>::new());
-        let mut flux = |normal: [f64; 2]| {
+        let ([vanes, pawl], mut known) = (weight.speeds(), Vec::<([f64; 2], [Mat<f64>; 2])>::new());
+        let mut upwind = |normal: [f64; 2]| {
             let near = |other: &[f64; 2]| {
                 (0..2).all(|n| (other[n] - normal[n]).abs() <= 1e-11 * normal[n].abs())
             };
             let place = known.iter().position(|(other, _)| near(other)).unwrap_or_else(|| {
-                known.push((normal, velocities.flux(normal, UNCHANGED).landing(|_| 1.0)));
+                known.push((normal, velocities.upwind(normal)));
                 known.len() - 1
             });
             known[place].1.clone()
         };
-        let sides = mesh.borders.iter().enumerate().map(|(index, border)| {
+        let sides = mesh.borders.iter().map(|border| {
             let shapes = border.elements.map(|n| &mesh.elements[n]);
             let (nodes, normal, hops) = match border.kind {
                 Kind::Slanted => {
@@ -123,14 +122,14 @@ impl Borders {
             for (at, (x, _)) in rule.iter().enumerate() {
                 family.at(*x).enumerate().for_each(|(n, [value, _])| shared[(at, n)] = value);
             }
-            [(0, 1.0), (1, -1.0)].map(|(n, way)| {
+            let [ahead, behind] = upwind(normal);
+            [(0, 1.0, ahead), (1, -1.0, behind)].map(|(n, way, leaving)| {
                 let values = places[border.elements[n]].values(&nodes[n]);
                 Side {
-                    border: index,
                     element: border.elements[n],
                     moments: integral(&nodes[n], &shared, &values, |_| 1.0),
                     traces: integral(&nodes[0], &values, &shared, |_| 1.0),
-                    flux: flux(normal.map(|part| way * part)),
+                    leaving,
                     hops: way * hops,
                 }
             })
@@ -141,14 +140,19 @@ impl Borders {
 
     /// What leaves one side, as the test functions of a side of the same border see it.
     pub fn passage(&self, from: &Side, to: &Side) -> Term {
-        let (places, velocities) = (&to.traces * &from.moments, from.flux.clone());
+        let (places, velocities) =
+            (&to.traces * &from.moments, &from.leaving * from.leaving.transpose());
         Term { from: from.element, to: to.element, places, velocities }
+    }
+
+    /// Each way across each border.
+    pub fn ways(&self) -> impl Iterator<Item = (&Side, &Side)> {
+        self.sides.iter().flat_map(|[a, b]| [(a, b), (b, a)])
     }
 
     /// The hops where they land, each times its `weight`.
     pub fn hops(&self, weight: impl Fn(&Side) -> f64) -> impl Iterator<Item = Term> {
-        let pairs = self.sides.iter().flat_map(|[a, b]| [(a, b), (b, a)]);
-        pairs.filter(|(from, _)| from.hops != 0.0).map(move |(from, to)| {
+        self.ways().filter(|(from, _)| from.hops != 0.0).map(move |(from, to)| {
             let term = self.passage(from, to);
             Term { places: term.places * weight(from), ..term }
         })
@@ -164,9 +168,11 @@ impl Borders {
         wall.elements.iter().map(term)
     }
 
-    /// Every bounce: where it lands, less where it leaves.
-    pub fn walls(&self) -> impl Iterator<Item = Term> {
-        self.walls.iter().flat_map(|wall| Self::on(wall, wall.flux.change()))
+    /// What leaves each element through a border, and every bounce: where it lands, less where it left.
+    pub fn losses(&self) -> impl Iterator<Item = Term> {
+        let leaving = self.sides.iter().flatten().map(|side| self.passage(side, side));
+        let bounces = self.walls.iter().flat_map(|wall| Self::on(wall, wall.flux.change()));
+        leaving.map(|term| Term { places: -term.places, ..term }).chain(bounces)
     }
 
     /// The collisions where they land, each times the `weight` of the energy that it hands to the pawl.

@@ -1,9 +1,11 @@
-//! Static condensation of a system of dense elements that meet only on their faces. No physics.
+//! Static condensation of a system of dense elements that meet only through channels. No physics.
 //!
-//! Each element is eliminated first. That leaves a sparse system of dense blocks on the faces,
-//! which is eliminated in the order of minimum degree.
+//! A channel carries a few sums of one element's unknowns to another's equations. Each element is
+//! eliminated first. That leaves a sparse system of dense blocks on the channels, which is
+//! eliminated in the order of Markowitz.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
 
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::lu::partial_pivoting::{factor, solve};
@@ -16,6 +18,8 @@ use crate::solver::{Size, Stop, Unsolved};
 
 /// The products that one thread makes in a second, on large dense blocks.
 const SPEED: f64 = 4.5e10;
+/// What it takes to build an element, however small.
+const ELEMENT_SECONDS: f64 = 3e-4;
 
 /// A Kronecker product. An element's unknowns go by place, and within that by velocity.
 #[derive(Clone, Copy)]
@@ -50,7 +54,7 @@ pub fn assembled(terms: &[Kronecker]) -> Mat<f64> {
 impl Kronecker<'_> {
     /// Its product with `columns`, by one factor and then the other.
     pub fn times(&self, columns: MatRef<f64>) -> Mat<f64> {
-        let (size, (rows, places)) = (self.velocities.nrows(), self.places.shape());
+        let ((rows, places), (speeds, size)) = (self.places.shape(), self.velocities.shape());
         let count = columns.ncols();
         let mut mixed = Mat::zeros(size, rows * count);
         for column in 0..count {
@@ -60,9 +64,9 @@ impl Kronecker<'_> {
             matmul(part, Accum::Replace, own, self.places.transpose(), 1.0, Par::Seq);
         }
         let product = self.velocities * mixed;
-        let mut stacked = Mat::zeros(rows * size, count);
+        let mut stacked = Mat::zeros(rows * speeds, count);
         for column in 0..count {
-            for (row, part) in stacked.col_as_slice_mut(column).chunks_mut(size).enumerate() {
+            for (row, part) in stacked.col_as_slice_mut(column).chunks_mut(speeds).enumerate() {
                 part.copy_from_slice(product.col_as_slice(column * rows + row));
             }
         }
@@ -70,41 +74,65 @@ impl Kronecker<'_> {
     }
 }
 
-/// How an element meets a face. The face's unknowns are the sum, over its two elements, of
-/// `places` ⊗ `velocities` times their own. They enter each one's equations through `traces` ⊗ 1.
-pub struct Coupling {
-    pub face: usize,
-    pub places: Mat<f64>,
-    pub velocities: Mat<f64>,
-    pub traces: Mat<f64>,
+/// Its unknowns are `outflow` times those of one element. They enter the equations of the other
+/// through `inflow`. Each is a Kronecker product's factors, in the places and in the velocities.
+pub struct Channel {
+    pub from: usize,
+    pub to: usize,
+    pub outflow: [Mat<f64>; 2],
+    pub inflow: [Mat<f64>; 2],
 }
 
-impl Coupling {
-    fn outflow(&self, unknowns: MatRef<f64>) -> Mat<f64> {
-        Kronecker { places: self.places.rb(), velocities: self.velocities.rb() }.times(unknowns)
+impl Channel {
+    fn size(&self) -> usize {
+        self.outflow[0].nrows() * self.outflow[1].nrows()
+    }
+
+    fn carried(&self, unknowns: MatRef<f64>) -> Mat<f64> {
+        Kronecker { places: self.outflow[0].rb(), velocities: self.outflow[1].rb() }.times(unknowns)
     }
 }
 
-/// A dense block's factors, and its solutions for the unknowns of the faces that it feels.
+/// A dense block's factors, and its solutions for the unknowns of the channels that it feels.
 struct Eliminated {
     lu: Mat<f64>,
     rows: Perm<usize>,
-    faces: Vec<usize>,
+    /// Those channels, each with its columns of the responses.
+    felt: Vec<(usize, Range<usize>)>,
     responses: Mat<f64>,
 }
 
 impl Eliminated {
-    fn new(mut lu: Mat<f64>, faces: Vec<usize>, mut felt: Mat<f64>) -> Self {
-        let size = lu.nrows();
+    /// `fill` writes the columns through which the block feels one of the `channels`, of that size.
+    fn new(
+        mut lu: Mat<f64>,
+        channels: impl Iterator<Item = (usize, usize)>,
+        mut fill: impl FnMut(usize, MatMut<f64>),
+    ) -> Self {
+        let (size, mut width) = (lu.nrows(), 0);
+        let columns = |(channel, own)| {
+            (
+                channel,
+                width..{
+                    width += own;
+                    width
+                },
+            )
+        };
+        let felt: Vec<_> = channels.map(columns).collect();
+        let mut responses = Mat::zeros(size, width);
+        for (channel, columns) in &felt {
+            fill(*channel, responses.get_mut(.., columns.clone()));
+        }
         let (mut forward, mut inverse) = (vec![0; size], vec![0; size]);
         let scratch = factor::lu_in_place_scratch::<usize, f64>(size, size, Par::Seq, default());
         let mut memory = MemBuffer::new(scratch);
         let stack = MemStack::new(&mut memory);
         factor::lu_in_place(lu.as_mut(), &mut forward, &mut inverse, Par::Seq, stack, default());
         let rows = Perm::new_checked(forward.into(), inverse.into(), size);
-        let block = Self { lu, rows, faces, responses: Mat::new() };
-        block.solve(felt.as_mut());
-        Self { responses: felt, ..block }
+        let block = Self { lu, rows, felt, responses: Mat::new() };
+        block.solve(responses.as_mut());
+        Self { responses, ..block }
     }
 
     fn solve(&self, sources: MatMut<f64>) {
@@ -115,145 +143,147 @@ impl Eliminated {
         solve::solve_in_place(lu, lu, self.rows.as_ref(), sources, Par::Seq, stack);
     }
 
-    /// Takes from `own` what the faces, which are now known, account for.
-    fn finish(&self, mut own: MatMut<f64>, faces: &[Mat<f64>]) {
-        for (place, &face) in self.faces.iter().enumerate() {
-            let size = faces[face].nrows();
-            let response = self.responses.subcols(place * size, size);
-            matmul(own.rb_mut(), Accum::Add, response, &faces[face], -1.0, Par::Seq);
+    /// Takes from `own` what the channels, which are now known, account for.
+    fn finish(&self, mut own: MatMut<f64>, flows: &[Mat<f64>]) {
+        for (channel, columns) in &self.felt {
+            let response = self.responses.get(.., columns.clone());
+            matmul(own.rb_mut(), Accum::Add, response, &flows[*channel], -1.0, Par::Seq);
         }
     }
 }
 
-/// The faces in the order of their elimination, each with the later ones that it then touches.
-fn elimination(faces_of: &[Vec<usize>]) -> Vec<(usize, Vec<usize>)> {
-    let mut touching: BTreeMap<usize, BTreeSet<usize>> = BTreeMap::new();
-    for faces in faces_of {
-        faces.iter().for_each(|&face| touching.entry(face).or_default().extend(faces));
-    }
-    let mut order = Vec::new();
-    while let Some((&face, _)) = touching.iter().min_by_key(|(_, others)| others.len()) {
-        let later: Vec<_> =
-            touching.remove(&face).into_iter().flatten().filter(|&n| n != face).collect();
-        for (_, others) in touching.iter_mut().filter(|(other, _)| later.contains(other)) {
-            others.extend(&later);
-            others.remove(&face);
+/// A channel at its turn in the elimination, with the later ones that it then touches.
+struct Pivot {
+    channel: usize,
+    feels: Vec<usize>,
+    felt_by: Vec<usize>,
+}
+
+/// From the element that each channel leaves, and the one that it enters.
+fn elimination(ends: &[[usize; 2]]) -> Vec<Pivot> {
+    let all = || 0..ends.len();
+    let meeting = |own: usize, side: usize| -> BTreeSet<_> {
+        all().filter(|&other| ends[other][1 - side] == ends[own][side]).collect()
+    };
+    let mut links: Vec<_> = all().map(|own| [0, 1].map(|side| meeting(own, side))).collect();
+    let (mut left, mut order): (BTreeSet<_>, _) = (all().collect(), Vec::new());
+    while let Some(&channel) = left.iter().min_by_key(|&&n| links[n][0].len() * links[n][1].len()) {
+        left.remove(&channel);
+        let touched = std::mem::take(&mut links[channel]).map(Vec::from_iter);
+        for side in 0..2 {
+            for &other in &touched[1 - side] {
+                links[other][side].remove(&channel);
+                links[other][side].extend(touched[side].iter().filter(|&&each| each != other));
+            }
         }
-        order.push((face, later));
+        let [feels, felt_by] = touched;
+        order.push(Pivot { channel, feels, felt_by });
     }
     order
 }
 
-/// From each element's faces, and the unknowns of an element and of a face.
-pub fn size(faces_of: &[Vec<usize>], element: usize, face: usize) -> Size {
-    let (n, m) = (element as f64, face as f64);
-    let elements = faces_of.iter().map(|faces| faces.len() as f64 * m);
-    let elements = elements.map(|felt| [n * n * (n / 2.0 + 1.3 * felt + 150.0), n * (n + felt)]);
-    let faces = elimination(faces_of).into_iter().map(|(_, later)| later.len() as f64 * m);
-    let faces =
-        faces.map(|felt| [m * (m * m / 2.0 + 1.3 * m * felt + felt * felt), m * (m + 2.0 * felt)]);
-    let [products, numbers] =
-        elements.chain(faces).fold([0.0; 2], |a, b| [a[0] + b[0], a[1] + b[1]]);
-    Size { seconds: products / SPEED, bytes: 8.0 * (numbers + 3.0 * n * n) }
+/// From the `ends` of each channel, and the unknowns of an element and of a channel.
+pub fn size(ends: &[[usize; 2]], elements: usize, element: usize, channel: usize) -> Size {
+    let (n, m, count) = (element as f64, channel as f64, elements as f64);
+    let felt = m * ends.len() as f64;
+    let mut products = n * n * (count * (0.5 * n + 150.0) + 1.3 * felt);
+    let mut numbers = n * (n * (count + 3.0) + felt);
+    for Pivot { feels, felt_by, .. } in elimination(ends) {
+        let [columns, rows] = [feels.len() as f64, felt_by.len() as f64];
+        products += m * m * m * (0.5 + columns * (1.3 + rows));
+        numbers += m * m * (1.0 + columns + rows);
+    }
+    Size { seconds: products / SPEED + ELEMENT_SECONDS * count, bytes: 8.0 * numbers }
 }
 
 pub struct Condensed {
-    elements: Vec<(Eliminated, Vec<Coupling>)>,
-    /// In their order, each with its number and with how the later faces feel it.
-    faces: Vec<(usize, Eliminated, Vec<Mat<f64>>)>,
+    channels: Vec<Channel>,
+    elements: Vec<Eliminated>,
+    /// In their order, each with how the later channels feel it.
+    pivots: Vec<(Pivot, Eliminated, Vec<Mat<f64>>)>,
 }
 
 impl Condensed {
     pub fn new(
-        elements: impl Iterator<Item = (Mat<f64>, Vec<Coupling>)>,
+        matrices: impl Iterator<Item = Mat<f64>>,
+        channels: Vec<Channel>,
         stop: &Stop,
     ) -> Result<Self, Unsolved> {
-        let (mut done, mut blocks) =
-            (Self { elements: Vec::new(), faces: Vec::new() }, BTreeMap::new());
-        let mut size = 0;
-        for (matrix, couplings) in elements {
+        let sized = |channel: usize| (channel, channels[channel].size());
+        // The channels' system starts as the identity.
+        let blank = |[row, column]: [usize; 2]| match (sized(row).1, sized(column).1) {
+            (size, _) if row == column => Mat::identity(size, size),
+            (rows, columns) => Mat::zeros(rows, columns),
+        };
+        let (mut elements, mut pivots, mut blocks) = (Vec::new(), Vec::new(), BTreeMap::new());
+        for (index, matrix) in matrices.enumerate() {
             stop.check()?;
-            let velocities = couplings[0].velocities.nrows();
-            size = couplings[0].places.nrows() * velocities;
-            let mut felt = Mat::zeros(matrix.nrows(), size * couplings.len());
-            for column in 0..felt.ncols() {
-                let traces = couplings[column / size].traces.col(column % size / velocities);
-                for (place, &trace) in traces.iter().enumerate() {
-                    felt[(place * velocities + column % velocities, column)] = trace;
+            let entering = (0..channels.len()).filter(|&n| channels[n].to == index).map(sized);
+            let element = Eliminated::new(matrix, entering, |channel, columns| {
+                let [places, velocities] = &channels[channel].inflow;
+                faer::linalg::kron::kron(columns, places.rb(), velocities.rb());
+            });
+            for (row, channel) in channels.iter().enumerate().filter(|(_, each)| each.from == index)
+            {
+                let passed = channel.carried(element.responses.rb());
+                for (column, own) in &element.felt {
+                    blocks.insert([row, *column], passed.get(.., own.clone()).to_owned());
                 }
             }
-            let element = Eliminated::new(matrix, couplings.iter().map(|c| c.face).collect(), felt);
-            for coupling in &couplings {
-                let passed = coupling.outflow(element.responses.rb());
-                for (place, &other) in element.faces.iter().enumerate() {
-                    *block(&mut blocks, [coupling.face, other], size) +=
-                        passed.subcols(place * size, size);
-                }
-            }
-            done.elements.push((element, couplings));
+            elements.push(element);
         }
 
-        let faces_of: Vec<_> = done.elements.iter().map(|(each, _)| each.faces.clone()).collect();
-        for (face, later) in elimination(&faces_of) {
-            let mut take = |key| blocks.remove(&key).unwrap_or_else(|| Mat::zeros(size, size));
-            let mut felt = Mat::zeros(size, size * later.len());
-            for (place, &other) in later.iter().enumerate() {
-                felt.subcols_mut(place * size, size).copy_from(take([face, other]));
-            }
-            let feeling: Vec<_> = later.iter().map(|&other| take([other, face])).collect();
-            let own = Eliminated::new(take([face, face]), later, felt);
-            for (&row, feels) in own.faces.iter().zip(&feeling) {
+        let ends: Vec<_> = channels.iter().map(|each| [each.from, each.to]).collect();
+        for pivot in elimination(&ends) {
+            let mut take = |key| blocks.remove(&key).unwrap_or_else(|| blank(key));
+            let feeling: Vec<_> =
+                pivot.felt_by.iter().map(|&row| take([row, pivot.channel])).collect();
+            let (diagonal, felt) =
+                (take([pivot.channel; 2]), pivot.feels.iter().copied().map(sized));
+            let own = Eliminated::new(diagonal, felt, |column, mut columns| {
+                columns.copy_from(take([pivot.channel, column]));
+            });
+            for (&row, feels) in pivot.felt_by.iter().zip(&feeling) {
                 stop.check()?;
-                for (place, &column) in own.faces.iter().enumerate() {
-                    let (sum, response) = (
-                        block(&mut blocks, [row, column], size),
-                        own.responses.subcols(place * size, size),
+                for (column, columns) in &own.felt {
+                    let sum = blocks.entry([row, *column]).or_insert_with(|| blank([row, *column]));
+                    matmul(
+                        sum,
+                        Accum::Add,
+                        feels,
+                        own.responses.get(.., columns.clone()),
+                        -1.0,
+                        Par::Seq,
                     );
-                    matmul(sum, Accum::Add, feels, response, -1.0, Par::Seq);
                 }
             }
-            done.faces.push((face, own, feeling));
+            pivots.push((pivot, own, feeling));
         }
-        Ok(done)
+        Ok(Self { channels, elements, pivots })
     }
 
     /// Replaces each column of `sources` by its solution.
     pub fn solve(&self, sources: &mut Mat<f64>) {
         let size = sources.nrows() / self.elements.len();
-        let blank = Mat::zeros(self.faces[0].1.lu.nrows(), sources.ncols());
-        let mut faces = vec![blank; self.faces.len()];
-        for (index, (element, couplings)) in self.elements.iter().enumerate() {
+        for (index, element) in self.elements.iter().enumerate() {
             element.solve(sources.subrows_mut(index * size, size));
-            for coupling in couplings {
-                faces[coupling.face] += coupling.outflow(sources.subrows(index * size, size));
+        }
+        let carried = |each: &Channel| each.carried(sources.subrows(each.from * size, size));
+        let mut flows: Vec<_> = self.channels.iter().map(carried).collect();
+        for (pivot, own, feeling) in &self.pivots {
+            own.solve(flows[pivot.channel].as_mut());
+            let known = flows[pivot.channel].clone();
+            for (&other, feels) in pivot.felt_by.iter().zip(feeling) {
+                matmul(&mut flows[other], Accum::Add, feels, &known, -1.0, Par::Seq);
             }
         }
-        for (face, own, feeling) in &self.faces {
-            own.solve(faces[*face].as_mut());
-            let known = faces[*face].clone();
-            for (&other, feels) in own.faces.iter().zip(feeling) {
-                matmul(&mut faces[other], Accum::Add, feels, &known, -1.0, Par::Seq);
-            }
+        for (pivot, own, _) in self.pivots.iter().rev() {
+            let mut known = flows[pivot.channel].clone();
+            own.finish(known.as_mut(), &flows);
+            flows[pivot.channel] = known;
         }
-        for (face, own, _) in self.faces.iter().rev() {
-            let mut known = faces[*face].clone();
-            own.finish(known.as_mut(), &faces);
-            faces[*face] = known;
-        }
-        for (index, (element, _)) in self.elements.iter().enumerate() {
-            element.finish(sources.subrows_mut(index * size, size), &faces);
+        for (index, element) in self.elements.iter().enumerate() {
+            element.finish(sources.subrows_mut(index * size, size), &flows);
         }
     }
-}
-
-/// A block of the faces' system, which starts as the identity.
-fn block(
-    blocks: &mut BTreeMap<[usize; 2], Mat<f64>>,
-    key: [usize; 2],
-    size: usize,
-) -> &mut Mat<f64> {
-    let diagonal = key[0] == key[1];
-    blocks.entry(key).or_insert_with(|| {
-        if diagonal { Mat::identity(size, size) } else { Mat::zeros(size, size) }
-    })
 }

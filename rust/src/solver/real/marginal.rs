@@ -61,9 +61,10 @@ pub fn sample(
         let sides = [-1e-5, 1e-5].map(|share| (offset + share * (end - start)).clamp(start, end));
         let [here, before, after] =
             [offset, sides[0], sides[1]].map(|at| summed(equation, density, column, at));
-        points.extend(rows.iter().map(|(values, below)| Point {
-            density: dot(&here, values) / speed,
-            velocity_current: (dot(&before, below) - dot(&after, below)) / (sides[1] - sides[0]),
+        points.extend(rows.iter().zip(velocities).map(|((values, below), velocity)| {
+            let density = dot(&here, values) / speed;
+            let along_v = (dot(&before, below) - dot(&after, below)) / (sides[1] - sides[0]);
+            Point { density, currents: [velocity * density, along_v] }
         }));
     }
     points

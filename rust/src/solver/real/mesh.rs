@@ -1,80 +1,96 @@
 //! The elements in the offset s and the pawl's height y, and the degrees of their polynomials.
 //!
 //! Each straight face of the tooth is cut into columns, and each column into a stack of trapezoids.
-//! The constants trade the unknowns at each level against the levels that a precision needs.
+//! The constants trade the unknowns of each grid against the grids that a precision needs.
 
 use super::weight::Weight;
 use crate::model::ratchet::Ratchet;
-use crate::model::tooth::Face;
+use crate::model::tooth::{Face, Tooth};
 use crate::solver::axis::{Axis, graded};
+use crate::solver::{Direction, degree_at};
 
 /// The density falls by at most this many factors e over an element, in s and in y.
 const FOLDS: [f64; 2] = [5.5, 8.5];
 /// Neighbouring elements near the summit or a wall differ by this factor.
 const GRADING: f64 = 9.0;
+/// Further layers on a wall differ by this one.
+const LAYERS: f64 = 4.0;
 /// The element on a wall is this many times as thick as the layer in which the vanes feel the pawl.
 const WALL_ELEMENT: f64 = 3.0;
 /// A face with more lag than this is nearly a vertical wall, with an edge at the tooth's height.
 const STEEP: f64 = 0.3;
 /// The pawl's heights are graded from this many of its thermal lengths down.
 const REACH: f64 = 2.5;
-/// The narrowest column's share of its face on the first grid, and the factor by which it shrinks.
-const CORNER: [f64; 2] = [0.3, 0.2];
-/// The degree in v on the first grid and its gain, for vanes that creep and for those that fly,
-const VANE_DEGREES: [[f64; 2]; 2] = [[2.3, 0.8], [5.3, 1.8]];
-/// which they do at these ratios of their free path to the ramp.
-const FLYING: [f64; 2] = [0.025, 2.5];
-/// Between these two measures of the pawl's inertia, its degree rises from two to the vanes'.
-const INERTIA: [f64; 2] = [1e-4, 1.0];
-/// Coarse grids can agree while they miss the layer on a sloped back, or the hot tail of a pawl
-/// that is this far between those two. Such ratchets begin some levels further on.
-const HEAVY: f64 = 0.6;
-const HEAD_START: usize = 2;
+/// Elements much smaller than a body's free path only resolve what is wrong with its velocity. So no
+/// further layer is under this share of the pawl's, and no column is under the vanes',
+const THINNEST_LAYER: f64 = 0.7;
+/// but for those behind the summit, where hops are undone. They may be this many times narrower.
+const BEHIND_SUMMIT: f64 = 8.0;
+/// From this mp c²/m, a collision mixes the velocities so much that their lowest degrees are unstable.
+const MIXING: f64 = 0.03;
+const MOST_CUTS: i32 = 6;
 const SAMPLES: usize = 16;
 
-/// Any two levels in a row refine both the velocities and the places.
+#[derive(Clone, Copy)]
 pub struct Resolution {
-    /// The degree in the vanes' velocity that goes with each degree in the pawl's.
-    pub velocities: Vec<usize>,
+    /// The degrees in the vanes' velocity and in the pawl's. None for an overdamped pawl's.
+    vanes: usize,
+    pawl: Option<usize>,
     /// The total degree in s and y.
     pub places: usize,
-    /// The narrowest column at the summit, as a share of its face.
-    corner: f64,
-}
-
-/// Rises from 0 to 1, evenly in the logarithm, as `number` goes from the first end to the second.
-fn blend(number: f64, [low, high]: [f64; 2]) -> f64 {
-    (libm::log(number / low) / libm::log(high / low)).clamp(0.0, 1.0)
+    /// The graded columns on each side of the summit.
+    summit: i32,
+    /// The graded layers on a wall, beyond those that reach the pawl's own.
+    wall: i32,
 }
 
 impl Resolution {
-    pub fn new(weight: &Weight, level: usize) -> Self {
-        let Ratchet { pawl_mass, pawl_damping, stiffness, vane_mass, tooth, .. } = weight.ratchet;
+    pub fn directions(weight: &Weight) -> Vec<Direction> {
+        let tooth = &weight.ratchet.tooth;
+        let edges = |summit| {
+            tooth.faces().flat_map(|face| columns(weight, &face, summit)).collect::<Vec<_>>()
+        };
+        let finest = (0..MOST_CUTS)
+            .find(|&summit| edges(summit) == edges(MOST_CUTS))
+            .unwrap_or(MOST_CUTS) as usize;
+        let count = |wall| {
+            Mesh::new(weight, &Self::new(weight, &[0, 0, 0, finest.min(1), wall])).elements.len()
+        };
+        let thinnest = (0..MOST_CUTS as usize).find(|&wall| count(wall) == count(wall + 1));
         let mixing = |face: Face| {
-            let ratio = pawl_mass * face.slope * face.slope / vane_mass;
+            let ratio =
+                weight.ratchet.pawl_mass * face.slope * face.slope / weight.ratchet.vane_mass;
             ratio.min(1.0 / ratio)
         };
-        let mixed = blend(tooth.faces().map(mixing).fold(0.0, f64::max), INERTIA);
-        let level = level + HEAD_START * usize::from(mixed > HEAVY || !tooth.has_vertical_back());
-        let flying = blend(free_path(weight) / (tooth.ramp.end - tooth.ramp.start), FLYING);
-        // The error of vanes that creep is nearly all in the places, which each level then refines.
-        let in_place = (level as f64 * (1.0 - 0.5 * flying)) as usize;
-        let [creeping, free] =
-            VANE_DEGREES.map(|[first, gain]| first + gain * level.div_ceil(2) as f64);
-        let vanes = (creeping + flying.max(mixed.powi(4)) * (free - creeping)) as usize;
+        let mixed =
+            usize::from(!weight.overdamped && tooth.faces().any(|face| mixing(face) > MIXING));
+        vec![
+            Direction { name: "vanes", first: 1 + mixed, last: None },
+            Direction { name: "pawl", first: 2 * mixed, last: weight.overdamped.then_some(0) },
+            Direction { name: "places", first: 0, last: None },
+            Direction { name: "summit", first: finest.min(1), last: Some(finest) },
+            Direction { name: "wall", first: 0, last: thinnest },
+        ]
+    }
 
-        // A pawl's velocity is far from Maxwell's if it swings, or if one collision can heat it.
-        let swing = 0.01 * pawl_mass * stiffness / (pawl_damping * pawl_damping);
-        let (swings, inertia) = (blend(swing, INERTIA), blend(swing, INERTIA).max(mixed));
-        let pawl = 2 + (0.8 * (swings * (free - 2.0)).max(mixed * (vanes - 2) as f64)) as usize;
-        let share =
-            |b: usize| (0.55 + 0.5 * inertia).min(1.0) * (1.0 - (b - 1) as f64 / pawl as f64);
-        let degree = |b: usize| if b < 2 { vanes } else { (vanes as f64 * share(b)) as usize };
+    pub fn new(weight: &Weight, steps: &[usize]) -> Self {
         Self {
-            velocities: (0..=pawl).map(degree).collect(),
-            places: 2 + in_place,
-            corner: CORNER[0] * CORNER[1].powi(in_place as i32),
+            // Odd degrees in v converge erratically.
+            vanes: 2 * degree_at(steps[0], 1),
+            pawl: (!weight.overdamped).then(|| degree_at(steps[1], 2)),
+            places: steps[2] + 2,
+            summit: steps[3] as i32,
+            wall: steps[4] as i32,
         }
+    }
+
+    /// The degree in v that goes with each degree in u. A collision mixes the two velocities, so
+    /// their sum is bounded. The first two alone are an overdamped pawl, and must be equal.
+    pub fn velocities(&self) -> Vec<usize> {
+        // Energy is conserved only with u² among the test functions.
+        let Some(highest) = self.pawl else { return vec![self.vanes, self.vanes, 0] };
+        let total = (self.vanes + 1).max(highest);
+        (0..=highest).map(|pawl| (total - pawl).min(self.vanes)).collect()
     }
 }
 
@@ -124,12 +140,14 @@ pub struct Mesh {
     pub borders: Vec<Border>,
 }
 
-/// The distance in which the vanes forget their velocity.
-fn free_path(weight: &Weight) -> f64 {
-    weight.speeds()[0] * weight.ratchet.vane_memory()
+/// The distance in which the vanes forget their velocity, with the pawl rubbing on this face.
+fn free_path(weight: &Weight, face: &Face) -> f64 {
+    let ratchet = &weight.ratchet;
+    let rubbing = ratchet.pawl_damping * face.slope * face.slope;
+    weight.speeds()[0] * ratchet.vane_mass / (ratchet.total_vane_damping() + rubbing)
 }
 
-fn columns(weight: &Weight, face: &Face, corner: f64) -> Vec<f64> {
+fn columns(weight: &Weight, face: &Face, summit: i32) -> Vec<f64> {
     let (ratchet, length) = (&weight.ratchet, face.end - face.start);
     let places: Vec<_> =
         (0..=SAMPLES).map(|n| face.start + length * n as f64 / SAMPLES as f64).collect();
@@ -139,14 +157,20 @@ fn columns(weight: &Weight, face: &Face, corner: f64) -> Vec<f64> {
         let folds = (potential(ends[1]) - potential(ends[0])).abs() / coldest;
         (folds / FOLDS[0]).max(0.99 / SAMPLES as f64)
     };
-    // The summit is a singular corner for vanes that diffuse, down to their free path.
-    let finest = (corner * length.min(ratchet.tooth.height / ratchet.tooth.ramp.slope))
-        .max(free_path(weight));
-    let at_summit = [face.start == 0.0, face.end == ratchet.tooth.spacing];
+    // The summit is a singular corner.
+    let Tooth { ramp, spacing, .. } = ratchet.tooth;
+    let narrowest = length.min(ramp.end - ramp.start) / GRADING.powi(summit);
+    let widths = [BEHIND_SUMMIT, 1.0].map(|parts| narrowest.max(free_path(weight, face) / parts));
+    // Beside a short back, the next face is near the summit too.
+    let distances = [face.start, spacing - face.end];
+    let finest = |side: usize| match GRADING * distances[side] < length {
+        true => widths[side].max(distances[side]),
+        false => f64::INFINITY,
+    };
     let axis = Axis {
         places: &places,
         needs: &places.windows(2).map(need).collect::<Vec<_>>(),
-        finest: at_summit.map(|at| if at { finest } else { f64::INFINITY }),
+        finest: [0, 1].map(finest),
         grading: GRADING,
     };
     let mut edges = axis.edges();
@@ -156,7 +180,7 @@ fn columns(weight: &Weight, face: &Face, corner: f64) -> Vec<f64> {
 }
 
 /// The gaps above the tooth at which the column between `ends` is cut.
-fn gaps(weight: &Weight, face: &Face, ends: [f64; 2]) -> Vec<f64> {
+fn gaps(weight: &Weight, face: &Face, ends: [f64; 2], wall: i32) -> Vec<f64> {
     let Ratchet { cold_temperature, pawl_damping, stiffness, tooth, .. } = weight.ratchet;
     let diffused = |time: f64| (cold_temperature / pawl_damping * time).sqrt();
     let (width, mut gaps) = (weight.ratchet.pawl_width(), vec![0.0]);
@@ -164,31 +188,42 @@ fn gaps(weight: &Weight, face: &Face, ends: [f64; 2]) -> Vec<f64> {
     let distance = ends[1].min(tooth.spacing - ends[0]);
     let reach = width.min(cold_temperature / (stiffness * tooth.height)) * REACH;
     let corner = diffused(weight.travel_time(distance));
+    let thinnest = THINNEST_LAYER * weight.speeds()[1] * weight.ratchet.pawl_memory();
+    let layers = |whole: f64, least: f64, further: i32| {
+        let mut cuts: Vec<_> = graded(0.0, whole, least, GRADING).collect();
+        let last = cuts.last().copied().unwrap_or(whole);
+        cuts.extend((1..=further).map(|cut| last / LAYERS.powi(cut)).filter(|&cut| cut > thinnest));
+        cuts
+    };
     // With no flat, the first column of the ramp meets the edge of a vertical back.
     if face.slope == 0.0 || (face.slope > 0.0 && ends[0] == 0.0) {
         let count = (weight.ratchet.barrier() / cold_temperature / FOLDS[1]).ceil().min(100.0);
         gaps.extend((1..=count as usize).map(|n| tooth.height * (n as f64 / count).sqrt()));
         let below = gaps[gaps.len() - 2];
-        let steps = graded(0.0, reach.min(tooth.height - below), corner, GRADING);
-        gaps.extend(steps.flat_map(|step| [tooth.height - step, tooth.height + step]));
+        let further = if ends[0] <= tooth.back.end { wall } else { 0 };
+        let under = layers(reach.min(tooth.height - below), corner, further);
+        gaps.extend(under.iter().map(|step| tooth.height - step));
+        gaps.extend(layers(reach, corner, further).iter().map(|step| tooth.height + step));
     }
     if face.slope != 0.0 {
         let memory = weight.ratchet.vane_memory();
         let layer = WALL_ELEMENT
-            * libm::hypot(diffused(0.5 * memory), 0.5 * face.slope * free_path(weight));
-        gaps.extend(graded(0.0, reach, layer.min(corner), GRADING));
+            * libm::hypot(diffused(0.5 * memory), 0.5 * face.slope * weight.speeds()[0] * memory);
+        gaps.extend(layers(reach, layer.min(corner), wall));
     }
     gaps.sort_by(f64::total_cmp);
     gaps.dedup_by(|upper, lower| *upper - *lower < 1e-6 * *upper);
     gaps
 }
 
-fn stack(weight: &Weight, face: Face, ends: [f64; 2]) -> Vec<Trapezoid> {
+fn stack(weight: &Weight, face: Face, ends: [f64; 2], wall: i32) -> Vec<Trapezoid> {
     let (top, surface) = (weight.ratchet.tooth.height, ends.map(|offset| face.height_at(offset)));
-    let gaps = gaps(weight, &face, ends).into_iter();
+    let gaps = gaps(weight, &face, ends, wall).into_iter();
     let lines: Vec<Line> = if face.slope != 0.0 && weight.lag(&face) > STEEP {
-        let shares = gaps.map(|gap| gap / top).filter(|&share| share < 1.0);
-        shares.map(|share| surface.map(|own| own + share * (top - own))).chain([[top; 2]]).collect()
+        let (under, over): (Vec<_>, Vec<_>) =
+            gaps.filter(|&gap| gap != top).partition(|&gap| gap < top);
+        let under = under.into_iter().map(|gap| surface.map(|own| own + gap / top * (top - own)));
+        under.chain([top].into_iter().chain(over).map(|gap| [gap; 2])).collect()
     } else {
         gaps.map(|gap| surface.map(|own| own + gap)).collect()
     };
@@ -201,14 +236,14 @@ impl Mesh {
     pub fn new(weight: &Weight, resolution: &Resolution) -> Self {
         let mut mesh = Self { elements: Vec::new(), stacks: Vec::new(), borders: Vec::new() };
         for face in weight.ratchet.tooth.faces() {
-            let mut edges = columns(weight, &face, resolution.corner);
+            let mut edges = columns(weight, &face, resolution.summit);
             // An element cannot be its own neighbour.
             if edges == [0.0, weight.ratchet.tooth.spacing] {
                 edges.insert(1, 0.5 * face.end);
             }
             for ends in edges.windows(2) {
                 let first = mesh.elements.len();
-                mesh.elements.extend(stack(weight, face, [ends[0], ends[1]]));
+                mesh.elements.extend(stack(weight, face, [ends[0], ends[1]], resolution.wall));
                 mesh.stacks.push(first..mesh.elements.len());
             }
         }
@@ -230,12 +265,8 @@ impl Mesh {
         mesh
     }
 
-    /// The numbers of each element's borders.
-    pub fn borders_of(&self) -> Vec<Vec<usize>> {
-        let mut own = vec![Vec::new(); self.elements.len()];
-        for (index, border) in self.borders.iter().enumerate() {
-            border.elements.iter().for_each(|&element| own[element].push(index));
-        }
-        own
+    /// The elements that each way across each border leaves and enters.
+    pub fn ways(&self) -> Vec<[usize; 2]> {
+        self.borders.iter().flat_map(|&Border { elements: [a, b], .. }| [[a, b], [b, a]]).collect()
     }
 }

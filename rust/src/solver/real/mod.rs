@@ -22,18 +22,17 @@ mod weight;
 
 use faer::prelude::*;
 
+use super::{Direction, Problem, Scales, add_scaled, dot};
 use super::{Equation, Factors, Order, Point, Rates, Size, Stop, Tilt, Tilting, Unsolved};
-use super::{add_scaled, dot};
 use crate::model::ratchet::Ratchet;
 use borders::{Borders, Side};
-use condensed::{Condensed, Coupling, Kronecker, assembled};
+use condensed::{Channel, Condensed, Kronecker, assembled};
 use mesh::{Mesh, Resolution};
 use places::{Places, integral};
 use velocities::Velocities;
 use weight::Weight;
 
-/// The most that one grid may take. Ctrl-C is heard between elements, which bounds their size.
-const LARGEST: Size = Size { seconds: 6.0, bytes: 1e9 };
+/// Ctrl-C is heard between elements, which bounds their size.
 const MOST_IN_ELEMENT: usize = 2400;
 const MOST_ELEMENTS: usize = 150;
 /// A pawl is no lighter than makes its memory this share of every other time. That is overdamped
@@ -54,11 +53,18 @@ struct Element {
 
 impl Element {
     fn new(weight: &Weight, places: Places) -> Self {
-        let (nodes, [values, along, across]) = (&places.nodes, places.with_slopes(&places.nodes));
-        let push = |offset| weight.free_energy(&places.shape.face, offset)[1];
+        let (nodes, values) = (&places.nodes, places.values(&places.nodes));
+        // The nodes come in upright lines, which share it.
+        let last = std::cell::Cell::new([f64::NAN; 2]);
+        let push = |offset: f64| {
+            if last.get()[0] != offset {
+                last.set([offset, weight.free_energy(&places.shape.face, offset)[1]]);
+            }
+            last.get()[1]
+        };
         let one = integral(nodes, &values, &Mat::ones(nodes.len(), 1), |_| 1.0);
         Self {
-            slopes: [along, across].map(|slopes| integral(nodes, &slopes, &values, |_| 1.0)),
+            slopes: places.slopes(nodes).map(|slopes| integral(nodes, &slopes, &values, |_| 1.0)),
             lift: integral(nodes, &values, &values, |node| node.lift),
             push: integral(nodes, &values, &values, |node| push(node.offset)),
             one: one.col_as_slice(0).to_vec(),
@@ -92,44 +98,79 @@ pub struct RealEquation {
     probability: Vec<f64>,
 }
 
-fn planned(ratchet: &Ratchet, level: usize) -> Result<(Weight, Resolution, Mesh, Size), Unsolved> {
-    let Ratchet { pawl_damping, stiffness, vane_mass, cold_temperature, .. } = *ratchet;
-    let vane_noise = ratchet.total_vane_damping() * ratchet.vane_temperature();
-    if !(vane_noise > 0.0 && pawl_damping > 0.0 && cold_temperature > 0.0) {
-        return Err(Unsolved::NoNoise);
+/// A ratchet with its own pawl.
+pub struct RealProblem {
+    weight: Weight,
+    pawl_mass: f64,
+}
+
+impl RealProblem {
+    pub fn new(ratchet: &Ratchet) -> Self {
+        let Ratchet { pawl_damping, stiffness, vane_mass, .. } = *ratchet;
+        let time = (pawl_damping / stiffness).min(ratchet.vane_memory());
+        let lightest =
+            (pawl_damping * time).min(100.0 * vane_mass / ratchet.tooth.steepest().powi(2));
+        let pawl_mass = ratchet.pawl_mass.max(LEAST_INERTIA * lightest);
+        Self {
+            weight: Weight::new(Ratchet { pawl_mass, ..*ratchet }, pawl_mass > ratchet.pawl_mass),
+            pawl_mass: ratchet.pawl_mass,
+        }
     }
-    let time = (pawl_damping / stiffness).min(ratchet.vane_memory());
-    let lightest = (pawl_damping * time).min(100.0 * vane_mass / ratchet.tooth.steepest().powi(2));
-    let pawl_mass = ratchet.pawl_mass.max(LEAST_INERTIA * lightest);
-    let weight = Weight::new(Ratchet { pawl_mass, ..*ratchet });
-    let climb = (ratchet.load.abs() * ratchet.tooth.spacing + ratchet.barrier())
-        / ratchet.vane_temperature();
-    if climb.max(ratchet.barrier() / cold_temperature) > MOST_ELEMENTS as f64 || level > 30 {
-        return Err(Unsolved::TooLarge);
+
+    fn planned(&self, resolution: &Resolution) -> Result<(Mesh, Size), Unsolved> {
+        let ratchet = &self.weight.ratchet;
+        let vane_noise = ratchet.total_vane_damping() * ratchet.vane_temperature();
+        if !(vane_noise > 0.0 && ratchet.pawl_damping > 0.0 && ratchet.cold_temperature > 0.0) {
+            return Err(Unsolved::NoNoise);
+        }
+        let climb = (ratchet.load.abs() * ratchet.tooth.spacing + ratchet.barrier())
+            / ratchet.vane_temperature();
+        let velocities: usize = resolution.velocities().iter().map(|degree| 2 * degree + 1).sum();
+        let on_border = (resolution.places + 1) * velocities;
+        let in_element = on_border * (resolution.places + 2) / 2;
+        let climb = climb.max(ratchet.barrier() / ratchet.cold_temperature);
+        if climb > MOST_ELEMENTS as f64 || in_element > MOST_IN_ELEMENT {
+            return Err(Unsolved::TooLarge);
+        }
+        let mesh = Mesh::new(&self.weight, resolution);
+        if mesh.elements.len() > MOST_ELEMENTS {
+            return Err(Unsolved::TooLarge);
+        }
+        let size =
+            condensed::size(&mesh.ways(), mesh.elements.len(), in_element, on_border.div_ceil(2))
+                .within_limits()?;
+        Ok((mesh, size))
     }
-    let resolution = Resolution::new(&weight, level);
-    let mesh = Mesh::new(&weight, &resolution);
-    let velocities: usize = resolution.velocities.iter().map(|degree| 2 * degree + 1).sum();
-    let on_border = (resolution.places + 1) * velocities;
-    let in_element = on_border * (resolution.places + 2) / 2;
-    if in_element > MOST_IN_ELEMENT || mesh.elements.len() > MOST_ELEMENTS {
-        return Err(Unsolved::TooLarge);
+}
+
+impl Problem for RealProblem {
+    fn directions(&self) -> Vec<Direction> {
+        Resolution::directions(&self.weight)
     }
-    let mut size = condensed::size(&mesh.borders_of(), in_element, on_border);
-    size.seconds += 1e-3 * mesh.elements.len() as f64;
-    let fits = size.seconds <= LARGEST.seconds && size.bytes <= LARGEST.bytes;
-    fits.then_some((weight, resolution, mesh, size)).ok_or(Unsolved::TooLarge)
+
+    fn size(&self, steps: &[usize]) -> Result<Size, Unsolved> {
+        Ok(self.planned(&Resolution::new(&self.weight, steps))?.1)
+    }
+
+    fn equation(&self, steps: &[usize]) -> Result<Box<dyn Equation>, Unsolved> {
+        Ok(Box::new(RealEquation::new(self, &Resolution::new(&self.weight, steps))?))
+    }
+
+    fn scales(&self) -> Scales {
+        Scales::of(&self.weight.ratchet, 0.5 * velocities::FASTEST * self.weight.speeds()[0])
+    }
+
+    fn rounding(&self) -> f64 {
+        if self.weight.overdamped { LEAST_INERTIA.sqrt() } else { 1e-7 }
+    }
 }
 
 impl RealEquation {
-    pub fn size(ratchet: &Ratchet, level: usize) -> Result<Size, Unsolved> {
-        Ok(planned(ratchet, level)?.3)
-    }
-
-    pub fn new(ratchet: &Ratchet, level: usize) -> Result<Self, Unsolved> {
-        let (weight, resolution, mesh, size) = planned(ratchet, level)?;
+    fn new(problem: &RealProblem, resolution: &Resolution) -> Result<Self, Unsolved> {
+        let (&RealProblem { weight, pawl_mass }, (mesh, size)) =
+            (problem, problem.planned(resolution)?);
         size.check()?;
-        let velocities = Velocities::new(&resolution.velocities);
+        let velocities = Velocities::new(&resolution.velocities());
         let places =
             mesh.elements.iter().map(|&shape| Places::new(&weight, shape, resolution.places));
         let places: Vec<_> = places.collect();
@@ -139,7 +180,6 @@ impl RealEquation {
         for &share in elements.iter().flat_map(|element| &element.one) {
             probability.extend((0..velocities.count()).map(|n| if n == 0 { share } else { 0.0 }));
         }
-        let pawl_mass = ratchet.pawl_mass;
         Ok(Self { weight, pawl_mass, mesh, velocities, elements, borders, probability })
     }
 
@@ -265,7 +305,7 @@ impl Equation for RealEquation {
     }
 
     fn factor(&self, tilt: Tilt, shift: f64, stop: &Stop) -> Result<Factors, Unsolved> {
-        let mut terms: Vec<_> = self.motion(shift).chain(self.borders.walls()).collect();
+        let mut terms: Vec<_> = self.motion(shift).chain(self.borders.losses()).collect();
         if tilt != Tilt::default() {
             terms.extend(self.tilted(tilt, &[]));
         }
@@ -278,21 +318,7 @@ impl Equation for RealEquation {
         let strength = 1.0 / (self.weight.ratchet.relaxation_time() * norms[heaviest]);
 
         let elements = (0..self.elements.len()).map(|index| {
-            let (mut couplings, mut returned) = (Vec::new(), Vec::new());
-            for side in self.borders.sides.iter().flatten().filter(|side| side.element == index) {
-                let passed = 1.0 + self.crossing(side, tilt, &[]);
-                let (places, traces) = (&side.moments * passed, side.traces.clone());
-                couplings.push(Coupling {
-                    face: side.border,
-                    places,
-                    velocities: side.flux.clone(),
-                    traces,
-                });
-                // A border's unknown is the sum of both flows through it, so its own is taken off again.
-                let own = self.borders.passage(side, side);
-                returned.push(Term { places: own.places * (-1.0 - passed), ..own });
-            }
-            let own = terms.iter().filter(|term| term.from == index).chain(&returned);
+            let own = terms.iter().filter(|term| term.from == index);
             let mut matrix = assembled(&own.map(Term::product).collect::<Vec<_>>());
             if index == heaviest {
                 for (column, &share) in sink.iter().enumerate().filter(|(_, share)| **share != 0.0)
@@ -300,9 +326,18 @@ impl Equation for RealEquation {
                     add_scaled(matrix.col_as_slice_mut(column), -strength * share, sink);
                 }
             }
-            (matrix, couplings)
+            matrix
         });
-        let factors = Condensed::new(elements, stop)?;
+        let channels = self.borders.ways().map(|(from, to)| Channel {
+            from: from.element,
+            to: to.element,
+            outflow: [
+                &from.moments * (1.0 + self.crossing(from, tilt, &[])),
+                from.leaving.transpose().to_owned(),
+            ],
+            inflow: [to.traces.clone(), from.leaving.clone()],
+        });
+        let factors = Condensed::new(elements, channels.collect(), stop)?;
         let mut response = Mat::zeros(self.probability.len(), 1);
         add_scaled(&mut response.col_as_slice_mut(0)[heaviest * size..], -strength, sink);
         factors.solve(&mut response);
@@ -349,6 +384,8 @@ impl Equation for RealEquation {
             pawl_leak: handed - (forward - backward) * ratchet.hop_heat(),
             vane_heat: self.rate(self.vane_flow([1.0, 0.0]), density),
             hot_heat: self.rate(self.everywhere(hot), density),
+            gross_heat: self.rate(self.borders.collisions(f64::abs), density)
+                + ratchet.vane_cold_damping * own / ratchet.vane_mass,
             collisions: haste.map(|haste| haste * self.rate(on_ramp, density)),
         }
     }

@@ -41,6 +41,25 @@ impl Orthonormal {
         std::iter::once(first).chain(others)
     }
 
+    /// By polynomial and place: the values (`order` 0) or the slopes (1).
+    pub fn table(&self, places: &[f64], order: usize) -> Vec<Vec<f64>> {
+        // The recurrence, with what its derivative adds for each degree.
+        let recur = |first: f64, added: Option<&Vec<Vec<f64>>>| {
+            let mut table = vec![vec![0.0; places.len()], vec![first; places.len()]];
+            for (n, (centre, norms)) in self.centres.iter().zip(self.norms.windows(2)).enumerate() {
+                let (added, scale) = (added.map_or(&table[0], |values| &values[n]), 1.0 / norms[1]);
+                let terms = places.iter().zip(&table[n + 1]).zip(&table[n]).zip(added);
+                let next = terms.map(|(((x, last), before), added)| {
+                    ((x - centre) * last - norms[0] * before + added) * scale
+                });
+                table.push(next.collect());
+            }
+            table.split_off(1)
+        };
+        let values = recur(1.0 / self.norms[0], None);
+        if order == 0 { values } else { recur(0.0, Some(&values)) }
+    }
+
     /// Gauss's rule, whose points are the zeros of the last one. They lie between these `ends`.
     pub fn gauss_rule(&self, ends: [f64; 2]) -> Rule {
         let last = |x: f64| self.at(x).last().unwrap_or_default();

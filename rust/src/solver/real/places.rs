@@ -53,8 +53,7 @@ pub fn integral(
     factor: impl Fn(&Node) -> f64,
 ) -> Mat<f64> {
     let shares: Vec<_> = nodes.iter().map(|node| node.share * factor(node)).collect();
-    tests.transpose()
-        * Mat::from_fn(nodes.len(), functions.ncols(), |at, n| shares[at] * functions[(at, n)])
+    tests.transpose() * (faer::ColRef::from_slice(&shares).as_diagonal() * functions)
 }
 
 pub struct Places {
@@ -80,7 +79,7 @@ impl Places {
         });
         let count = (degree + 1) * (degree + 2) / 2;
         let mut places = Self { shape, nodes, factors, degree, sums: Mat::identity(count, count) };
-        let [products, ..] = places.products(&places.nodes);
+        let products = places.products(&places.nodes, [0, 0]);
         // The second pass takes out what rounding left of the first.
         for _ in 0..2 {
             let values = &products * &places.sums;
@@ -90,32 +89,34 @@ impl Places {
         places
     }
 
-    /// By node and function: the values, and the slopes in s and in y.
-    fn products(&self, nodes: &[Node]) -> [Mat<f64>; 3] {
-        let mut found = [(); 3].map(|()| Mat::zeros(nodes.len(), self.sums.nrows()));
-        let (slope, mut across) = (self.shape.slope(), Vec::new());
-        for (at, node) in nodes.iter().enumerate() {
-            let [offset, gap] = own(&self.shape, node);
-            across.clear();
-            across.extend(self.factors[1].at(gap));
-            let along = self.factors[0].at(offset).enumerate();
-            let pairs =
-                along.flat_map(|(n, a)| across[..=self.degree - n].iter().map(move |b| (a, b)));
-            for (n, (a, b)) in pairs.enumerate() {
-                found[0][(at, n)] = a[0] * b[0];
-                found[1][(at, n)] = a[1] * b[0] - slope * a[0] * b[1];
-                found[2][(at, n)] = a[0] * b[1];
-            }
+    /// By node and function: the values, or the slopes along the lower line, or those in y.
+    fn products(&self, nodes: &[Node], orders: [usize; 2]) -> Mat<f64> {
+        let [along, across] = [0, 1].map(|axis| {
+            let places: Vec<_> = nodes.iter().map(|node| own(&self.shape, node)[axis]).collect();
+            self.factors[axis].table(&places, orders[axis])
+        });
+        let mut products = Mat::zeros(nodes.len(), self.sums.nrows());
+        let pairs = (0..=self.degree).flat_map(|a| (0..=self.degree - a).map(move |b| (a, b)));
+        for (n, (a, b)) in pairs.enumerate() {
+            let factors = along[a].iter().zip(&across[b]);
+            products
+                .col_as_slice_mut(n)
+                .iter_mut()
+                .zip(factors)
+                .for_each(|(own, (a, b))| *own = a * b);
         }
-        found
+        products
     }
 
-    pub fn with_slopes(&self, nodes: &[Node]) -> [Mat<f64>; 3] {
-        self.products(nodes).map(|products| products * &self.sums)
+    /// In s and in y.
+    pub fn slopes(&self, nodes: &[Node]) -> [Mat<f64>; 2] {
+        let [along, across] =
+            [[1, 0], [0, 1]].map(|orders| self.products(nodes, orders) * &self.sums);
+        [along - &across * self.shape.slope(), across]
     }
 
     pub fn values(&self, nodes: &[Node]) -> Mat<f64> {
-        &self.products(nodes)[0] * &self.sums
+        self.products(nodes, [0, 0]) * &self.sums
     }
 }
 

@@ -32,8 +32,6 @@ fn whole_line() -> Rule {
 /// Acts on (a, b).
 pub type Map = [[f64; 2]; 2];
 
-pub const UNCHANGED: Map = [[1.0, 0.0], [0.0, 1.0]];
-
 pub struct Velocities {
     /// Polynomials in |a|, and those that multiply a.
     even: Orthonormal,
@@ -108,18 +106,55 @@ impl Velocities {
         })
     }
 
-    /// By function and point.
-    fn values(&self, points: impl ExactSizeIterator<Item = [f64; 2]>) -> Mat<f64> {
-        let (mut values, mut vanes, mut pawl) =
-            (Mat::zeros(self.count(), points.len()), Vec::new(), Vec::new());
-        for (point, [a, b]) in points.enumerate() {
-            vanes.splice(.., self.of_vanes(a).map(|shape| shape.value));
-            pawl.splice(.., self.of_pawl(b).map(|shape| shape.value));
-            for (value, &[i, j]) in values.col_as_slice_mut(point).iter_mut().zip(&self.pairs) {
-                *value = vanes[i] * pawl[j];
-            }
+    /// By point and function.
+    fn values(&self, points: impl Iterator<Item = [f64; 2]>) -> Mat<f64> {
+        let (vanes, pawl): (Vec<_>, Vec<_>) = points.map(<(f64, f64)>::from).unzip();
+        let sizes: Vec<_> = vanes.iter().map(|a| a.abs()).collect();
+        let (even, mut odd) = (self.even.table(&sizes, 0), self.odd.table(&sizes, 0));
+        odd.iter_mut().for_each(|own| own.iter_mut().zip(&vanes).for_each(|(p, a)| *p *= a));
+        let (mut values, pawl) =
+            (Mat::zeros(vanes.len(), self.count()), self.hermite.table(&pawl, 0));
+        for (n, &[i, j]) in self.pairs.iter().enumerate() {
+            let factors = [&even, &odd][i % 2][i / 2].iter().zip(&pawl[j]);
+            values
+                .col_as_slice_mut(n)
+                .iter_mut()
+                .zip(factors)
+                .for_each(|(own, (a, b))| *own = a * b);
         }
         values
+    }
+
+    /// For each way across a border, a root of the matrix of what leaves at the speed `normal` · (a, b).
+    ///
+    /// Each root has about half as many columns as there are functions, which is what makes a solve
+    /// cheap. Along s the two ways are the two signs of a. Otherwise they are those of the eigenvalues.
+    pub fn upwind(&self, normal: [f64; 2]) -> [Mat<f64>; 2] {
+        let carried = |body: usize, kept: fn(f64) -> f64| {
+            self.form(body, |x, f, test| normal[body] * kept(x) * f.value * test.value)
+        };
+        let roots = |matrix: Mat<f64>| {
+            let Ok(modes) = matrix.self_adjoint_eigen(faer::Side::Lower) else {
+                return [(); 2].map(|()| Mat::full(self.count(), 1, f64::NAN));
+            };
+            let speeds = modes.S().column_vector();
+            [1.0, -1.0].map(|way| {
+                let moving =
+                    (0..self.count()).filter(|&n| way * speeds[n] > 1e-14 * speeds.norm_max());
+                let moving: Vec<_> = moving.map(|n| (n, (way * speeds[n]).sqrt())).collect();
+                Mat::from_fn(self.count(), moving.len(), |row, n| {
+                    modes.U()[(row, moving[n].0)] * moving[n].1
+                })
+            })
+        };
+        if normal[1] != 0.0 {
+            return roots(carried(0, |a| a) + carried(1, |b| b));
+        }
+        let [ahead, _] = roots(carried(0, |a| a.max(0.0)));
+        let sign = |row: usize| if self.pairs[row][0] % 2 == 1 { -1.0 } else { 1.0 };
+        let behind =
+            Mat::from_fn(ahead.nrows(), ahead.ncols(), |row, n| sign(row) * ahead[(row, n)]);
+        [ahead, behind]
     }
 
     /// What leaves at the speed `normal` · (a, b), where that is positive, and lands at `map` (a, b).
@@ -146,7 +181,7 @@ impl Velocities {
         }
         let landed = points.iter().map(|[a, b]| map.map(|row| row[0] * a + row[1] * b));
         let before = self.values(points.iter().copied());
-        let after = if map == UNCHANGED { before.clone() } else { self.values(landed) };
+        let after = self.values(landed);
         Flux { points, weights, before, after }
     }
 }
@@ -163,9 +198,7 @@ impl Flux {
     fn tested(&self, tests: &Mat<f64>, factor: impl Fn([f64; 2]) -> f64) -> Mat<f64> {
         let weights: Vec<_> =
             self.points.iter().zip(&self.weights).map(|(&at, w)| w * factor(at)).collect();
-        let weighted =
-            Mat::from_fn(tests.nrows(), tests.ncols(), |n, at| tests[(n, at)] * weights[at]);
-        weighted * self.before.transpose()
+        tests.transpose() * (faer::ColRef::from_slice(&weights).as_diagonal() * &self.before)
     }
 
     /// The matrix of what lands, with each (a, b) weighted by `factor`.

@@ -14,17 +14,19 @@ pub struct Weight {
     pub ratchet: Ratchet,
     /// T. Polynomials cannot follow tails that are much hotter, so it is the hottest that the vanes get.
     pub temperature: f64,
+    /// Whether its pawl stands for a lighter one, whose velocity is Maxwell's.
+    pub overdamped: bool,
     /// The greatest exponent.
     peak: f64,
 }
 
 impl Weight {
-    pub fn new(ratchet: Ratchet) -> Self {
+    pub fn new(ratchet: Ratchet, overdamped: bool) -> Self {
         let (bath, own) = (ratchet.total_vane_damping(), ratchet.vane_temperature());
         let pawl = RUBBING * ratchet.pawl_damping * ratchet.tooth.steepest().powi(2);
         let temperature = own.max((bath * own + pawl * ratchet.cold_temperature) / (bath + pawl));
         let peak = (-ratchet.load * ratchet.tooth.spacing / temperature).max(0.0);
-        Self { ratchet, temperature, peak }
+        Self { ratchet, temperature, overdamped, peak }
     }
 
     /// The thermal speeds of the vanes and of the pawl.

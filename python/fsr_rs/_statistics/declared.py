@@ -1,0 +1,131 @@
+"""Each measured column, declared once: what it rests on, when it exists, and when it is zero."""
+
+import enum
+from collections.abc import Callable
+from typing import NamedTuple
+
+from .._model.ratchet import Ratchet
+
+
+class Rests(enum.Flag):
+    """What must have been seen, or resolved, for a column to be known."""
+
+    FORWARD = enum.auto()
+    BACKWARD = enum.auto()
+    NET_HOPS = enum.auto()
+    COLLISIONS = enum.auto()
+    """Their number."""
+    PAWL_HEAT = enum.auto()
+    HOT_HEAT = enum.auto()
+    COLD_HEAT = enum.auto()
+    VANE_HEAT = enum.auto()
+    DISTANCE_VARIANCE = enum.auto()
+    HEAT_VARIANCE = enum.auto()
+
+    ONE_WAY = FORWARD | BACKWARD
+    HEATS = PAWL_HEAT | HOT_HEAT | COLD_HEAT | VANE_HEAT
+
+
+Test = Callable[[Ratchet], bool]
+
+
+class Column(NamedTuple):
+    rests_on: Rests
+    is_zero: Test = lambda _: False
+    exists: Test = lambda _: True
+    stand_in: str | None = None
+    """The target that takes its place where it does not exist."""
+
+
+def _unloaded(ratchet: Ratchet) -> bool:
+    return ratchet.load == 0
+
+
+def _one_temperature(ratchet: Ratchet) -> bool:
+    return ratchet.hot_temperature == ratchet.cold_temperature
+
+
+def in_equilibrium(ratchet: Ratchet) -> bool:
+    return _unloaded(ratchet) and (
+        _one_temperature(ratchet) or _insulated(ratchet) or not ratchet.vane_damping
+    )
+
+
+def _insulated(ratchet: Ratchet) -> bool:
+    """Whether nothing can reach the cold bath."""
+    return not (ratchet.vane_cold_damping or ratchet.pawl_takes_heat)
+
+
+def _stands_still(ratchet: Ratchet) -> bool:
+    return in_equilibrium(ratchet) or (_unloaded(ratchet) and not ratchet.rectifies)
+
+
+def _no_hot_heat(ratchet: Ratchet) -> bool:
+    return in_equilibrium(ratchet) or not ratchet.vane_damping
+
+
+def _has_entropy(ratchet: Ratchet) -> bool:
+    return ratchet.hot_temperature > 0 and ratchet.cold_temperature > 0
+
+
+def _drops(ratchet: Ratchet) -> bool:
+    return not ratchet.back_angle_deg
+
+
+_RATIO = Rests.NET_HOPS | Rests.HOT_HEAT
+_OF_A_MACHINE = Column(
+    _RATIO,
+    exists=lambda each: not (_one_temperature(each) or _unloaded(each)),
+    stand_in="forward_rate",
+)
+DECLARED = {
+    "hop_rate": Column(Rests.NET_HOPS, _stands_still),
+    "mean_velocity": Column(Rests.NET_HOPS, _stands_still),
+    "forward_rate": Column(Rests.FORWARD),
+    "backward_rate": Column(Rests.BACKWARD),
+    "power": Column(Rests.NET_HOPS, _unloaded),
+    "hot_heat_rate": Column(Rests.HOT_HEAT, _no_hot_heat),
+    "cold_heat_rate": Column(
+        Rests.COLD_HEAT, lambda each: in_equilibrium(each) or _insulated(each)
+    ),
+    "collision_rate": Column(Rests.COLLISIONS),
+    "efficiency": Column(_RATIO, _unloaded, lambda each: not _no_hot_heat(each)),
+    "entropy_rate": Column(Rests.COLD_HEAT, in_equilibrium, _has_entropy),
+    "hop_heat_rate": Column(Rests.FORWARD, exists=_drops),
+    "collision_heat_rate": Column(
+        Rests.PAWL_HEAT,
+        lambda each: not _drops(each) and (in_equilibrium(each) or not each.pawl_takes_heat),
+    ),
+    "vane_cold_heat_rate": Column(
+        Rests.VANE_HEAT, lambda each: in_equilibrium(each) or not each.vane_cold_damping
+    ),
+    "engine_efficiency": _OF_A_MACHINE,
+    "share_of_carnot": _OF_A_MACHINE,
+    "coefficient_of_performance": _OF_A_MACHINE,
+    "diffusion": Column(Rests.DISTANCE_VARIANCE),
+    "power_variance": Column(Rests.DISTANCE_VARIANCE, _unloaded),
+    "hot_heat_variance": Column(
+        Rests.HEAT_VARIANCE,
+        lambda each: not each.vane_damping or (_unloaded(each) and _insulated(each)),
+    ),
+    "cold_heat_variance": Column(Rests.HEAT_VARIANCE, _insulated),
+    "work_heat_covariance": Column(Rests.DISTANCE_VARIANCE, _unloaded),
+    "displacement_heat_covariance": Column(
+        Rests.DISTANCE_VARIANCE,
+        lambda each: _unloaded(each) and (_insulated(each) or not each.has_direction),
+    ),
+    "uncertainty_product": Column(
+        Rests.DISTANCE_VARIANCE | Rests.NET_HOPS,
+        exists=lambda each: _has_entropy(each) and not _stands_still(each),
+        stand_in="diffusion",
+    ),
+}
+
+
+def resting_on(source: Rests, ratchet: Ratchet) -> list[str]:
+    """The columns that are unknown without it. Work under no load is zero however few the hops."""
+    return [
+        name
+        for name, column in DECLARED.items()
+        if column.rests_on & source and not (column.is_zero is _unloaded and _unloaded(ratchet))
+    ]

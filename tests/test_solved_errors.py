@@ -1,0 +1,254 @@
+"""Ratchets on which one direction of the grid lags the others, and how "auto" spends its time."""
+
+import math
+import warnings
+
+import numpy as np
+import polars as pl
+import pytest
+from support import BRISK, ERRORS, IDEAL, assert_near, measured
+
+import fsr_rs as fsr
+from fsr_rs import Ratchet
+from fsr_rs._measuring import race, sampling
+from fsr_rs._running.run import Run
+from fsr_rs._running.solves import Direction
+from fsr_rs._running.state import Progress
+from fsr_rs._statistics.declared import DECLARED
+from fsr_rs._statistics.refinement import Stencil, size
+
+CREEPING = Ratchet(
+    load=0.9,
+    vane_mass=21,
+    pawl_mass=0.018,
+    stiffness=3.7,
+    angle_deg=59,
+    vane_damping=340,
+    spacing=2.66,
+)
+STICKY = Ratchet(
+    load=-0.45,
+    hot_temperature=1.4,
+    vane_mass=3.4,
+    pawl_mass=0,
+    stiffness=5.2,
+    angle_deg=42,
+    pawl_damping=38,
+    spacing=1.52,
+)
+LOADED = Ratchet(
+    load=13, hot_temperature=3, vane_mass=13, pawl_mass=0.00094, stiffness=5.6, spacing=1.76
+)
+SAWTOOTH = Ratchet(
+    load=0.23,
+    hot_temperature=2.6,
+    vane_mass=1.1,
+    pawl_mass=0.0016,
+    stiffness=3.6,
+    angle_deg=47,
+    spacing=math.tan(math.radians(47)),
+)
+TINY_TOOTH = Ratchet(
+    load=-0.777,
+    hot_temperature=2.18,
+    cold_temperature=55.8,
+    vane_mass=8.56,
+    pawl_mass=0,
+    vane_damping=1.69,
+    pawl_damping=1.73,
+    stiffness=0.0936,
+    height=0.0621,
+    spacing=0.1687162417,
+    angle_deg=56.18,
+    back_angle_deg=3.73,
+)
+# Each with a column's value and error, from long trajectories or far finer grids.
+HARD = {
+    "damped vanes": (
+        fsr.measure,
+        Ratchet(vane_damping=30, load=0.5),
+        "backward_rate",
+        2.676e-4,
+        1.4e-6,
+    ),
+    "creeping vanes": (fsr.measure, CREEPING, "hot_heat_rate", 0.003674, 1.3e-5),
+    "sticky pawl": (fsr.measure, STICKY, "power", -0.00473, 1e-5),
+    "past stall": (fsr.measure, LOADED, "forward_rate", 0.00520, 2e-5),
+    "sawtooth": (fsr.fluctuations, SAWTOOTH, "displacement_heat_covariance", 0.7803, 2e-4),
+}
+
+
+@pytest.mark.parametrize(("function", "ratchet", "name", "value", "error"), HARD.values(), ids=HARD)
+def test_the_error_covers_the_truth_whatever_the_target(function, ratchet, name, value, error):
+    truth = {name: value, f"{name}_se": error}
+    for target, sharp in (({}, 0.3), ({"target": name, "precision": 0.02}, 0.02)):
+        row = measured(ratchet, function, method="solve", **target)
+        assert (row["converged"], row["method"]) == (True, "solve")
+        assert_near(row, name, truth, sharp=sharp)
+
+
+def test_a_tooth_far_lower_than_the_pawls_spread_is_right_or_not_converged(work_clock):
+    row = measured(TINY_TOOTH, method="solve", precision=0.1, max_seconds=2)
+    assert not row["converged"] or abs(row["efficiency"] - 0.519) < ERRORS * row["efficiency_se"]
+
+
+def test_errors_do_not_cancel_in_a_stall_load():
+    row = measured(Ratchet(pawl_damping=30, stiffness=5, pawl_mass=0), fsr.stall, precision=0.05)
+    assert (row["converged"], row["method"]) == (True, "solve")
+    assert_near(row, "load", {"load": 0.248, "load_se": 0.001}, sharp=0.05)
+
+
+def test_a_density_and_its_currents_have_errors_that_cover_finer_grids():
+    rough, fine = (fsr.steady_state(Ratchet(), points=30, precision=p) for p in (None, 0.004))
+    row = rough.filter((pl.col("offset") - 1.767).abs() < 0.01, (pl.col("v") + 0.462).abs() < 0.01)
+    assert_near(
+        row.row(0, named=True), "density", {"density": 0.0151, "density_se": 2e-4}, sharp=0.1
+    )
+    for name in ("density", "offset_current", "v_current"):
+        errors = np.hypot(rough[f"{name}_se"], fine[f"{name}_se"])
+        assert ((rough[name] - fine[name]).abs() <= ERRORS * errors).all(), name
+
+
+def test_a_tilt_finds_running_vanes_whatever_the_other_tilts():
+    ratchet = IDEAL.replace(back_angle_deg=30, load=0.5)
+    alone = fsr.large_deviations(ratchet, "hops", [-0.5]).row(0, named=True)
+    truth = {"cumulant_function": 0.2325, "cumulant_function_se": 1e-4}
+    assert_near(alone, "cumulant_function", truth, sharp=0.01)
+    for tilts in ([-0.5, -0.01], np.linspace(-1, 1, 21)):
+        among = fsr.large_deviations(ratchet, "hops", tilts).filter(tilt=-0.5).row(0, named=True)
+        for name in ("cumulant_function", "value", "cumulant_function_se"):
+            assert among[name] == pytest.approx(alone[name], rel=1e-3 if "_se" in name else 1e-5)
+
+
+def test_an_infinite_efficiency_is_as_rare_as_no_heat():
+    table = fsr.efficiency_deviations(Ratchet(), [1e300, -1e300])
+    assert table["rate_function"].to_list() == pytest.approx([0.0009] * 2, rel=0.05)
+
+
+@pytest.mark.parametrize("fields", [{}, {"pawl_mass": 0}, {"vane_cold_damping": 1}], ids=str)
+@pytest.mark.parametrize("back", [0, 10])
+def test_in_equilibrium_what_is_declared_zero_is_zero_within_its_error(fields, back):
+    ratchet = Ratchet(load=0, hot_temperature=1, back_angle_deg=back, **fields)
+    row = measured(ratchet, target="forward_rate")
+    zeros = [n for n, column in DECLARED.items() if column.is_zero(ratchet) and n in row]
+    assert (row["method"], "cold_heat_rate" in zeros) == ("solve", True)
+    for name in set(zeros) - {"efficiency"}:
+        assert abs(row[name]) <= ERRORS * row[f"{name}_se"] < 1e-4, name
+
+
+def test_each_direction_adds_its_change_and_the_worst_is_refined():
+    def value(grid):
+        return np.array(1 + 0.5 ** grid[0] + 0.01 * 0.5 ** grid[1])
+
+    stencil = Stencil.first([Direction("slow", 1, None), Direction("quick", 0, None)])
+    found, shifts = stencil.combine({grid: value(grid) for grid in stencil.grids})
+    assert found == pytest.approx(value((2, 1)))
+    assert size(shifts) > found - 1
+    assert stencil.refined(stencil.by_direction(shifts), lambda _: True).base == (2, 0)
+    assert stencil.refined(stencil.by_direction(shifts), lambda grid: grid[0] < 3) is None
+
+
+@pytest.fixture
+def no_trajectories(monkeypatch):
+    monkeypatch.setattr(Run, "advance", None)
+
+
+@pytest.mark.usefixtures("no_trajectories")
+@pytest.mark.parametrize(
+    ("ratchet", "target", "why"),
+    [
+        (Ratchet(load=0, hot_temperature=1), "efficiency", "has no meaning here"),
+        (Ratchet(load=0, hot_temperature=1), "hop_rate", "is exactly zero"),
+        (Ratchet(back_angle_deg=30, pawl_mass=0), "hop_heat_rate", "has no meaning here"),
+        (IDEAL.replace(back_angle_deg=30), "cold_heat_rate", "is exactly zero"),
+        (Ratchet(load=0, back_angle_deg=45), "hop_rate", "is exactly zero"),
+    ],
+)
+def test_a_target_that_is_zero_or_null_ends_at_once(ratchet, target, why):
+    with pytest.warns(fsr.StatisticsWarning, match=f"{target} {why}"):
+        row = measured(ratchet, target=target)
+    assert (row["method"], row["converged"]) == ("solve", False)
+    assert row["forward_rate"] > 0
+
+
+def test_no_efficiency_is_rare_in_equilibrium():
+    table = fsr.efficiency_deviations(Ratchet(load=0, hot_temperature=1))
+    assert table["converged"].all()
+    assert set(table["rate_function"]) == {0}
+
+
+@pytest.mark.parametrize("method", ["auto", "direct"])
+@pytest.mark.parametrize("tolerance", [5e-5, {"power": 5e-5}, "power=5e-5"], ids=str)
+def test_a_tolerance_lets_a_sweep_converge_across_stall(method, tolerance):
+    loads = np.array([0.5, 1, 1.1]) * fsr.theory.ideal_stall_load(IDEAL)
+    run = {"target": "power", "precision": 0.01, "tolerance": tolerance, "method": method}
+    table = fsr.measure(fsr.sweep(IDEAL, load=loads), max_seconds=600, seed=1, **run)
+    assert table["converged"].all()
+    assert (table["power_se"] <= (0.01 * table["power"].abs()).clip(5e-5)).all()
+    assert abs(table["power"][1]) <= ERRORS * table["power_se"][1]
+    assert '"tolerance"' in table["repeat_with"][0]
+
+
+@pytest.mark.parametrize("tolerance", [-1, math.nan, {"powr": 1}, {"hop_rate": 1}, "tight", [1]])
+def test_a_bad_tolerance_is_refused(tolerance):
+    with pytest.raises((ValueError, TypeError), match=r"tolerance|did you mean 'power'"):
+        fsr.measure(IDEAL, target="power", tolerance=tolerance)
+
+
+def test_the_method_that_promises_less_work_leads_and_the_other_still_gets_turns():
+    quick, slow = Progress(spent=1, turn=1, left=2), Progress(spent=1, turn=1, left=9)
+    assert race.solver_is_next(quick, slow)
+    assert not race.solver_is_next(slow, quick)
+    assert race.solver_is_next(slow._replace(spent=0.1, turn=0.1), quick)
+
+
+def test_a_sticky_pawl_is_left_to_the_solver(work_clock):
+    row = measured(Ratchet(pawl_damping=20, load=0.2), max_seconds=10, threads=1)
+    assert (row["method"], row["converged"]) == ("solve", True)
+
+
+def test_the_solver_comes_back_once_trajectories_prove_slow_and_so_does_a_resumed_run(
+    tmp_path, monkeypatch
+):
+    ratchet, turn, turns = Ratchet(load=2.5), sampling.turn, []
+    expected = measured(ratchet, method="solve", precision=0.01)
+    # Trajectories look all but free, until they have run.
+    monkeypatch.setattr("fsr_rs._measuring.cost.Need.progress", Progress(0, 1e-4, 1e-4))
+
+    def interrupted(task):
+        turns.append((yield from turn(task)))
+        if len(turns) == 1:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(sampling, "turn", interrupted)
+    with pytest.raises(fsr.Interrupted):
+        measured(ratchet, checkpoint=tmp_path, precision=0.01)
+    row = measured(ratchet, checkpoint=tmp_path, precision=0.01)
+    assert (row["method"], row["efficiency"]) == ("solve", expected["efficiency"])
+
+
+def test_a_hopeless_row_ends_early_with_the_solvers_columns(work_clock, monkeypatch):
+    monkeypatch.setattr("fsr_rs._running.memory.room", lambda: 3e7)
+    with pytest.warns(fsr.StatisticsWarning, match="trajectories would not serve either"):
+        row = measured(Ratchet(), precision=1e-6, max_seconds=5, threads=1)
+    assert (row["method"], row["converged"]) == ("solve", False)
+    assert_near(row, "efficiency", 0.13968, sharp=0.02)
+
+
+@pytest.mark.parametrize("function", [fsr.stall, lambda r: fsr.large_deviations(r, "hops")])
+def test_a_pawl_that_never_opens_is_not_blamed_on_time(function):
+    with warnings.catch_warnings(record=True, action="always") as told:
+        assert not function(Ratchet(cold_temperature=2e-15))["converged"].any()
+    assert told
+    assert not any("max_seconds" in str(each.message) for each in told)
+
+
+def test_the_averaged_model_warns_of_vanes_that_forget_faster_than_the_pawl():
+    with pytest.warns(fsr.StatisticsWarning, match="vanes forget their velocity"):
+        fsr.measure(CREEPING, integrator="averaged", target="hot_heat_rate")
+
+
+def test_all_of_the_distances_fluctuations_are_null_together(work_clock):
+    row = measured(BRISK.replace(stiffness=40), fsr.fluctuations, method="direct", max_seconds=0.3)
+    assert row["hot_heat_variance"] > 0
+    assert (row["diffusion"], row["displacement_heat_covariance"]) == (None, None)
