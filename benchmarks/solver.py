@@ -17,7 +17,6 @@ from fsr_rs._statistics.convergence import AVERAGED
 
 import fsr_rs as fsr
 from fsr_rs import _core
-from fsr_rs._model.ratchet import as_values
 from fsr_rs._statistics.solved import solved_estimate
 
 COLUMNS = ("hop_rate", "forward_rate", "backward_rate", "power", "hot_heat_rate", "cold_heat_rate")
@@ -64,7 +63,7 @@ def on_finer_grids(ratchets: list[fsr.Ratchet], levels: list[int]) -> list[dict 
     def finest(ratchet: fsr.Ratchet, level: int) -> dict | None:
         for finer in (level + 2, level + 1):
             with contextlib.suppress(_core.UnsolvedError):
-                numbers = _core.Grid(as_values(ratchet), finer, True).numbers(False, _core.Stop())
+                numbers = _core.Grid(ratchet.core, finer, True).numbers(False, _core.Stop())
                 return solved_estimate(ratchet, [numbers] * 3, finer, AVERAGED).row
         return None
 

@@ -10,6 +10,7 @@ from hypothesis import HealthCheck, settings
 from fsr_rs._measuring import queue
 from fsr_rs._running.batches import Solves
 from fsr_rs._running.run import Run
+from fsr_rs._running.solves import Guide
 
 settings.register_profile(
     "seeded",
@@ -40,7 +41,11 @@ def work_clock(monkeypatch):
         nonlocal spent
         solves._hand_out()
         oldest, batch = next(iter(solves.running.items()))
-        spent += sum(each.seconds for each in batch if each.seconds > FIRST_GRID_SECONDS)
+        spent += sum(
+            each.seconds
+            for each in batch
+            if each.seconds > FIRST_GRID_SECONDS and not isinstance(each, Guide)
+        )
         concurrent.futures.wait([oldest])
         return solves._collect([oldest])
 

@@ -64,7 +64,7 @@ def test_every_logged_collision_conserves_energy_at_a_wall(ratchet, seed):
     )
     log = fsr.collision_log(ratchet, duration=30, seed=seed, start=start)
     assert "ramp" in log["kind"]
-    x, y, v, u, after_v, after_u = log[:, 2:].to_numpy().T
+    x, y, v, u, after_v, after_u = log[:, 2:8].to_numpy().T
     np.testing.assert_allclose(
         kinetic(ratchet, after_v, after_u), kinetic(ratchet, v, u), rtol=1e-11
     )

@@ -10,7 +10,6 @@ from support import BOTH, BRISK, ERRORS, assert_near, measured, rates_of
 import fsr_rs as fsr
 from fsr_rs import _core
 from fsr_rs._methods import SAMPLERS
-from fsr_rs._model.ratchet import as_values
 from fsr_rs._running.plan import Ensemble, Plan
 from fsr_rs._running.settings import Settings
 from fsr_rs._running.workers import Threads
@@ -19,7 +18,7 @@ WRONG = BRISK.replace(load=2.5, hot_temperature=1, vane_mass=4, stiffness=9)
 
 
 def totals(ratchet, guided_as, steps, integrator="exact"):
-    guide = _core.guide(as_values(guided_as), "guided", 3)
+    guide = _core.guide(guided_as.core, "guided", 3)
     plan = Plan.choose(ratchet, Settings(integrator=integrator), SAMPLERS["guided"])
     plan = dataclasses.replace(plan, guide=guide)
     ensemble = Ensemble(plan, plan.start(1, "test", 0, 1024), plan.burn_in_steps + steps)
@@ -57,7 +56,7 @@ def test_the_right_guide_takes_out_most_of_the_noise():
 def test_a_wrong_or_missing_guide_leaves_the_estimate_true(monkeypatch, method, fault):
     guide = _core.guide
     wrong = WRONG if fault == "wrong" else WRONG.replace(vane_damping=0, pawl_damping=0)
-    monkeypatch.setattr(_core, "guide", lambda _, *rest: guide(as_values(wrong), *rest))
+    monkeypatch.setattr(_core, "guide", lambda _, *rest: guide(wrong.core, *rest))
     precision = 0.005 if method == "direct" else 0.04
     row = measured(BRISK, method=method, target=BOTH, precision=precision)
     plain = rates_of(BRISK, duration=5e3, step_scale=0.4, seed=1)

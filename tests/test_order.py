@@ -35,10 +35,12 @@ SHORTER = 3
 
 
 @pytest.mark.parametrize("back", [0, 15])
-@pytest.mark.parametrize("integrator", INTEGRATORS)
+@pytest.mark.parametrize("integrator", RUNS)
 def test_every_column_has_its_integrators_order(integrator, back):
     (fields, scale, duration), order = RUNS[integrator], INTEGRATORS[integrator].order
     ratchet = BUSY.replace(back_angle_deg=back, **fields)
+    # A steep back shortens the usual step.
+    scale *= 2 if back and integrator == "exact" else 1
     model = "averaged" if integrator == "averaged" else "exact"
     truth = measured(
         ratchet, method="solve", integrator=model, precision=2e-3, target="forward_rate"

@@ -159,7 +159,7 @@ def no_trajectories(monkeypatch):
     [
         (Ratchet(load=0, hot_temperature=1), "efficiency", "has no meaning here"),
         (Ratchet(load=0, hot_temperature=1), "hop_rate", "is exactly zero"),
-        (Ratchet(back_angle_deg=30, pawl_mass=0), "hop_heat_rate", "has no meaning here"),
+        (Ratchet(back_angle_deg=30, stiffness=3), "hop_heat_rate", "has no meaning here"),
         (IDEAL.replace(back_angle_deg=30), "cold_heat_rate", "is exactly zero"),
         (Ratchet(load=0, back_angle_deg=45), "hop_rate", "is exactly zero"),
     ],

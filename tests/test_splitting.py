@@ -17,7 +17,6 @@ from support import (
 import fsr_rs as fsr
 from fsr_rs import _core
 from fsr_rs._methods import INTEGRATORS, SAMPLERS, splitting
-from fsr_rs._model.ratchet import as_values
 from fsr_rs._running.plan import Ensemble, Plan
 from fsr_rs._running.settings import Settings
 from fsr_rs._running.workers import Threads
@@ -125,7 +124,7 @@ def test_rescaling_the_weights_adds_no_bias_even_with_few_walkers():
     """That bias would go as one over the walkers, of which these replicas have a quarter."""
     ratchet = IDEAL.replace(load=0, hot_temperature=1, stiffness=12, vane_mass=1)
     plan = Plan.choose(ratchet, Settings(step_scale=0.3), SAMPLERS["splitting"])
-    guide = _core.guide(as_values(ratchet), "splitting", 2)
+    guide = _core.guide(ratchet.core, "splitting", 2)
     plan = dataclasses.replace(plan, walkers=plan.walkers // 4, guide=guide)
     ensemble = Ensemble(plan, plan.start(1, "test", 0, 512), 12 * plan.burn_in_steps)
     list(Threads(2).work([ensemble]))

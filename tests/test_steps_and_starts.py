@@ -146,7 +146,7 @@ def test_runs_at_two_steps_stay_two_rows():
     assert both["step_scale"].to_list() == [1, 32]
 
 
-def test_auto_splits_only_where_the_target_is_rare():
+def test_auto_splits_only_where_the_target_is_rare(work_clock):
     ratchets = [
         fsr.Ratchet(stiffness=4, load=0.5, pawl_mass=0.1),
         fsr.Ratchet(stiffness=50, load=9, pawl_mass=0.1),

@@ -17,7 +17,9 @@ from ._experiments.stall import stall
 from ._experiments.steady_state import steady_state
 from ._experiments.trace import collision_log, trace
 from ._model.collide import collide
-from ._model.ratchet import Ratchet, sweep
+from ._model.ratchet import Ratchet
+from ._model.soft import SoftRatchet
+from ._model.sweeps import sweep
 from ._statistics.summarize import summarize
 from ._tables.results import load, portable, save
 from ._tables.text import with_error
@@ -30,6 +32,7 @@ __all__ = [
     "CheckpointError",
     "Interrupted",
     "Ratchet",
+    "SoftRatchet",
     "StatisticsWarning",
     "Study",
     "__version__",

@@ -24,17 +24,18 @@ from .._experiments.hop_log import hop_log
 from .._experiments.optimize import optimize
 from .._experiments.stall import stall
 from .._experiments.steady_state import steady_state
-from .._model.ratchet import Ratchet, describe
+from .._model.model import describe
 from .._model.spelling import parse_number, recognized, spellings
+from .._model.sweeps import field_names, sweep
 from .._running.settings import WRITTEN, Settings
 from .._tables import results
-from .._tables.columns import FIELDS, FLUCTUATIONS, TARGETS
+from .._tables.columns import DERIVED, FIELDS, FLUCTUATIONS, TARGETS
 from .._tables.text import PRINTED, text_table, varying_fields
 from ..study import Study, read_study
 from ..study._study import partial_path
 from ..study._text import parse_setting, parse_values
 from .curves import curves_through
-from .parser import defaults_of
+from .parser import OTHER_FIELDS, defaults_of
 from .streams import outliving_the_terminal
 
 LISTED_RATCHETS = 30
@@ -84,10 +85,15 @@ def _dry_run(study: Study) -> None:
 
 
 def _study(options: argparse.Namespace) -> Study:
-    study = read_study(options.study) if options.study else Study([Ratchet()])
-    texts = {name: getattr(options, name) for name in FIELDS if getattr(options, name) is not None}
-    fields = {name: parse_values(name, text) for name, text in texts.items()}
-    return study.override(**fields, **_settings(options))
+    texts = {name: getattr(options, name) for name in (*FIELDS, *OTHER_FIELDS)} | options.parameters
+    fields: dict[str, Any] = {
+        name: text if name == "potential" else parse_values(name, text)
+        for name, text in texts.items()
+        if text is not None
+    }
+    if options.study:
+        return read_study(options.study).override(**fields, **_settings(options))
+    return Study(sweep(**fields)).override(**_settings(options))
 
 
 def _carry_out(
@@ -196,10 +202,11 @@ def _stall(options: argparse.Namespace) -> None:
 
 
 def _optimize(options: argparse.Namespace) -> None:
-    bounds = {}
+    bounds, fields = {}, (*DERIVED, *field_names(_study(options).ratchets))
     for part in options.bounds.split(","):
         name, _, span = part.partition("=")
-        name = recognized(name, spellings(FIELDS)) or checks.choice("field", name, FIELDS)
+        if (name := name.strip()) not in fields:
+            name = recognized(name, spellings(fields)) or checks.choice("field", name, fields)
         if span.count(":") != 1:
             raise ValueError(f"write the bounds of {name} as {name}=low:high, not {part!r}")
         bounds[name] = [parse_number(name, end) for end in span.split(":")]
@@ -216,7 +223,7 @@ def _optimize(options: argparse.Namespace) -> None:
 def _steady_state(options: argparse.Namespace) -> None:
     def text(table: pl.DataFrame) -> str:
         peak = table.sort("density").row(-1, named=True)
-        place = f"offset {peak['offset']:.3g} and v {peak['v']:.3g}"
+        place = " and ".join(f"{name} {peak[name]:.3g}" for name in table.columns[:2])
         return f"{table.height} points. The density peaks at {peak['density']:.3g}, at {place}."
 
     points = {} if options.points is None else {"points": parse_number("points", options.points)}

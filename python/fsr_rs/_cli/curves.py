@@ -8,7 +8,8 @@ import polars as pl
 from .._base.errors import StatisticsWarning, warn
 from .._experiments.measure import measure
 from .._measuring.choice import unsolvable
-from .._model.ratchet import Ratchet, sweep
+from .._model.model import Model
+from .._model.sweeps import sweep
 from .._running.settings import Settings
 
 POINTS = 41
@@ -17,7 +18,7 @@ PRECISION, SECONDS = 0.01, 20.0
 
 
 def curves_through(
-    ratchets: list[Ratchet], field: str, integrator: str = Settings.integrator
+    ratchets: list[Model], field: str, integrator: str = Settings.integrator
 ) -> dict[str, pl.DataFrame]:
     """The solution and the paper's theory over the range of `field`, where they hold."""
     from .. import theory
@@ -31,7 +32,7 @@ def curves_through(
         if served := [each for each in dense if not unsolvable(each, settings)]:
             solved = measure(
                 served,
-                target="forward_rate",
+                target="forward_rate" if served[0].vane_mass else "hop_rate",
                 precision=PRECISION,
                 max_seconds=SECONDS,
                 integrator=settings.integrator,
@@ -39,7 +40,7 @@ def curves_through(
             )
             if solved["converged"].any():
                 curves["solved"] = solved
-        if vertical := [each for each in dense if not each.back_angle_deg]:
+        if vertical := [each for each in dense if each.traits.drops]:
             curves["theory"] = theory.rates(vertical)
     if "solved" not in curves:
         warn("no solved curve is drawn, since the solver cannot give these ratchets")

@@ -1,9 +1,13 @@
 """The flags, which follow from the fields, the settings and the functions' signatures."""
 
 import argparse
+import contextlib
 import inspect
+import itertools
 import re
+import warnings
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any, NoReturn
 
 from .. import _core
@@ -16,8 +20,11 @@ from .._experiments.stall import stall
 from .._experiments.steady_state import steady_state
 from .._model.ratchet import Ratchet
 from .._model.spelling import SYMBOLS, recognized, spellings
+from .._model.sweeps import field_names
 from .._running.settings import WRITTEN, Settings
 from .._tables.columns import FIELDS
+from .._tables.fields import SOFT_FIELDS, soft_fields
+from ..study._study import STUDY_SUFFIXES, read_study
 
 RANGES = (
     "The ratchet's parameters, with their defaults in brackets. Each takes one value (1.5), a list "
@@ -39,11 +46,16 @@ MEANINGS = {
     "vane_cold_damping": "a friction of the cold bath on the vanes themselves",
     "back_angle_deg": "the angle of the tooth's back from the vertical, in degrees",
 }
+OTHER_FIELDS = {
+    "barrier": "sets the stiffness, so that k h^2/2 is this",
+    "flat": "sets the spacing, so that the floor between two teeth is this long",
+    "potential": "a formula in x and y, for a soft ratchet; each of its parameters is a flag too",
+    "pawl_shift": "how far y moves in each period of a soft ratchet (0)",
+}
 # Quantities that users look for, and that follow from the fields.
-DERIVED = dict.fromkeys(
-    ("--barrier", "--U0", "--u0"),
-    "the barrier is stiffness * height^2 / 2, so set --stiffness or --height",
-) | dict.fromkeys(("--slope", "--c"), "the ramp's slope is 1/tan(angle_deg), so set --angle-deg")
+HINTS = dict.fromkeys(("--U0", "--u0"), "set --barrier, --stiffness or --height") | dict.fromkeys(
+    ("--slope", "--c"), "the ramp's slope is 1/tan(angle_deg), so set --angle-deg"
+)
 COMMANDS = {
     "run": (
         "measure power, heat and efficiency, with errors",
@@ -99,6 +111,8 @@ def _add_study(
     for name in FIELDS:
         about = f"{MEANINGS[name]} ({getattr(Ratchet, name):g})"
         fields.add_argument(_flag(name), _flag(SYMBOLS[name][0]), metavar="X", help=about)
+    for name, about in OTHER_FIELDS.items():
+        fields.add_argument(_flag(name), metavar="X", help=about)
     settings = command.add_argument_group("settings")
     for name, default in defaults.items():
         written = WRITTEN[name]
@@ -185,21 +199,44 @@ def _usual_spelling(flag: re.Match[str]) -> str:
     return _flag(field) if field else flag[0].replace("_", "-")
 
 
+def _parameters(arguments: Sequence[str]) -> tuple[str, ...]:
+    """Those of the potential that a flag gives, or else a study file."""
+    words = [part for word in arguments for part in word.split("=", word.startswith("--"))]
+    for flag, value in itertools.pairwise(words):
+        if flag == "--potential":
+            return soft_fields([value])[len(SOFT_FIELDS) :]
+    for flag, value in itertools.pairwise(words):
+        is_study = value.lower().endswith(STUDY_SUFFIXES) and flag != "--out"
+        if is_study and Path(value).is_file():
+            # A fault in it is told when it is read in earnest.
+            with contextlib.suppress(ValueError, OSError), warnings.catch_warnings(action="ignore"):
+                names = field_names(read_study(value).ratchets)
+                return tuple(name for name in names if name not in (*FIELDS, *SOFT_FIELDS))
+    return ()
+
+
 def parse(arguments: Sequence[str]) -> argparse.Namespace:
-    joined: list[str] = []
-    for word in arguments:
+    """Its `parameters` holds the text of each flag that is a potential's parameter."""
+    flags = {flag: name for name in _parameters(arguments) for flag in (f"--{name}", _flag(name))}
+    joined, parameters, words = list[str](), {}, iter(arguments)
+    for word in words:
         # argparse would take -1,0,1 or -entropy_rate for a flag.
         takes_it = joined and re.fullmatch(r"--[\w-]+", joined[-1])
-        if takes_it and re.match(r"-[^-]" if joined[-1] == "--maximize" else r"-([\d.]|inf)", word):
+        formula = takes_it and joined[-1] in ("--maximize", "--potential")
+        flag, _, value = word.partition("=")
+        if takes_it and re.match(r"-[^-]" if formula else r"-([\d.]|inf)", word):
             joined[-1] += f"={word}"
+        elif flag in flags:
+            parameters[flags[flag]] = value or next(words, "")
         else:
             joined.append(re.sub(r"^--\w[\w-]*", _usual_spelling, word))
     options, unknown = _parser().parse_known_args(joined)
     for word in unknown:
         if not word.startswith("-"):
             raise ValueError(f"unexpected {word!r}; write several values with commas, as 1,2,3")
-        if hint := DERIVED.get(flag := word.split("=")[0]):
+        if hint := HINTS.get(flag := word.split("=")[0]):
             raise ValueError(f"there is no flag {flag}: {hint}")
-        flags = [_flag(name) for name in vars(options) if name not in ("command", "study")]
-        raise ValueError(checks.unknown("flag", flag, flags))
+        known = [_flag(name) for name in vars(options) if name not in ("command", "study")]
+        raise ValueError(checks.unknown("flag", flag, [*known, *flags]))
+    options.parameters = parameters
     return options

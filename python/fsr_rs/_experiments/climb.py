@@ -10,7 +10,8 @@ import numpy as np
 
 from .._base import checks
 from .._measuring.request import recorded_row
-from .._model.ratchet import Ratchet, as_dict, check_field, check_field_names
+from .._model.model import Model, as_dict
+from .._model.ratchet import check_field, check_field_names
 from .._statistics.cloud import Cloud
 from .._statistics.summit import Summit, Tried, locate
 from .._tables.columns import TARGETS, Array
@@ -45,7 +46,7 @@ Row = dict[str, Any]
 class Box:
     """The ratchets within bounds, as the points of a unit cube."""
 
-    ratchet: Ratchet
+    ratchet: Model
     bounds: dict[str, tuple[float, float]]
 
     def __post_init__(self) -> None:
@@ -67,7 +68,7 @@ class Box:
             fields[name] = float(value)
         return fields
 
-    def at(self, point: Array) -> Ratchet | None:
+    def at(self, point: Array) -> Model | None:
         """None where the geometry is impossible."""
         pairs = zip(self.fields(point).items(), self.bounds.values(), strict=True)
         fields = {n: min(max(float(f"{v:.12g}"), low), high) for (n, v), (low, high) in pairs}
@@ -76,8 +77,8 @@ class Box:
         except ValueError:
             return None
 
-    def trials(self, cloud: Cloud, count: int) -> dict[Ratchet, Array]:
-        found: dict[Ratchet, Array] = {}
+    def trials(self, cloud: Cloud, count: int) -> dict[Model, Array]:
+        found: dict[Model, Array] = {}
         for size in (count, 4 * count, 100 * count):
             for point in cloud.sample(size):
                 if len(found) < count and (ratchet := self.at(point)):
@@ -91,7 +92,7 @@ class Climb(Search):
         self.cloud = Cloud(len(box.bounds))
         self.precision, self.round_share = max(ROUGHEST, precision), ROUND_SHARE
         self.spent, self.settled_rounds = 0.0, 0
-        self.at_work: dict[Ratchet, Array] = {}
+        self.at_work: dict[Model, Array] = {}
         self.points: list[Array] = []
         self.tried: list[Row] = []
         self.summit: Summit | None = None

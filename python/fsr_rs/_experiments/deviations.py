@@ -14,13 +14,14 @@ from .._measuring.request import check
 from .._measuring.task import Task
 from .._measuring.tilting import CumulantFunction, Curve, EfficiencyLaw
 from .._model.labels import carrying_labels
-from .._model.ratchet import Ratchet, Ratchets, as_dict, describe
+from .._model.model import Model, as_dict, describe
+from .._model.sweeps import Ratchets, field_names
 from .._running.plan import distinct
 from .._running.run import Run
 from .._running.settings import Settings
 from .._running.state import State
 from .._tables import frames
-from .._tables.columns import FIELDS, Array, with_errors
+from .._tables.columns import Array, with_errors
 
 QUANTITIES = ("hops", "work", "hot_heat", "cold_heat", "entropy")
 MOST_PLACES = 2000
@@ -125,7 +126,7 @@ def _run(
     curves = [curve_of(Task(State(ratchet), settings)) for ratchet in listed]
     owners: list[int] = []
 
-    def rows_of(ratchet: Ratchet, curve: Curve) -> Iterable[dict[str, Any]]:
+    def rows_of(ratchet: Model, curve: Curve) -> Iterable[dict[str, Any]]:
         shared = as_dict(ratchet) | facts | {name: getattr(settings, name) for name in RECORDED}
         shared["approximate"] = curve.task.integrator.approximates(ratchet)
         return (shared | row for row in curve.rows())
@@ -134,7 +135,7 @@ def _run(
         parts = [list(rows_of(*pair)) for pair in zip(listed, curves, strict=True)]
         owners[:] = [place for place, part in enumerate(parts) for _ in part]
         rows = (row for part in parts for row in part)
-        return frames.from_rows(rows, (*FIELDS, *names, *LAST_COLUMNS))
+        return frames.from_rows(rows, (*names, *LAST_COLUMNS), field_names(listed))
 
     with carrying_labels(ratchets, owners) as labelled, Run(function, settings) as run:
         queue = Queue(run)

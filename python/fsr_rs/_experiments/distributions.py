@@ -9,13 +9,14 @@ import polars as pl
 from numpy.typing import NDArray
 
 from .._base import checks
-from .._model.ratchet import Ratchet, one_ratchet
+from .._model.model import Model
+from .._model.sweeps import one_ratchet, with_teeth
 from .._running.plan import Ensemble, Plan, advise, whole_steps
 from .._running.run import Run
 from .._running.settings import Settings
 from .._running.workers import SLICE_SECONDS
 from .._tables import frames
-from .._tables.columns import VARIABLES
+from .._tables.columns import VARIABLES, Array
 from .trace import recorded
 
 MOST_BINS = 10_000
@@ -25,19 +26,8 @@ GROUPS = 64
 REACH = 14.0
 
 
-def _default_ranges(ratchet: Ratchet) -> dict[str, tuple[float, float]]:
-    temperature = max(ratchet.hot_temperature, ratchet.cold_temperature)
-    energy = REACH * temperature + max(-ratchet.load * ratchet.spacing, 0.0) or ratchet.barrier
-    offset = min(ratchet.spacing, energy / ratchet.load) if ratchet.load > 0 else ratchet.spacing
-    vane, pawl = (
-        math.sqrt(2 * energy / (mass or 1)) for mass in (ratchet.vane_mass, ratchet.pawl_mass)
-    )
-    lift = math.sqrt(2 * energy / ratchet.stiffness)
-    return {"offset": (0.0, offset), "v": (-vane, vane), "y": (0.0, lift), "u": (-pawl, pawl)}
-
-
 def distributions(
-    ratchet: Ratchet,
+    ratchet: Model,
     *,
     duration: float = 1e3,
     trajectories: int = 256,
@@ -54,14 +44,14 @@ def distributions(
 
     `equilibrium_density` is the paper's: each body alone with its bath. `excluded_density` also
     keeps the pawl out of the teeth. `ranges` maps a variable to its (low, high). A pawl without
-    mass has no `u`, and the averaged model no `y`.
+    mass has no `u`, and the averaged model no `y`. A soft ratchet has neither equilibrium column.
     """
     settings, ratchet = Settings.of(locals()), one_ratchet(ratchet)
     plan = Plan.choose(ratchet, settings)
     steps = whole_steps("duration", settings.duration, plan.vane_step)
     trajectories = checks.count("trajectories", trajectories, MOST_TRAJECTORIES, least=2)
     bins = checks.count("bins", bins, MOST_BINS)
-    spans = _default_ranges(ratchet)
+    spans = ratchet.spans(REACH)
     for name, span in (ranges or {}).items():
         name = checks.choice("variable", name, VARIABLES)
         spans[name] = checks.interval(f"the range of {name}", span)
@@ -104,9 +94,14 @@ def _table(
     """`counts` is by group, variable and bin, and `samples` by group."""
     from ..theory._densities import bin_averages
 
+    def in_equilibrium(variable: str, edges: Array, excluded: bool) -> Array:
+        if not plan.integrator.collides:
+            return np.full(len(edges) - 1, np.nan)
+        return bin_averages(with_teeth(plan.ratchet, "the theory"), variable, edges, excluded=excluded)
+
     total, parts = float(samples.sum()) or math.nan, []
     ratchet = plan.ratchet
-    for variable in (name for name in VARIABLES if name not in plan.integrator.lacks):
+    for variable in (name for name in VARIABLES if name not in plan.integrator.lacks(ratchet)):
         own = counts[:, list(spans).index(variable)].astype(float)
         edges = np.linspace(*spans[variable], own.shape[1] + 1)
         share = own.sum(axis=0) / total
@@ -120,8 +115,8 @@ def _table(
                 "density": share / np.diff(edges),
                 # An empty bin is uncertain by at least one sample.
                 "density_se": np.maximum(scatter, 1.0) / total / np.diff(edges),
-                "equilibrium_density": bin_averages(ratchet, variable, edges, excluded=False),
-                "excluded_density": bin_averages(ratchet, variable, edges, excluded=True),
+                "equilibrium_density": in_equilibrium(variable, edges, excluded=False),
+                "excluded_density": in_equilibrium(variable, edges, excluded=True),
             }
         )
     return frames.from_arrays({n: np.concatenate([part[n] for part in parts]) for n in parts[0]})

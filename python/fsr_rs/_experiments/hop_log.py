@@ -7,7 +7,8 @@ import numpy as np
 import polars as pl
 
 from .._base import checks
-from .._model.ratchet import Ratchet, one_ratchet
+from .._model.model import Model
+from .._model.sweeps import one_ratchet
 from .._running.plan import Ensemble, advise, check_size, whole_steps
 from .._running.run import Run
 from .._running.settings import Settings
@@ -21,7 +22,7 @@ TOP = 3
 
 
 def hop_log(
-    ratchet: Ratchet,
+    ratchet: Model,
     duration: float = Settings.duration,
     *,
     seed: int | None = None,
@@ -60,7 +61,7 @@ def _table(trajectory: Array, time: Array, direction: Array) -> pl.DataFrame:
     return frames.from_arrays({"time": time} | whole)
 
 
-def _of_many(ratchet: Ratchet, start: Start | None, settings: Settings) -> pl.DataFrame:
+def _of_many(ratchet: Model, start: Start | None, settings: Settings) -> pl.DataFrame:
     plan, _, phase = plan_from(ratchet, start, settings)
     steps, count = whole_steps("duration", settings.duration, plan.vane_step), settings.trajectories
     check_size([plan], [count := count or 1])

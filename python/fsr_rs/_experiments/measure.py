@@ -9,14 +9,14 @@ from .._base import checks
 from .._base.files import PathLike
 from .._measuring.request import RECORDED, Request
 from .._model.labels import carrying_labels
-from .._model.ratchet import Ratchets
+from .._model.sweeps import Ratchets
 from .._running.plan import distinct
 from .._running.settings import MOST_TRAJECTORIES, Settings
-from .._tables.columns import EFFICIENCIES, STEPS, SUMMARY, TARGETS, VERDICTS, with_errors
+from .._tables.columns import EFFICIENCIES, STEPS, SUMMARY, TARGETS, VELOCITY, VERDICTS, with_errors
 
 FIRST_COLUMNS = (*SUMMARY, "converged", *RECORDED, "burn_in", "version", *STEPS, *VERDICTS)
 # These follow `optimize`'s own columns in its table, which had those first.
-LATER_COLUMNS = (*with_errors(*EFFICIENCIES), "repeat_with")
+LATER_COLUMNS = (*with_errors(*EFFICIENCIES), "repeat_with", *VELOCITY)
 COLUMNS = (*FIRST_COLUMNS, *LATER_COLUMNS)
 FEWEST_ROWS = 8
 

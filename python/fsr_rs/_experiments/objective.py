@@ -1,6 +1,5 @@
 """What `optimize` maximises: a formula or a polars expression of a row's columns."""
 
-import ast
 import dataclasses
 import itertools
 import operator
@@ -11,19 +10,17 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from .._base import checks
+from .._base import checks, formula
 from .._tables import frames
 from .._tables.columns import TARGETS, Array
 from .measure import COLUMNS
 
-OPERATORS: dict[type, Callable[..., Any]] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-    ast.Pow: operator.pow,
-    ast.USub: operator.neg,
-    ast.UAdd: operator.pos,
+OPERATORS: dict[str, Callable[..., Any]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "^": operator.pow,
 }
 FUNCTIONS = {
     "abs": "abs",
@@ -37,22 +34,18 @@ FUNCTIONS = {
 SQL = re.compile(rf"(?i)\bcase\b|\"|::|\b(?!(?:{'|'.join(FUNCTIONS)})\b)[a-z]\w*\s*\(")
 
 
-def _expression(node: ast.expr) -> pl.Expr:
-    match node:
-        case ast.Name(name):
-            return pl.col(checks.choice("column", name, COLUMNS))
-        case ast.Constant(int() | float() as number):
-            return pl.lit(float(number))
-        case ast.BinOp(left, kind, right) if type(kind) in OPERATORS:
-            found = OPERATORS[type(kind)](_expression(left), _expression(right))
-        case ast.UnaryOp(kind, operand) if type(kind) in OPERATORS:
-            found = OPERATORS[type(kind)](_expression(operand))
-        case ast.Call(ast.Name(name), [argument], []) if name.lower() in FUNCTIONS:
-            found = getattr(_expression(argument), FUNCTIONS[name.lower()])()
-        case _:
-            raise SyntaxError
-    assert isinstance(found, pl.Expr)
-    return found
+def _expression(text: str, columns: Sequence[str]) -> pl.Expr:
+    stack: list[pl.Expr] = []
+    for word in formula.parse(text, tuple(FUNCTIONS)):
+        if isinstance(word, formula.Name):
+            stack.append(pl.col(checks.choice("column", word.text, columns)))
+        elif isinstance(word, float):
+            stack.append(pl.lit(word))
+        elif word in OPERATORS:
+            stack[-2:] = [OPERATORS[word](*stack[-2:])]
+        else:
+            stack[-1] = getattr(stack[-1], FUNCTIONS[word])()
+    return stack[0]
 
 
 def _balanced(text: str) -> str:
@@ -63,22 +56,22 @@ def _balanced(text: str) -> str:
     return re.sub(r'(?i)\s+as\s+("[^"]*"|\w+)\s*$', "", text)
 
 
-def parse_formula(text: str) -> pl.Expr:
+def parse_formula(text: str, columns: Sequence[str] = COLUMNS) -> pl.Expr:
     """Arithmetic on columns and numbers, with ** or ^ for a power. Nothing in it is run as code."""
-    if (name := re.sub(r"\s+", "_", text.strip().lower())) in COLUMNS:
+    if (name := re.sub(r"\s+", "_", text.strip().lower())) in columns:
         return pl.col(name)
-    if (name := name.replace("-", "_")) in COLUMNS:
+    if (name := name.replace("-", "_")) in columns:
         return pl.col(name)
     try:
         if SQL.search(text):
             # Without the brackets, SQL would take a word that is left over for an alias.
             return pl.sql_expr(f"({_balanced(text)})")
-        return _expression(
-            ast.parse(text.strip().replace("^", "**").replace("−", "-"), mode="eval").body
-        )
-    except (SyntaxError, RecursionError, OverflowError, pl.exceptions.PolarsError):
+        return _expression(text, columns)
+    except (SyntaxError, formula.FormulaError, pl.exceptions.PolarsError) as error:
+        cause = f"; {error}" * isinstance(error, formula.FormulaError)
         raise ValueError(
-            f"maximize takes a column, or a formula such as 'power * efficiency^2', not {text!r}"
+            "maximize takes a column, or a formula such as 'power * efficiency^2', not "
+            f"{text!r}{cause}"
         ) from None
 
 
@@ -89,14 +82,15 @@ class Objective:
     """The measured columns that it uses."""
 
     @classmethod
-    def of(cls, maximize: str | pl.Expr) -> "Objective":
+    def of(cls, maximize: str | pl.Expr, fields: Sequence[str]) -> "Objective":
+        columns = frames.in_order(COLUMNS, fields)
         if isinstance(maximize, str):
-            maximize = parse_formula(maximize)
+            maximize = parse_formula(maximize, columns)
         if not isinstance(maximize, pl.Expr):
             raise TypeError(f"maximize must be a formula or a polars expression, not {maximize!r}")
         names = maximize.meta.root_names()
-        for name in set(names) - set(COLUMNS):
-            raise ValueError(checks.unknown("column", name, COLUMNS))
+        for name in set(names) - set(columns):
+            raise ValueError(checks.unknown("column", name, columns))
         self = cls(maximize, [name for name in TARGETS if name in names])
         if not self.targets:
             raise ValueError(f"maximize must use a measured column: one of {', '.join(TARGETS)}")
@@ -130,10 +124,8 @@ class Objective:
         rows = [
             row if row.get("regime") == "engine" else {**row, "efficiency": None} for row in rows
         ]
-        table = frames.from_rows(
-            rows,
-            dict.fromkeys([*self.expression.meta.root_names(), *(f"{n}_se" for n in self.targets)]),
-        )
+        errors = [f"{name}_se" for name in self.targets]
+        table = frames.from_rows(rows, errors, self.expression.meta.root_names())
 
         def evaluated(of: pl.DataFrame) -> Array:
             found = of.select(self.expression.cast(pl.Float64))

@@ -8,7 +8,8 @@ import polars as pl
 from .._base.errors import warn_about
 from .._measuring.request import REPEATED, repeat_with
 from .._model.labels import carrying_labels
-from .._model.ratchet import Ratchets, describe
+from .._model.model import describe
+from .._model.sweeps import Ratchets, field_names
 from .._running.plan import distinct
 from .._running.run import Run
 from .._running.settings import Settings
@@ -51,10 +52,11 @@ def optimize(
 
     With `trials`, every point that was tried follows its winner, each with its `round`.
     """
-    settings, objective = Settings.of(locals()), Objective.of(maximize)
+    settings, listed = Settings.of(locals()), distinct(ratchet)
+    objective = Objective.of(maximize, field_names(listed))
     settings = settings.replace(target=objective.measured)
     spans = dict(bounds) if isinstance(bounds, Mapping) else bounds
-    boxes = [Box(each, spans) for each in distinct(ratchet)]
+    boxes = [Box(each, spans) for each in listed]
     columns = (*COLUMNS, *(f"{name}_se" for name in boxes[0].bounds))
 
     def table(finished: bool = False) -> pl.DataFrame:
@@ -73,7 +75,7 @@ def optimize(
             own = winner + climb.tried * (trials or not finished)
             rows += own
             owners.extend([place] * len(own))
-        return frames.from_rows(rows, columns)
+        return frames.from_rows(rows, columns, field_names(listed))
 
     owners: list[int] = []
     with carrying_labels(ratchet, owners) as labelled, Run("optimize", settings) as run:

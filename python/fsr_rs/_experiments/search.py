@@ -12,7 +12,7 @@ from .._measuring.queue import Job, Queue
 from .._measuring.race import Race
 from .._measuring.request import check
 from .._measuring.task import Task
-from .._model.ratchet import Ratchet
+from .._model.model import Model
 from .._running.run import Run
 from .._running.settings import Settings
 from .._running.state import State
@@ -22,7 +22,7 @@ from .._statistics.estimate import Estimate
 class Trials(NamedTuple):
     """One round of a search."""
 
-    ratchets: list[Ratchet]
+    ratchets: list[Model]
     precision: float
     budget: float = math.inf
     """The modelled seconds that each may take."""

@@ -11,13 +11,13 @@ from .. import _core
 from .._base.errors import CheckpointError
 from .._base.files import PathLike
 from .._model.labels import carrying_labels
-from .._model.ratchet import Ratchets
+from .._model.sweeps import Ratchets, field_names
 from .._running.plan import Ensemble, Plan, advise, check_size, distinct, whole_steps
 from .._running.run import Run
 from .._running.settings import TRAJECTORIES, Settings
 from .._running.state import Level
 from .._tables import frames
-from .._tables.columns import COUNTS, FIELDS, Array
+from .._tables.columns import COUNTS, Array
 
 COLUMNS = (
     *("duration", "hot_heat", "cold_heat", "work", "energy_change", *COUNTS),
@@ -135,8 +135,10 @@ def _table(
     def per_row(values: list[float]) -> Array:
         return np.repeat(values, each)[begun]
 
+    owners, ratchets = per_row(list(range(len(plans)))), [plan.ratchet for plan in plans]
     columns: dict[str, Any] = {
-        name: per_row([getattr(plan.ratchet, name) for plan in plans]) for name in FIELDS
+        name: frames.column(name, [vars(each).get(name) for each in ratchets]).gather(owners)
+        for name in field_names(ratchets)
     }
     columns["trajectory"] = np.tile(np.arange(each), len(plans))[begun]
     columns["seed"] = settings["seed"]
@@ -146,7 +148,7 @@ def _table(
         columns[name] = totals[name][begun].astype(np.int64 if name in COUNTS else float)
     columns["vane_time_step"] = per_row([plan.time_steps["vane_time_step"] for plan in plans])
     columns["burn_in"] = per_row([plan.burn_in for plan in plans])
-    uncounted = per_row([not plan.integrator.pawl_velocity for plan in plans])
-    if uncounted.any():
-        columns["collisions"] = np.where(uncounted, np.nan, columns["collisions"])
+    for name, trait in (("collisions", "counts_collisions"), ("collision_energy", "collides")):
+        if not (exists := per_row([getattr(plan.integrator, trait) for plan in plans])).all():
+            columns[name] = np.where(exists, columns[name], np.nan)
     return frames.from_arrays(columns | settings | {"version": _core.__version__})

@@ -8,7 +8,8 @@ import polars as pl
 from .._base.errors import warn_each
 from .._measuring.request import REPEATED, repeat_with
 from .._model.labels import carrying_labels
-from .._model.ratchet import Ratchet, Ratchets, as_dict, describe, vane_temperature
+from .._model.model import Model, as_dict, describe, rectifies, vane_temperature
+from .._model.sweeps import Ratchets, field_names
 from .._running.plan import distinct
 from .._running.run import Run
 from .._running.settings import Settings
@@ -47,7 +48,7 @@ class Stall(Search):
     Loads are counted in the thermal load, whose work in one hop is the vanes' temperature.
     """
 
-    def __init__(self, ratchet: Ratchet, precision: float) -> None:
+    def __init__(self, ratchet: Model, precision: float) -> None:
         hot, cold = ratchet.hot_temperature, ratchet.cold_temperature
         if cold == 0 or hot == 0 or ratchet.vane_damping == 0:
             raise ValueError(
@@ -59,7 +60,9 @@ class Stall(Search):
         temperature = vane_temperature(ratchet)
         self.ratchet, self.precision = ratchet, precision
         self.thermal_load = temperature / ratchet.spacing
-        first = FIRST_SHARE * ratchet.per_hop.cold_heat * (temperature / cold - 1) / temperature
+        first = (
+            FIRST_SHARE * ratchet.traits.per_hop.cold_heat * (temperature / cold - 1) / temperature
+        )
         self.line = Line(Noisy(first, math.inf), Noisy(-1.0, math.inf))
         self.places: list[float] = []
         self.balances: list[Noisy] = []
@@ -69,7 +72,7 @@ class Stall(Search):
         self.seeded = False
         self.stuck: str | None = None
         """Why a trial fell short, with the remedy."""
-        self.balanced = not ratchet.rectifies
+        self.balanced = not rectifies(ratchet)
         """Whether it is no engine, by the second law or by symmetry, and so stalls at no load."""
         self.centred = False
         """Whether the root itself was tried. The flanks alone give an error that is mostly a guess
@@ -168,7 +171,7 @@ def stall(
                     f"{each.stuck or 'raise max_seconds, or ask for less'}"
                 )
         warn_each(doubts)
-        return frames.from_rows(rows, COLUMNS)
+        return frames.from_rows(rows, COLUMNS, field_names(each.ratchet for each in searches))
 
     with carrying_labels(ratchets) as labelled, Run("stall", settings) as run:
         run_searches(run, searches, table)

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from .. import _core
 from .._base import checks
 from .._base.errors import warn
 from .._measuring.choice import unsolvable
@@ -16,7 +15,8 @@ from .._measuring.queue import Queue
 from .._measuring.refining import Reading, Refiner
 from .._measuring.request import check
 from .._measuring.task import Task
-from .._model.ratchet import Ratchet, as_dict, as_values, one_ratchet
+from .._model.model import Model, as_dict
+from .._model.sweeps import one_ratchet
 from .._running.run import Run
 from .._running.settings import Settings
 from .._running.solves import Density, Resolution
@@ -26,16 +26,14 @@ from .._tables import frames
 from .._tables.columns import Array
 
 MOST_POINTS = 1000
-# The velocities reach this many temperatures beyond those that a hop needs.
-TAIL = 4.0
 # A point's error covers this share of each axis to either side.
 NEIGHBOURHOOD = 0.02
-# For a real pawl, whose grids are coarser, and for the averaged model.
+# For a real pawl, whose grids are coarser, and for any other.
 PRECISIONS = (0.03, 0.001)
 
 
 def steady_state(
-    ratchet: Ratchet,
+    ratchet: Model,
     *,
     points: int = 100,
     precision: float | None = None,
@@ -51,7 +49,7 @@ def steady_state(
     many in `v`. `density` is the probability for each unit of both, and `offset_current` and
     `v_current` are the two components of its current. Each has its `_se`. The solver's own grid is
     refined until `density_se` is under `precision` of the peak: by default 0.001, and 0.03 for a
-    real pawl.
+    real pawl. A soft ratchet's is over `x` and `y`, with `x_current` and `y_current`.
     """
     given = {name: value for name, value in locals().items() if value is not None}
     ratchet, settings = one_ratchet(ratchet), Settings.of(given | {"method": "solve"})
@@ -60,40 +58,46 @@ def steady_state(
     check([ratchet], settings)
     task = Task(State(ratchet), settings)
     equation = task.equation
-    wanted = PRECISIONS[equation.averaged] if precision is None else settings.precision
+    wanted = (
+        PRECISIONS[equation.averaged or not task.integrator.collides]
+        if precision is None
+        else settings.precision
+    )
     points = checks.count("points", points, MOST_POINTS, least=2)
     middles = (np.arange(points) + 0.5) / points
-    offsets = middles * ratchet.spacing
-    velocities = (2 * middles - 1) * _core.greatest_speed(as_values(ratchet), TAIL)
+    axes = {name: low + middles * (high - low) for name, (low, high) in ratchet.plane().items()}
+    (first, offsets), (second, others) = axes.items()
     refiner = Refiner(equation, wanted, _read)
 
     def table() -> pl.DataFrame:
         if not refiner.best:
             return pl.DataFrame()
         (density, *currents), (error, *errors) = refiner.best.found
-        columns = {"offset": np.repeat(offsets, points), "v": np.tile(velocities, points)}
+        columns = {first: np.repeat(offsets, points), second: np.tile(others, points)}
         columns |= {"density": np.maximum(density, 0), "density_se": error}
-        names = [f"{axis}_current" for axis in list(columns)[:2]]
+        names = [f"{axis}_current" for axis in axes]
         columns |= dict(
             zip([*names, *(f"{n}_se" for n in names)], [*currents, *errors], strict=True)
         )
         facts = {
             "approximate": task.integrator.approximates(ratchet),
-            "converged": refiner.converged,
+            "converged": refiner.converged and not ratchet.traits.flaw,
         }
         return frames.with_facts(frames.from_arrays(columns), as_dict(ratchet) | facts)
 
     with Run("steady_state", settings) as run:
         queue = Queue(run)
         queue.limit = max_seconds or math.inf
-        axes = offsets.tolist(), velocities.tolist()
-        queue.add(refiner.finish(lambda grid: Density(equation, grid, axes)))
+        places = offsets.tolist(), others.tolist()
+        queue.add(refiner.finish(lambda grid: Density(equation, grid, places)))
         with run.working(queue.share, table):
             queue.finish()
     why = refiner.why or "max_seconds ran out"
     if not refiner.best:
         raise ValueError(f"this ratchet was not solved: {why}; use distributions")
-    if not refiner.converged:
+    if ratchet.traits.flaw:
+        warn(f"not converged: {ratchet.traits.flaw}")
+    elif not refiner.converged:
         warn(f"the density is known only to {refiner.best.error:.2g} of its peak, since {why}")
     return table()
 

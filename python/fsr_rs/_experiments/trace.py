@@ -14,7 +14,8 @@ from .._base import checks
 from .._base.errors import warn
 from .._measuring.cost import in_words
 from .._methods import Integrator, integrator_for
-from .._model.ratchet import Ratchet, as_dict, describe, one_ratchet
+from .._model.model import Model, as_dict, describe
+from .._model.sweeps import one_ratchet
 from .._running.plan import SLOW_SECONDS, Ensemble, Plan, Rows, advise, whole_steps
 from .._running.run import Run
 from .._running.settings import Settings
@@ -23,6 +24,7 @@ from .._tables import frames
 from .._tables.columns import Array
 
 Start = Iterable[float] | Mapping[str, float]
+Place = tuple[float, float]
 
 MOST_ROWS = 10_000_000
 # One trajectory alone takes about this many times as long for each step as one among many.
@@ -31,7 +33,7 @@ PHASE = ("x", "v", "y", "u")
 WALLS = np.array(["ramp", "back", "floor"])
 
 
-def _placed(ratchet: Ratchet, integrator: Integrator, start: Start) -> tuple[float, list[float]]:
+def _placed(ratchet: Model, integrator: Integrator, start: Start) -> tuple[Place, list[float]]:
     """The position of the starting cell, and the phase within it."""
     if isinstance(start, Mapping):
         start = {checks.choice("name in start", n, PHASE): v for n, v in start.items()}
@@ -40,24 +42,19 @@ def _placed(ratchet: Ratchet, integrator: Integrator, start: Start) -> tuple[flo
     if len(values) != len(PHASE):
         raise ValueError("start must be four numbers (x, v, y, u), or a mapping with those names")
     x, v, y, u = (checks.real(f"start's {n}", v) for n, v in zip(PHASE, values, strict=True))
-    offset = x % ratchet.spacing
-    if offset >= ratchet.spacing:
-        offset = 0.0
-    if not integrator.pawl_velocity:
-        u = 0.0
-    tooth = float(ratchet.tooth.height_at(offset))
-    if integrator.pawl_position and y < tooth - 1e-12 * ratchet.height:
-        raise ValueError(f"start is inside a wall: at x = {x:g}, y must be at least {tooth:g}")
-    return x - offset, [offset, v, max(y, tooth), u]
+    lacks = integrator.lacks(ratchet)
+    offset, lift = ratchet.in_cell(x, None if "y" in lacks else y)
+    origin = x - offset, 0.0 if "y" in lacks else y - lift
+    return origin, [offset, v * ("v" not in lacks), lift, u * ("u" not in lacks)]
 
 
 def plan_from(
-    ratchet: Ratchet, start: Start | None, settings: Settings
-) -> tuple[Plan, float, list[float] | None]:
+    ratchet: Model, start: Start | None, settings: Settings
+) -> tuple[Plan, Place, list[float] | None]:
     """The plan, with the position of the starting cell and the phase in it. A `start` that is
     given has no burn-in."""
     if start is None:
-        return Plan.choose(ratchet, settings), 0.0, None
+        return Plan.choose(ratchet, settings), (0.0, 0.0), None
     plan = Plan.choose(ratchet, settings.replace(burn_in=0))
     return plan, *_placed(ratchet, plan.integrator, start)
 
@@ -71,7 +68,7 @@ def check_length(logged: int, share: float) -> None:
         )
 
 
-def recorded(table: pl.DataFrame, ratchet: Ratchet, run: Run) -> pl.DataFrame:
+def recorded(table: pl.DataFrame, ratchet: Model, run: Run) -> pl.DataFrame:
     """With the ratchet and the settings that gave it."""
     approximate = integrator_for(run.settings.integrator, ratchet).approximates(ratchet)
     facts = {"seed": run.seed, "step_scale": run.settings.step_scale, "approximate": approximate}
@@ -94,7 +91,7 @@ class Follower:
     """One trajectory, whose steps divide `interval`, with all that it has shown so far."""
 
     def __init__(
-        self, ratchet: Ratchet, interval: float, start: Start | None, settings: Settings
+        self, ratchet: Model, interval: float, start: Start | None, settings: Settings
     ) -> None:
         ratchet, self.settings = one_ratchet(ratchet), settings
         self.first, self.origin, self.phase = plan_from(ratchet, start, settings)
@@ -160,7 +157,7 @@ class Follower:
 
 
 def trace(
-    ratchet: Ratchet,
+    ratchet: Model,
     *,
     duration: float = 100.0,
     interval: float | None = None,
@@ -194,16 +191,19 @@ def trace(
     def table() -> pl.DataFrame:
         names = (*PHASE, "hot_heat", "cold_heat", "work")
         columns = dict(zip(names, np.concatenate(follower.snapshots).T, strict=True))
-        for name in follower.plan.integrator.lacks:
+        for name in follower.plan.integrator.lacks(follower.plan.ratchet):
             columns[name] = np.full_like(columns[name], np.nan)
         times = np.arange(len(columns["x"])) * interval
-        return frames.from_arrays({"time": times, **columns, "x": columns["x"] + follower.origin})
+        places = {
+            name: columns[name] + own for name, own in zip("xy", follower.origin, strict=True)
+        }
+        return frames.from_arrays({"time": times} | columns | places)
 
     return follower.run("snapshots", table)
 
 
 def collision_log(
-    ratchet: Ratchet,
+    ratchet: Model,
     *,
     duration: float = 100.0,
     seed: int | None = None,
@@ -220,15 +220,15 @@ def collision_log(
     settings = settings_of(locals())
     interval = settings.duration if interval is None else checks.positive("interval", interval)
     follower = Follower(ratchet, interval, start, settings)
-    if not follower.plan.integrator.pawl_velocity:
+    if not follower.plan.integrator.counts_collisions:
         raise ValueError(
-            "a pawl without mass has no separate collisions to log; use trace, or a pawl_mass"
+            "a pawl without mass has no separate collisions to log, nor has a soft contact; use trace"
         )
 
     def table() -> pl.DataFrame:
         times, wall, x, *rest = follower.log()
         names = ("y", "v_before", "u_before", "v_after", "u_after")
-        columns = {"time": times, "kind": WALLS[wall.astype(int)], "x": x + follower.origin}
+        columns = {"time": times, "kind": WALLS[wall.astype(int)], "x": x + follower.origin[0]}
         return frames.from_arrays(columns | dict(zip(names, rest, strict=True)))
 
     return follower.run("collisions", table)

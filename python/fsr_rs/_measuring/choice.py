@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 
 from .._methods import SAMPLERS, Sampler, integrator_for
-from .._model.ratchet import Ratchet, describe, vane_temperature
+from .._model.model import Model, describe, vane_temperature
 from .._running.plan import Plan
 from .._running.settings import Settings
 from .._running.solves import Equation, Guide, Rates, Unsolved
@@ -21,10 +21,10 @@ FINER_GUIDES = (0.03, 0.015)
 RUNNING_BURN_INS = 1e6
 
 
-def unsolvable(ratchet: Ratchet, settings: Settings) -> str | None:
+def unsolvable(ratchet: Model, settings: Settings) -> str | None:
     """What the solver would need, if it does not serve this ratchet."""
     integrator = integrator_for(settings.integrator, ratchet)
-    if not integrator.conserves_energy:
+    if integrator.collides and not integrator.conserves_energy:
         return f"exact collisions, which integrator={integrator.name!r} has not"
     if not vane_temperature(ratchet):
         return f"vanes with damping and temperature, which {describe(ratchet)} has not"
@@ -33,7 +33,7 @@ def unsolvable(ratchet: Ratchet, settings: Settings) -> str | None:
     return None
 
 
-def is_solved(ratchet: Ratchet, settings: Settings) -> bool:
+def is_solved(ratchet: Model, settings: Settings) -> bool:
     """Whether the solver may get this ratchet. Refuses one that it is asked for in vain."""
     given = [
         n for n in ("trajectories", "step_scale", "burn_in") if getattr(settings, n) is not None
@@ -50,7 +50,7 @@ def is_solved(ratchet: Ratchet, settings: Settings) -> bool:
     return True
 
 
-def first_plan(ratchet: Ratchet, settings: Settings, sampler: Sampler) -> Plan:
+def first_plan(ratchet: Model, settings: Settings, sampler: Sampler) -> Plan:
     """At the user's step, or at the one that ordinary ratchets need for this precision."""
     integrator = integrator_for(settings.integrator, ratchet)
     scale = settings.step_scale or first_step_scale(integrator, sampler, settings.precision)
@@ -61,6 +61,8 @@ def _forecast(task: Task, solved: Estimate | None) -> Work[cost.Forecast | None]
     """From what the solver has found, or else from a fast pawl."""
     if solved and (own := cost.Forecast.of_estimate(solved)):
         return own
+    if not task.integrator.collides:
+        return None
     # On a steep back, a fast pawl would say little about any other.
     upright = Equation(task.state.ratchet.replace(back_angle_deg=0), averaged=True)
     (numbers,) = yield [Rates(upright, upright.first_grid)]
@@ -80,10 +82,10 @@ def _cheapest_sampling(task: Task, forecast: cost.Forecast | None) -> cost.Need:
     if settings.method == "splitting":
         return need("splitting")
     guided = forecast and task.integrator.conserves_energy
-    guided = guided and not (task.variances or ratchet.back_angle_deg)
+    guided = guided and ratchet.traits.drops and not task.variances
     best = need("guided" if guided else "direct", forecast)
     # Vanes that can run have two states, which only direct runs are tested for.
-    runs = ratchet.can_run and best.time < RUNNING_BURN_INS * best.plan.burn_in
+    runs = ratchet.traits.can_run and best.time < RUNNING_BURN_INS * best.plan.burn_in
     if guided and settings.method == "auto" and settings.trajectories is None and not runs:
         # Splitting refuses some ratchets.
         with contextlib.suppress(ValueError):

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from .._methods.splitting import REPLICAS
-from .._model.ratchet import Ratchet, pawl_inertia
+from .._model.model import Model
 from .._running.plan import LIGHT_PAWL_STEPS, Plan
 from .._running.state import Progress, State
 from .._statistics.declared import DECLARED, Rests
@@ -48,12 +48,16 @@ class Forecast(NamedTuple):
 
     @classmethod
     def of_estimate(cls, solved: Estimate) -> "Forecast | None":
-        values = [solved.values.get(n) for n in ("forward_rate", "backward_rate", "cold_heat_rate")]
+        # Without mass, the one-way rates are those of whole periods, and no column.
+        found = solved.values if solved.ratchet.vane_mass else solved.withheld | solved.values
+        values = [found.get(n) for n in ("forward_rate", "backward_rate", "cold_heat_rate")]
         if len(known := [each.value for each in values if each]) < len(values):
             return None
         forward, backward, heat = known
         return cls(
-            forward, backward, abs(heat - (forward - backward) * solved.ratchet.per_hop.cold_heat)
+            forward,
+            backward,
+            abs(heat - (forward - backward) * solved.ratchet.traits.per_hop.cold_heat),
         )
 
     @classmethod
@@ -61,7 +65,7 @@ class Forecast(NamedTuple):
         """Of a ratchet in which all is too rare for the solver."""
         return cls(forward=0.0, backward=0.0, leak=0.0)
 
-    def scarcest(self, ratchet: Ratchet, targets: Sequence[str]) -> float:
+    def scarcest(self, ratchet: Model, targets: Sequence[str]) -> float:
         """The rate of the events that the targets rest on."""
 
         def rate(rests: Rests) -> float:
@@ -132,7 +136,7 @@ def expected(
         return Need(plan, REPLICAS, plan.burn_in * max(REPLICAS, burn_ins / precision**2))
     time = max(plan.burn_in, plan.vane_step) / precision**2
     if forecast:
-        inertia = pawl_inertia(ratchet) / HEAVY_PAWL
+        inertia = ratchet.traits.inertia / HEAVY_PAWL
         noise = min(1 + inertia, UNGUIDED) if plan.sampler.uses_guide else UNGUIDED
         events = max(noise * DIRECT_EVENTS / precision**2, AMPLE_EVENTS)
         time = events / forecast.scarcest(ratchet, targets)

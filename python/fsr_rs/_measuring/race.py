@@ -5,7 +5,7 @@ All that a choice reads is in the ratchet's state, so a run that is resumed choo
 
 import dataclasses
 
-from .._model.ratchet import describe
+from .._model.model import describe
 from .._running.state import Progress
 from .._statistics.estimate import Estimate
 from .._statistics.noisy import Noisy
@@ -28,9 +28,11 @@ NEAR_ZERO = "a target near zero needs a tolerance"
 
 
 def solver_is_next(solving: Progress, sampling: Progress) -> bool:
-    leads = solving.left < sampling.left
-    leader, other = (solving, sampling) if leads else (sampling, solving)
-    return leads != (other.spent + other.turn < TRIAL_SHARE * (leader.spent + leader.left))
+    """The one with less work left goes next, unless the other is owed a trial."""
+    if solving.left < sampling.left:
+        # The solver's forecast is the rougher, so only its work so far counts.
+        return sampling.spent + sampling.turn >= TRIAL_SHARE * (solving.spent + solving.turn)
+    return solving.spent + solving.turn < TRIAL_SHARE * (sampling.spent + sampling.left)
 
 
 class Race:
@@ -103,7 +105,7 @@ class Race:
             return False
         if progress.turn > HOPELESS * limit:
             return True
-        reachable = task.settings.precision * (whole / limit) ** power
+        reachable: float = task.settings.precision * (whole / limit) ** power
         solved = min(task.error(self.solver.so_far), 1.0) if self.solver else 1.0
         shown = progress.spent > GRACE_SHARE * limit
         return WORTHWHILE * reachable > solved if shown else reachable > HOPELESS * solved

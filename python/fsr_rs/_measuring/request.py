@@ -9,7 +9,8 @@ import polars as pl
 
 from .._base.errors import CheckpointError, warn, warn_about
 from .._methods import SAMPLERS, integrator_for
-from .._model.ratchet import Ratchet, describe
+from .._model.model import Model, describe
+from .._model.sweeps import field_names
 from .._running.plan import advise, check_size
 from .._running.run import Run
 from .._running.settings import Settings
@@ -29,7 +30,7 @@ REPEATED = (
 )
 
 
-def check(ratchets: list[Ratchet], settings: Settings) -> None:
+def check(ratchets: list[Model], settings: Settings) -> None:
     """Refuse what cannot be run, and warn of what will be poor or slow, before any work."""
     for name in settings.tolerance if isinstance(settings.tolerance, dict) else ():
         if name not in settings.targets:
@@ -38,8 +39,11 @@ def check(ratchets: list[Ratchet], settings: Settings) -> None:
     plans, cautions = [], []
     for ratchet in ratchets:
         integrator = integrator_for(settings.integrator, ratchet)
-        if "collision_rate" in settings.targets and not integrator.pawl_velocity:
-            raise ValueError("a pawl without mass has no collision_rate; choose another target")
+        if "collision_rate" in settings.targets and not integrator.counts_collisions:
+            raise ValueError(
+                "a pawl without mass has no collision_rate, nor has a soft contact; choose another "
+                "target"
+            )
         if not is_solved(ratchet, settings):
             plans.append(first_plan(ratchet, settings, sampler))
         elif caution := integrator.caution(ratchet):
@@ -69,7 +73,7 @@ def recorded_row(found: Estimate, settings: Settings) -> dict[str, Any]:
 @dataclasses.dataclass(frozen=True)
 class Request:
     function: str
-    ratchets: list[Ratchet]
+    ratchets: list[Model]
     settings: Settings
     columns: Sequence[str]
 
@@ -114,7 +118,7 @@ class Request:
                     recorded_row(found, settings) | ({} if state.asked else {"repeat_with": None})
                     for found, state in zip(estimates, run.states, strict=True)
                 )
-                return frames.from_rows(rows, self.columns)
+                return frames.from_rows(rows, self.columns, field_names(self.ratchets))
 
             with run.working(queue.share, lambda: table("it was interrupted")):
                 queue.finish()

@@ -115,6 +115,8 @@ class Task:
             for name, others in self._stand_ins.items()
             if not DECLARED[name].stand_in
         ]
+        if flaw := found.ratchet.traits.flaw:
+            doubts.append(f"not converged: {flaw}")
         if found.breaks_second_law:
             doubts.append("not converged: its entropy rate is negative, which cannot be")
         found.doubts += doubts

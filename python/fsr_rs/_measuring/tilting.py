@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._model.ratchet import Ratchet
+from .._model.model import Model
+from .._model.sweeps import with_teeth
 from .._running.solves import Cumulants, Minima, Rates, Resolution, Solve, Unsolved
 from .._statistics.declared import in_equilibrium
 from .._statistics.estimate import RESOLVED
@@ -37,8 +38,8 @@ class Line(NamedTuple):
     heat: float
 
 
-def line_of(ratchet: Ratchet, quantity: str) -> Line:
-    work = ratchet.per_hop.work
+def line_of(ratchet: Model, quantity: str) -> Line:
+    work = ratchet.traits.per_hop.work
     if quantity == "entropy":
         hot, cold = ratchet.hot_temperature, ratchet.cold_temperature
         return Line(-work / hot, 1 / cold - 1 / hot)
@@ -55,7 +56,10 @@ def tilt_ends(task: Task, line: Line) -> tuple[float, float]:
     ratchet, hot, cold = task.state.ratchet, 1.0, 1.0
     if task.integrator.averages:
         hot, least = ratchet.vane_damping, ratchet.vane_cold_damping
-        cold = min(max(hot, least), least + ratchet.pawl_damping * ratchet.tooth.steepest**2)
+        cold = min(
+            max(hot, least),
+            least + ratchet.pawl_damping * with_teeth(ratchet, "averaging").tooth.steepest ** 2,
+        )
     first, second = ratchet.hot_temperature, ratchet.cold_temperature
     linear = 4 * hot * cold * (first - second) / (hot + cold) ** 2
     root = math.sqrt(linear**2 + 16 * hot * cold * first * second / (hot + cold) ** 2)
@@ -150,7 +154,9 @@ class Curve(abc.ABC):
         for place in self.places.tolist():
             refiner, exact = self.refiners.get(place), self.exactly(place)
             found = exact or (refiner.best.found if refiner and refiner.best else {})
-            converged = bool(exact or (refiner and refiner.converged))
+            converged = (
+                bool(exact or (refiner and refiner.converged)) and not self.ratchet.traits.flaw
+            )
             rows.append({**found, self.place_name: place, "converged": converged})
         return rows
 
@@ -173,6 +179,7 @@ class Curve(abc.ABC):
         ]
         if not self.refiners and not all(row["converged"] for row in rows) and not lost:
             causes.append(self.why)
+        doubts += [f"not converged: {flaw}" for flaw in [self.ratchet.traits.flaw] if flaw]
         return [*doubts, *map(_advice, dict.fromkeys(causes))]
 
 
@@ -190,7 +197,7 @@ class CumulantFunction(Curve):
         self.ends = tilt_ends(task, self.line)
         (hops, heat), ratchet = self.line, self.ratchet
         hottest = max(ratchet.hot_temperature, ratchet.cold_temperature)
-        self.step = abs(hops + heat * ratchet.per_hop.cold_heat) + abs(heat) * hottest
+        self.step = abs(hops + heat * ratchet.traits.per_hop.cold_heat) + abs(heat) * hottest
         """About what one hop, or one exchange of heat, adds to the total."""
 
     def usual_places(self) -> Work[Array | Unsolved]:
@@ -251,7 +258,8 @@ class EfficiencyLaw(Curve):
         """They include the mean's and Carnot's, with room on both sides."""
         marks = [0.0, self.ratchet.carnot_efficiency or 0.0]
         if self.ratchet.load:
-            finer = tuple(step + 1 for step in self.survey[:3]) + self.survey[3:]
+            directions = self.equation.directions
+            finer = tuple(each.first + (each.last is None) for each in directions)
             (found,) = yield [Rates(self.task.equation, finer)]
             if isinstance(found, Unsolved):
                 return found
@@ -272,7 +280,7 @@ class EfficiencyLaw(Curve):
     def question(self, grid: Resolution, places: list[float]) -> Solve:
         # The least θ does not depend on the line's length, which must not overflow.
         lines = [
-            Line((1 - each) / length * self.ratchet.per_hop.work, -each / length)
+            Line((1 - each) / length * self.ratchet.traits.per_hop.work, -each / length)
             for each in self._with_carnot(places)
             for length in [max(abs(each), 1.0)]
         ]

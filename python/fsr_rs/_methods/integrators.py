@@ -4,7 +4,9 @@ import dataclasses
 import math
 
 from .. import _core
+from .._model.model import Model
 from .._model.ratchet import Ratchet
+from .._model.soft import SoftRatchet
 
 # The averaged model is within a few per cent while its small parameters are under this.
 FAST_PAWL = 0.25
@@ -19,6 +21,7 @@ class Integrator:
     single_rate: bool
     pawl_position: bool
     pawl_velocity: bool
+    collides: bool
     order: int
     smooth_scale: float
     costs: tuple[float, float]
@@ -26,23 +29,31 @@ class Integrator:
     def step_cost(self, pawl_steps: int) -> float:
         return self.costs[0] + self.costs[1] * pawl_steps
 
+    def lacks(self, ratchet: Model) -> list[str]:
+        """The variables that it does not have."""
+        has = {
+            "v": ratchet.vane_mass,
+            "y": self.pawl_position,
+            "u": self.pawl_velocity and ratchet.pawl_mass,
+        }
+        return [name for name, there in has.items() if not there]
+
     @property
-    def lacks(self) -> list[str]:
-        """The pawl's variables that it does not have."""
-        return ["y"] * (not self.pawl_position) + ["u"] * (not self.pawl_velocity)
+    def counts_collisions(self) -> bool:
+        return self.collides and self.pawl_velocity
 
     @property
     def averages(self) -> bool:
         """Whether its model has only the vanes' two variables."""
         return not self.pawl_position
 
-    def approximates(self, ratchet: Ratchet) -> bool:
+    def approximates(self, ratchet: Model) -> bool:
         """Whether it differs from this ratchet's own model, however small the step."""
         return not self.pawl_position and bool(ratchet.pawl_mass or ratchet.pawl_damping)
 
-    def caution(self, ratchet: Ratchet) -> str | None:
+    def caution(self, ratchet: Model) -> str | None:
         """Why that approximation is poor here."""
-        if not self.approximates(ratchet):
+        if not (isinstance(ratchet, Ratchet) and self.approximates(ratchet)):
             return None
         mass, damping, stiffness = ratchet.pawl_mass, ratchet.pawl_damping, ratchet.stiffness
         # The vanes lift the steepest face by the pawl's thermal width in the inverse of this time.
@@ -73,8 +84,15 @@ class Integrator:
 INTEGRATORS = {traits["name"]: Integrator(**traits) for traits in _core.integrators()}
 
 
-def integrator_for(name: str, ratchet: Ratchet) -> Integrator:
+def integrator_for(name: str, ratchet: Model) -> Integrator:
     """The one called `name`, or for "exact" the one that is exact for a pawl without mass."""
+    soft = isinstance(ratchet, SoftRatchet)
+    if name != "exact" and soft == INTEGRATORS[name].collides:
+        raise ValueError(
+            f"integrator={name!r} does not serve a {type(ratchet).__name__}; use 'exact'"
+        )
+    if soft:
+        return dataclasses.replace(INTEGRATORS["leapfrog"], costs=(0.0, ratchet.core.step_cost))
     massless = ratchet.pawl_mass == 0
     if massless and name in ("exact", "overdamped"):
         name = "overdamped" if ratchet.pawl_damping else "averaged"

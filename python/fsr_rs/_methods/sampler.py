@@ -3,7 +3,7 @@
 import abc
 from collections.abc import Collection, Mapping
 
-from .._model.ratchet import Ratchet
+from .._model.model import Model
 from .._tables.columns import Array
 from .integrators import Integrator
 
@@ -19,7 +19,7 @@ class Sampler(abc.ABC):
     """The step's bias in a gross flow at the largest smooth step, as a share of the flow. Without
     one, the bias is measured by a second run at a coarser step."""
 
-    def refusal(self, ratchet: Ratchet, integrator: Integrator, climb: float) -> str | None:
+    def refusal(self, ratchet: Model, integrator: Integrator, climb: float) -> str | None:
         """Why it cannot run the ratchet, whose barriers add up to `climb` temperatures."""
         return None
 
@@ -30,7 +30,7 @@ class Sampler(abc.ABC):
     def step_cost(self, integrator: Integrator, pawl_steps: int, walkers: int) -> float:
         """About the seconds that one row takes for one step."""
 
-    def sums(self, ratchet: Ratchet, totals: Totals) -> Totals:
+    def sums(self, ratchet: Model, totals: Totals) -> Totals:
         """The totals under `simulate`'s names."""
         return totals
 

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Collection
 
-from .._model.ratchet import Ratchet, describe
+from .._model.model import Model, describe
+from .._model.ratchet import Ratchet
 from .integrators import Integrator
 from .sampler import Sampler, Totals
 
@@ -25,7 +26,9 @@ class Splitting(Sampler):
     # At a coarser step, a few heavy walkers would make the correction noisier than the rates.
     bias_bound = 0.02
 
-    def refusal(self, ratchet: Ratchet, integrator: Integrator, climb: float) -> str | None:
+    def refusal(self, ratchet: Model, integrator: Integrator, climb: float) -> str | None:
+        if not isinstance(ratchet, Ratchet):
+            return "splitting needs a Ratchet with hard teeth; use method='solve' or 'direct'"
         if not integrator.conserves_energy:
             return (
                 f"splitting needs integrator='exact'; use method='direct' with {integrator.name!r}"
@@ -49,9 +52,9 @@ class Splitting(Sampler):
     def step_cost(self, integrator: Integrator, pawl_steps: int, walkers: int) -> float:
         return walkers * (2e-7 + 3 * integrator.step_cost(pawl_steps))
 
-    def sums(self, ratchet: Ratchet, totals: Totals) -> Totals:
+    def sums(self, ratchet: Model, totals: Totals) -> Totals:
         # The bath sums would drown these currents, so the hot heat is their sum.
-        work = ratchet.per_hop.work * (totals["forward_hops"] - totals["backward_hops"])
+        work = ratchet.traits.per_hop.work * (totals["forward_hops"] - totals["backward_hops"])
         cold = totals["collision_energy"] + totals["vane_cold_heat"]
         return {**totals, "work": work, "cold_heat": cold, "hot_heat": work + cold}
 

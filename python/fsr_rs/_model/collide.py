@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 
 from .. import _core
 from .._base import checks
-from .ratchet import Ratchet, as_values, one_ratchet
+from .ratchet import Ratchet
+from .sweeps import one_ratchet, with_teeth
 
 
 def collide(
@@ -17,10 +18,10 @@ def collide(
 
     Numbers give floats; arrays are broadcast, and give arrays.
     """
-    ratchet = one_ratchet(ratchet)
+    ratchet = with_teeth(one_ratchet(ratchet), "collide")
     if ratchet.pawl_mass == 0:
         raise ValueError("a pawl without mass has no collisions of its own; give it a pawl_mass")
-    values, back = as_values(ratchet), checks.choice("face", face, ("ramp", "back")) == "back"
+    values, back = ratchet.core, checks.choice("face", face, ("ramp", "back")) == "back"
     vane, pawl = checks.broadcast(vane_velocity=vane_velocity, pawl_velocity=pawl_velocity)
     after = _core.collide(values, back, vane.ravel(), pawl.ravel())
     if not np.isfinite(after).all():

@@ -15,10 +15,10 @@ import polars as pl
 from .._base import checks
 from .._base.errors import Interrupted, warn
 from .._tables import frames
-from .._tables.columns import ADDED, CURVE_TYPES, FIELDS, RUN_FACTS, TYPES
+from .._tables.columns import ADDED, CURVE_TYPES, DERIVED, FIELDS, RUN_FACTS, TYPES, with_errors
+from .._tables.fields import fields_of
 from .spelling import NUMBER, parse_number, recognized, spellings, tidy_number
 
-KNOWN = spellings(FIELDS)
 LABEL_WORDS = {
     *("label", "name", "note", "remark", "comment", "tag", "id", "no", "nr", "number", "index"),
     *("run", "case", "group", "series", "batch", "sample", "trial", "date", "description"),
@@ -29,14 +29,14 @@ ALIKE = 0.75
 UNNAMED = re.compile(r"|Unnamed: \d+(\.\d+)?|__index_level_\d+__|_duplicated_\d+")
 
 
-def column_role(name: str, values: Sequence[Any]) -> str | None:
+def column_role(name: str, values: Sequence[Any], fields: Sequence[str] = FIELDS) -> str | None:
     """The field that a column sets, its own name if it holds labels, or None for row numbers.
 
     A column of numbers could be a parameter that would be ignored, so its name must say that it
     is a label.
     """
-    if field := recognized(name, KNOWN):
-        return field
+    if name in fields or (name := recognized(name, spellings(fields)) or name) in fields:
+        return name
     texts = [tidy_number(str(value)) for value in values if value is not None]
     if UNNAMED.fullmatch(name):
         if texts and all(text.isdigit() for text in texts):
@@ -44,10 +44,10 @@ def column_role(name: str, values: Sequence[Any]) -> str | None:
         raise TypeError(f"the column {name!r} holds more than row numbers; give it a name")
     words = [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+", name)]
     named = any(word.removesuffix("s") in LABEL_WORDS for word in words)
-    alike = difflib.get_close_matches("_".join(words), FIELDS, cutoff=ALIKE)
+    alike = difflib.get_close_matches("_".join(words), fields, cutoff=ALIKE)
     if not named and (alike or (texts and all(map(NUMBER.fullmatch, texts)))):
         hint = "" if alike else "; for a label, put 'label' in its name"
-        raise TypeError(checks.unknown("field", name, FIELDS) + hint)
+        raise TypeError(checks.unknown("field", name, fields) + hint)
     return name
 
 
@@ -55,30 +55,33 @@ def _holds_results(table: pl.DataFrame) -> bool:
     """Whether it has an error, or every field and something that was measured."""
     own = set(table.columns) & (TYPES.keys() - {*FIELDS, *RUN_FACTS})
     return any(name.endswith("_se") for name in own) or bool(
-        own and set(FIELDS) - set(ADDED) <= set(table.columns)
+        own and set(fields_of(table)) - set(ADDED) <= set(table.columns)
     )
 
 
 def _without_curve(table: pl.DataFrame) -> Iterator[pl.Series]:
-    own = CURVE_TYPES if "rate_function" in table.columns else {}
+    """Nor the errors of a potential's parameters, which a search gives."""
+    own = {f"{name}_se" for name in (*fields_of(table), *DERIVED)}
+    if {"rate_function", "elasticity"} & set(table.columns):
+        own |= {*CURVE_TYPES, "field", *with_errors("derivative", "elasticity")}
+    if "round" in table.columns:
+        own |= set(DERIVED)
     return (column for column in table if column.name not in own)
 
 
 def _roles(table: pl.DataFrame) -> Iterator[tuple[pl.Series, str | None]]:
     """Results are passed over, so that one table can feed the next call."""
+    fields = fields_of(table)
     for column in _without_curve(table):
         if column.name in RUN_FACTS and not _holds_results(table):
             raise ValueError(
                 f"the column {column.name!r} is a setting or a result, not a field; give a setting "
                 "as an argument, or rename the column with 'label' in its name"
             )
-        if column.name in FIELDS or column.name not in TYPES:
-            yield (
-                column,
-                column.name
-                if column.name in FIELDS
-                else column_role(column.name, column.to_list()),
-            )
+        if column.name in (*fields, *FIELDS):
+            yield column, column.name
+        elif column.name not in TYPES:
+            yield column, column_role(column.name, column.to_list(), fields)
 
 
 @contextlib.contextmanager
@@ -92,14 +95,17 @@ def naming_row(place: int) -> Iterator[None]:
 def field_columns(table: pl.DataFrame) -> dict[str, list[Any]]:
     """The values of each field that a frame sets. Numbers may be written as text."""
     fields: dict[str, list[Any]] = {}
-    if "back_angle_deg" in table.columns and _holds_results(table):
+    known = fields_of(table)
+    if known == FIELDS and "back_angle_deg" in table.columns and _holds_results(table):
         table = frames.with_back_angle(table)
     for column, name in _roles(table):
         if name in fields:
             raise ValueError(f"{name} is named twice in the table; keep one column")
-        if name in FIELDS:
+        if name and name in (*known, *FIELDS):
             fields[name] = column.to_list()
-            for place, value in enumerate(fields[name] if column.dtype == pl.String else ()):
+            for place, value in enumerate(
+                fields[name] if column.dtype == pl.String and name != "potential" else ()
+            ):
                 with naming_row(place):
                     fields[name][place] = value and parse_number(name, value)
     return fields
@@ -107,11 +113,14 @@ def field_columns(table: pl.DataFrame) -> dict[str, list[Any]]:
 
 def label_columns(table: pl.DataFrame) -> list[pl.Series]:
     """A column that could be a slip is passed over. One with a result's name gets another."""
-    labels, results = [], _holds_results(table)
+    labels, results, fields = [], _holds_results(table), fields_of(table)
     for column in _without_curve(table):
         if column.name not in TYPES:
             with contextlib.suppress(TypeError):
-                if column_role(column.name, column.head(1000).to_list()) not in (None, *FIELDS):
+                if column_role(column.name, column.head(1000).to_list(), fields) not in (
+                    None,
+                    *fields,
+                ):
                     labels.append(column)
         elif not results and column.name not in FIELDS:
             labels.append(column.alias(kept := f"{column.name}_label"))

@@ -1,31 +1,42 @@
 """A ratchet's parameters, and sweeps over them."""
 
 import dataclasses
-import itertools
+import functools
 import math
-from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple, Self
+import struct
+from collections.abc import Iterable
+from typing import Any, Self
+
+import numpy as np
 
 from .. import _core
 from .._base import checks
-from .._tables import frames
-from .._tables.columns import FIELDS
-from .labels import field_columns, naming_row
+from .._tables.columns import DERIVED, FIELDS, Array
+from .model import Model, PerHop, Span, Traits, carnot_efficiency, reduced_load
+from .soft import SoftRatchet
 from .tooth import Tooth
 
-MOST_RATCHETS = 100_000
+# A solved density reaches this many temperatures beyond the velocities that a hop needs.
+TAIL = 4.0
+# Softer walls than this share of the height would reach from one tooth to the third.
+SOFTEST = 0.25
 # A sloped back that is shorter than this share of the spacing would be lost in rounding.
 SHORTEST_BACK = 1e-9
 _CHECKS = {
     "load": checks.real,
     "pawl_mass": checks.not_negative,
     "back_angle_deg": checks.not_negative,
+    "flat": checks.not_negative,
     **{name: checks.not_negative for name in FIELDS if name.endswith(("temperature", "damping"))},
 }
 
 
 def check_field_names(names: Iterable[str]) -> None:
     for name in names:
+        if name in DERIVED:
+            raise TypeError(
+                f"{name} follows from the fields; set it by Ratchet().replace({name}=...)"
+            )
         if name not in FIELDS:
             raise TypeError(checks.unknown("field", name, FIELDS))
 
@@ -39,16 +50,8 @@ def check_field(name: str, value: object) -> float:
     return _CHECKS.get(name, checks.positive)(name, value)
 
 
-class PerHop(NamedTuple):
-    """What each net hop adds to three totals, with a fast pawl."""
-
-    work: float
-    cold_heat: float
-    hot_heat: float
-
-
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Ratchet:
+class Ratchet(Model):
     """The parameters of one ratchet, with Boltzmann's constant as one.
 
     The defaults are those of the paper's Fig. 3 at a mass ratio of 1e-3. A `pawl_mass` of zero is
@@ -106,7 +109,7 @@ class Ratchet:
 
     def __setstate__(self, fields: dict[str, float]) -> None:
         """A pickle of 0.3 has no angle of the back."""
-        vars(self).update({"back_angle_deg": 0.0} | fields)
+        vars(self).update({name: fields.get(name, 0.0) for name in FIELDS})
 
     @property
     def barrier(self) -> float:
@@ -126,142 +129,122 @@ class Ratchet:
     @property
     def tooth(self) -> Tooth:
         """The outline that the pawl rides on."""
-        feet, top = _core.tooth_feet(as_values(self)), self.height
+        feet, top = _core.tooth_feet(self.core), self.height
         return Tooth((0.0, *feet, self.spacing), (top, 0.0, 0.0, top))
 
     @property
+    def flat(self) -> float:
+        """The length of the floor between a tooth's back and the next ramp."""
+        return self.tooth.offsets[2] - self.tooth.offsets[1]
+
+    @property
     def carnot_efficiency(self) -> float | None:
-        hot = self.hot_temperature
-        return 1 - self.cold_temperature / hot if hot > 0 else None
+        return carnot_efficiency(self)
 
     @property
     def reduced_load(self) -> float | None:
         """The paper's z. None at equal temperatures, where it has no meaning."""
-        scale = (self.hot_temperature - self.cold_temperature) * self.barrier
-        return self.load * self.spacing * self.cold_temperature / scale if scale else None
+        return reduced_load(self)
 
-    @property
-    def per_hop(self) -> PerHop:
-        work, heat = self.load * self.spacing, _core.hop_heat(as_values(self))
-        return PerHop(work, heat, work + heat)
+    def replace(self, **fields: float) -> Self:
+        """A copy with some fields changed.
 
-    @property
-    def can_run(self) -> bool:
-        """Whether a load that pulls forward may keep the vanes running once they have begun."""
-        return _core.can_run(as_values(self))
-
-    @property
-    def pawl_takes_heat(self) -> bool:
-        """An ideal pawl does only as it drops off a vertical back."""
-        return bool(self.pawl_damping or not (self.pawl_mass or self.back_angle_deg))
-
-    @property
-    def has_direction(self) -> bool:
-        """Whether it differs from its mirror image, but for the load."""
-        return self.back_angle_deg != self.angle_deg
-
-    @property
-    def rectifies(self) -> bool:
-        """Whether the two baths can drive it with no load."""
-        heated = self.hot_temperature != self.cold_temperature
-        return heated and self.has_direction and self.pawl_takes_heat
-
-    def replace(self, **fields: float) -> "Ratchet":
-        """A copy with some fields changed."""
-        return Ratchet(**{**as_dict(self), **fields})
-
-
-Labels = dict[Ratchet, dict[str, str | None]]
-Ratchets = Ratchet | Iterable[Ratchet] | frames.Table
-
-
-def as_dict(ratchet: Ratchet) -> dict[str, float]:
-    return {name: getattr(ratchet, name) for name in FIELDS}
-
-
-def as_values(ratchet: Ratchet) -> list[float]:
-    return [getattr(ratchet, name) for name in FIELDS]
-
-
-def vane_temperature(ratchet: Ratchet) -> float:
-    """The one that their baths alone would give the vanes. It is zero if they have none."""
-    hot, cold = ratchet.vane_damping, ratchet.vane_cold_damping
-    heat = hot * ratchet.hot_temperature + cold * ratchet.cold_temperature
-    return heat / (hot + cold) if heat else 0.0
-
-
-def pawl_inertia(ratchet: Ratchet) -> float:
-    """mp c²/m: the pawl's mass, as the vanes feel it on the steepest face, over their own."""
-    return ratchet.pawl_mass * ratchet.tooth.steepest**2 / ratchet.vane_mass
-
-
-def describe(ratchet: Ratchet) -> str:
-    """The ratchet by the fields in which it differs from the default."""
-    changed = [f"{n}={v:.10g}" for n, v in as_dict(ratchet).items() if v != getattr(Ratchet, n)]
-    return f"Ratchet({', '.join(changed)})"
-
-
-def one_ratchet(ratchet: Ratchets) -> Ratchet:
-    ratchets = as_ratchets(ratchet)
-    if len(ratchets) > 1:
-        raise ValueError(f"this takes one ratchet, not {len(ratchets)}; call it once for each")
-    return ratchets[0]
-
-
-def _of_row(place: int, fields: dict[str, Any]) -> Ratchet:
-    with naming_row(place):
-        return Ratchet(**fields)
-
-
-def as_ratchets(ratchets: Ratchets) -> list[Ratchet]:
-    """One ratchet, several, or a table of their fields, as a list."""
-    found: Iterable[object]
-    if isinstance(ratchets, Ratchet):
-        return [ratchets]
-    if frames.is_table(ratchets):
-        table = frames.as_frame(ratchets, "fsr_rs")
-        checks.count("the number of ratchets", table.height, MOST_RATCHETS, least=0)
-        fields = field_columns(table)
-        rows = zip(*fields.values(), strict=True)
-        found = (
-            _of_row(place, dict(zip(fields, row, strict=True))) for place, row in enumerate(rows)
-        )
-    elif isinstance(ratchets, Iterable) and not isinstance(ratchets, str | Mapping):
-        found = itertools.islice(ratchets, MOST_RATCHETS + 1)
-    else:
-        found = [ratchets]
-    checked = []
-    for item in found:
-        if not isinstance(item, Ratchet):
-            raise TypeError(
-                "ratchets must be a Ratchet, a list of them or a table of their "
-                f"fields; found {type(item).__name__}"
+        `barrier` and `flat` set `stiffness` and `spacing`, after the other fields.
+        """
+        derived = {name: check_field(name, fields.pop(name)) for name in DERIVED if name in fields}
+        for name in derived:
+            if DERIVED[name] in fields:
+                raise ValueError(f"{name} sets {DERIVED[name]}; give one of the two")
+        own = vars(self) | fields
+        if derived:
+            height, *angles = (
+                check_field(n, own[n]) for n in ("height", "angle_deg", "back_angle_deg")
             )
-        checked.append(item)
-    if not checked:
-        raise ValueError("ratchets is empty; give at least one Ratchet")
-    checks.count("the number of ratchets", len(checked), MOST_RATCHETS)
-    return checked
+            if "barrier" in derived:
+                own["stiffness"] = 2 * derived["barrier"] / height**2
+            if "flat" in derived:
+                faces = height * sum(abs(math.tan(math.radians(each))) for each in angles)
+                own["spacing"] = faces + derived["flat"]
+        return type(self)(**own)
+
+    def softened(self, softness: float) -> SoftRatchet:
+        """The same tooth with walls that rise by a factor e over the length `softness`.
+
+        Its other parameters are k, h, the ramp's slope c, the back's angle b in radians, and the
+        walls' `strength`, at which a thermal pawl feels them where the hard ones were.
+        """
+        checks.positive("softness", softness, SOFTEST * min(self.height, self.spacing))
+        if self.vane_cold_damping:
+            raise ValueError("a soft ratchet has one bath for each body; set vane_cold_damping=0")
+        # The distance from the nearest summit, and from the next ones on each side.
+        near, teeth = "x0/pi*atan(sin(pi*x/x0)/cos(pi*x/x0))", []
+        for shift in ["+2*x0"] * bool(self.back_angle_deg) + ["+x0", "", "-x0", "-2*x0"]:
+            along = f"({near}{shift})"
+            back = f"((y-h)*sin(b)+{along}*cos(b))" if self.back_angle_deg else along
+            teeth.append(f"1/(exp((y-h-c*{along})/softness)+exp({back}/softness))")
+        shared = {name: getattr(self, name) for name in FIELDS[:7]} | {"spacing": self.spacing}
+        return SoftRatchet(
+            f"k/2*y^2 + strength*(exp(-y/softness) + {' + '.join(teeth)})",
+            **shared,
+            **{"k": self.stiffness, "h": self.height, "c": self.slope, "softness": softness},
+            **({"b": math.radians(self.back_angle_deg)} if self.back_angle_deg else {}),
+            strength=(self.cold_temperature or self.barrier) * math.exp(-np.euler_gamma),
+        )
+
+    @property
+    def core(self) -> list[float]:
+        return [getattr(self, name) for name in FIELDS]
+
+    @property
+    def traits(self) -> Traits:
+        return _traits(self)
+
+    def _key(self) -> bytes:
+        # A vertical back adds nothing, so it has the noise that it had in 0.3.
+        values = self.core[: None if self.back_angle_deg else -1]
+        return struct.pack(f"<{len(values)}d", *values)
+
+    def _defaults(self) -> dict[str, Any]:
+        return {name: getattr(Ratchet, name) for name in FIELDS}
+
+    def spans(self, temperatures: float) -> dict[str, Span]:
+        hottest = max(self.hot_temperature, self.cold_temperature)
+        energy = temperatures * hottest + max(-self.load * self.spacing, 0.0) or self.barrier
+        offset = min(self.spacing, energy / self.load) if self.load > 0 else self.spacing
+        vane, pawl = (
+            math.sqrt(2 * energy / (mass or 1)) for mass in (self.vane_mass, self.pawl_mass)
+        )
+        lift = math.sqrt(2 * energy / self.stiffness)
+        return {"offset": (0.0, offset), "v": (-vane, vane), "y": (0.0, lift), "u": (-pawl, pawl)}
+
+    def plane(self) -> dict[str, Span]:
+        fastest = _core.greatest_speed(self.core, TAIL)
+        return {"offset": (0.0, self.spacing), "v": (-fastest, fastest)}
+
+    def energy_at(self, x: Array, y: Array) -> Array:
+        return np.where(y < self.tooth.height_at(x), np.inf, 0.5 * self.stiffness * y * y)
+
+    def in_cell(self, x: float, y: float | None) -> tuple[float, float]:
+        offset = x % self.spacing
+        offset = 0.0 if offset >= self.spacing else offset
+        tooth = float(self.tooth.height_at(offset))
+        if y is not None and y < tooth - 1e-12 * self.height:
+            raise ValueError(f"start is inside a wall: at x = {x:g}, y must be at least {tooth:g}")
+        return offset, max(y or 0.0, tooth)
 
 
-def sweep(ratchet: Ratchets | None = None, **fields: Any) -> list[Ratchet]:
-    """Every combination of the values given for some fields. The last field varies fastest.
-
-    The other fields come from `ratchet`, or from each of several.
-    """
-    bases = as_ratchets(Ratchet() if ratchet is None else ratchet)
-    check_field_names(fields)
-    axes = []
-    for name, values in fields.items():
-        if getattr(values, "shape", None) == ():
-            values = values.item()
-        several = isinstance(values, Iterable) and not isinstance(values, str | bytes)
-        axes.append(list(itertools.islice(values, MOST_RATCHETS + 1)) if several else [values])
-        if not axes[-1]:
-            raise ValueError(f"the sweep of {name} is empty; give it at least one value")
-    checks.count("the number of ratchets", math.prod(map(len, [bases, *axes])), MOST_RATCHETS)
-    return [
-        base.replace(**dict(zip(fields, values, strict=True)))
-        for base in bases
-        for values in itertools.product(*axes)
-    ]
+@functools.lru_cache(256)
+def _traits(ratchet: Ratchet) -> Traits:
+    work, heat = ratchet.load * ratchet.spacing, _core.hop_heat(ratchet.core)
+    steepest, drops = ratchet.tooth.steepest, not ratchet.back_angle_deg
+    return Traits(
+        per_hop=PerHop(work=work, cold_heat=heat, hot_heat=work + heat),
+        energy_scale=ratchet.barrier,
+        # An ideal pawl does only as it drops.
+        pawl_takes_heat=bool(ratchet.pawl_damping or (drops and not ratchet.pawl_mass)),
+        has_direction=ratchet.back_angle_deg != ratchet.angle_deg,
+        can_run=_core.can_run(ratchet.core),
+        barrier=ratchet.barrier,
+        drops=drops,
+        inertia=ratchet.pawl_mass * steepest * steepest / ratchet.vane_mass,
+    )

@@ -15,8 +15,9 @@ import numpy as np
 from .. import _core
 from .._base import checks, files
 from .._base.errors import CheckpointError, warn, warn_each
-from .._methods import INTEGRATORS, SAMPLERS, integrator_for
-from .._model.ratchet import Ratchet, as_dict
+from .._methods import SAMPLERS, integrator_for
+from .._model.model import Model, as_dict
+from .._model.sweeps import from_fields
 from . import migration
 from .plan import Plan
 from .solves import Equation
@@ -59,7 +60,7 @@ class Checkpoint:
         return CheckpointError(f"checkpoint {self.path} {cause}; {remedy}, or use another folder")
 
     def load(
-        self, study: Mapping[str, Any], method: str, ratchets: list[Ratchet]
+        self, study: Mapping[str, Any], method: str, ratchets: list[Model]
     ) -> tuple[int, list[State]] | None:
         """The seed and the state, if there are any. A seed of None fits any, as does "auto"."""
         if not self.path.exists():
@@ -140,7 +141,7 @@ def _labels(label: str) -> tuple[str, str]:
     return label, f"{label}-coarse"
 
 
-def _directions(ratchet: Ratchet, integrator: str) -> list[str]:
+def _directions(ratchet: Model, integrator: str) -> list[str]:
     equation = Equation(ratchet, averaged=integrator_for(integrator, ratchet).averages)
     return [each.name for each in equation.directions]
 
@@ -191,7 +192,7 @@ def _reader(archive: zipfile.ZipFile) -> migration.Read:
 def _read_state(
     read: migration.Read, label: str, entry: Mapping[str, Any], integrator: str
 ) -> State:
-    state = State(Ratchet(**entry["ratchet"]), asked=entry.get("asked"))
+    state = State(from_fields(entry["ratchet"]), asked=entry.get("asked"))
     names = _directions(state.ratchet, integrator) if entry["grids"] else []
     for grid in entry["grids"]:
         state.grids[tuple(grid["resolution"][name] for name in names)] = grid["numbers"]
@@ -202,7 +203,7 @@ def _read_state(
         checks.count("pawl_steps", level["pawl_steps"], 2**24)
         plan = Plan(
             state.ratchet,
-            INTEGRATORS[level["integrator"]],
+            integrator_for(level["integrator"], state.ratchet),
             SAMPLERS[level["sampler"]],
             **{name: level[name] for name in _STEPS},
             guide=read(f"guide/{label}").tobytes() if level["guided"] else None,

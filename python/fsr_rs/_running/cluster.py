@@ -20,7 +20,7 @@ import numpy as np
 
 from .. import _core
 from .._base.errors import warn
-from .._model.ratchet import describe
+from .._model.model import describe
 from .._workers import advance_rows
 from .batches import Batch
 from .plan import Ensemble

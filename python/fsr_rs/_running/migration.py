@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from .._methods import INTEGRATORS, SAMPLERS
-from .._model.ratchet import Ratchet, describe
+from .._model.model import describe
+from .._model.ratchet import Ratchet
+from .._model.sweeps import with_teeth
 from .._tables.columns import Array
 from .plan import COARSENESS, Plan, Rows
 from .state import CURRENTS, LAGS, Level, Notes, Schedule, State, Windows
@@ -108,7 +110,10 @@ def _pilot(
 ) -> str | None:
     """`measure` marked the tallies at the start of its pilot, and later at its end."""
     plan = state.levels[0].plan
-    if plan.walkers and plan.ratchet.ramp_start < SHORT_FLAT * plan.ratchet.spacing:
+    if (
+        plan.walkers
+        and with_teeth(plan.ratchet, "splitting").ramp_start < SHORT_FLAT * plan.ratchet.spacing
+    ):
         state.levels, state.schedule = [], None
         return "its splitting could miss hops on so short a flat, so it begins again"
     clocks = [plan.burn_in_steps + round(mark[0].max() / plan.vane_step) for mark in marks[0]]

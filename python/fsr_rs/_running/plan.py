@@ -16,7 +16,8 @@ from .. import _core
 from .._base import checks
 from .._base.errors import warn_about
 from .._methods import SAMPLERS, Integrator, Sampler, integrator_for
-from .._model.ratchet import Ratchet, Ratchets, as_ratchets, as_values, describe
+from .._model.model import Model, describe, noise_key
+from .._model.sweeps import Ratchets, as_ratchets
 from .._tables.columns import Array
 from .settings import MOST_TRAJECTORIES, Settings
 
@@ -36,7 +37,7 @@ FEWEST_COARSE_ROWS = 6
 
 @dataclasses.dataclass(frozen=True)
 class Plan:
-    ratchet: Ratchet
+    ratchet: Model
     integrator: Integrator
     sampler: Sampler
     vane_step: float
@@ -50,15 +51,18 @@ class Plan:
 
     @classmethod
     def choose(
-        cls, ratchet: Ratchet, settings: Settings, sampler: Sampler = SAMPLERS["direct"]
+        cls, ratchet: Model, settings: Settings, sampler: Sampler = SAMPLERS["direct"]
     ) -> "Plan":
         integrator, scale = integrator_for(settings.integrator, ratchet), settings.step_scale or 1.0
         step, pawl_steps, relaxed, climb = _core.propose(
-            as_values(ratchet), integrator.name, sampler.name, scale
+            ratchet.core, integrator.name, sampler.name, scale
         )
         if refusal := sampler.refusal(ratchet, integrator, climb):
             raise ValueError(refusal)
-        if not (1e-140 < step / pawl_steps <= step < 1e140 and 1e-280 < ratchet.barrier < 1e280):
+        if not (
+            1e-140 < step / pawl_steps <= step < 1e140
+            and 1e-280 < ratchet.traits.energy_scale < 1e280
+        ):
             raise ValueError(
                 f"the time scales or the barrier of {describe(ratchet)} are beyond floating point; "
                 "choose units nearer to one"
@@ -100,7 +104,7 @@ class Plan:
     @property
     def usual_burn_in(self) -> float:
         """Of a direct run, whatever this one was given."""
-        return _core.propose(as_values(self.ratchet), self.integrator.name, "direct", 1.0)[2]
+        return _core.propose(self.ratchet.core, self.integrator.name, "direct", 1.0)[2]
 
     @property
     def width(self) -> int:
@@ -124,11 +128,11 @@ class Plan:
         return {"time_step": pawl, "vane_time_step": vanes}
 
     @property
-    def arguments(self) -> tuple[list[float], str, str, float, int, int, int, bytes | None]:
+    def arguments(self) -> tuple[Any, str, str, float, int, int, int, bytes | None]:
         """What builds the engine, as plain data."""
         steps = self.vane_step, self.pawl_steps, self.burn_in_steps
         names = self.integrator.name, self.sampler.name
-        return as_values(self.ratchet), *names, *steps, self.walkers, self.guide
+        return self.ratchet.core, *names, *steps, self.walkers, self.guide
 
     @cached_property
     def engine(self) -> _core.Engine:
@@ -147,9 +151,7 @@ class Plan:
         self, seed: int, purpose: str, first: int, count: int, phase: list[float] | None = None
     ) -> Rows:
         """New rows. Each has a stream of its own, keyed by all of this and the ratchet's values."""
-        # A vertical back adds nothing to the key, so it has the noise that it had in 0.3.
-        values = as_values(self.ratchet)[: None if self.ratchet.back_angle_deg else -1]
-        label = seed.to_bytes(16, "little") + struct.pack(f"<{len(values)}d", *values)
+        label = seed.to_bytes(16, "little") + noise_key(self.ratchet)
         key = struct.unpack("<4Q", hashlib.sha256(label + purpose.encode()).digest())
         return self.engine.start(key, first, count, phase)
 
@@ -195,7 +197,7 @@ def whole_steps(name: str, time: float, step: float) -> int:
     return math.ceil(time / step * (1 - 1e-15))
 
 
-def distinct(ratchets: Ratchets) -> list[Ratchet]:
+def distinct(ratchets: Ratchets) -> list[Model]:
     listed = as_ratchets(ratchets)
     ((commonest, times),) = Counter(listed).most_common(1)
     if times > 1:

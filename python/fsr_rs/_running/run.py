@@ -10,7 +10,7 @@ import polars as pl
 
 from .._base import checks
 from .._base.errors import Interrupted
-from .._model.ratchet import Ratchet
+from .._model.model import Model
 from .checkpoint import Checkpoint
 from .cluster import Cluster
 from .plan import Ensemble
@@ -49,7 +49,7 @@ class Run(contextlib.ExitStack):
     def _study(self) -> dict[str, Any]:
         return {"function": self.function} | {n: getattr(self.settings, n) for n in IDENTITY}
 
-    def load(self, ratchets: list[Ratchet]) -> None:
+    def load(self, ratchets: list[Model]) -> None:
         """Take up the checkpoint's seed and states, or start with no work."""
         stored = None
         if self.checkpoint:

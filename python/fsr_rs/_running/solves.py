@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from .. import _core
-from .._model.ratchet import Ratchet, as_values
+from .._model.model import Model
 from .._tables.columns import Array
 from .memory import BUDGET
 
@@ -51,7 +51,7 @@ class Size(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Equation:
-    ratchet: Ratchet
+    ratchet: Model
     _: dataclasses.KW_ONLY
     averaged: bool
     """Whether the pawl is taken to be fast."""
@@ -59,7 +59,7 @@ class Equation:
 
     @property
     def core(self) -> _core.Equation:
-        return _core.Equation(as_values(self.ratchet), self.averaged, self.tilted)
+        return _core.Equation(self.ratchet.core, self.averaged, self.tilted)
 
     @property
     def directions(self) -> list[Direction]:
@@ -161,7 +161,7 @@ class Guide(Solve):
     sampler: str
 
     def answer(self, stop: _core.Stop) -> bytes | None:
-        return _core.guide(as_values(self.equation.ratchet), self.sampler, self.resolution[0])
+        return _core.guide(self.equation.ratchet.core, self.sampler, self.resolution[0])
 
 
 def solve_each(solves: Sequence[Solve], stop: _core.Stop) -> list[Any]:

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from .._model.ratchet import Ratchet
+from .._model.model import Model
 from .._tables.columns import Array
 from .plan import COARSENESS, Ensemble, Plan, Rows
 from .solves import Numbers, Resolution
@@ -144,7 +144,7 @@ class Progress(NamedTuple):
 
 @dataclasses.dataclass
 class State:
-    ratchet: Ratchet
+    ratchet: Model
     grids: dict[Resolution, Numbers] = dataclasses.field(default_factory=dict)
     """What the solver gave on each."""
     levels: list[Level] = dataclasses.field(default_factory=list)

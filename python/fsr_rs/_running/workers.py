@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import Any
 
 from .. import _core
-from .._model.ratchet import describe
+from .._model.model import describe
 from .batches import Batch
 from .plan import Ensemble
 from .solves import Solve, solve_each

@@ -4,7 +4,7 @@ import enum
 from collections.abc import Callable
 from typing import NamedTuple
 
-from .._model.ratchet import Ratchet
+from .._model.model import Model, rectifies
 
 
 class Rests(enum.Flag):
@@ -26,7 +26,7 @@ class Rests(enum.Flag):
     HEATS = PAWL_HEAT | HOT_HEAT | COLD_HEAT | VANE_HEAT
 
 
-Test = Callable[[Ratchet], bool]
+Test = Callable[[Model], bool]
 
 
 class Column(NamedTuple):
@@ -37,39 +37,48 @@ class Column(NamedTuple):
     """The target that takes its place where it does not exist."""
 
 
-def _unloaded(ratchet: Ratchet) -> bool:
+def _unloaded(ratchet: Model) -> bool:
     return ratchet.load == 0
 
 
-def _one_temperature(ratchet: Ratchet) -> bool:
+def _one_temperature(ratchet: Model) -> bool:
     return ratchet.hot_temperature == ratchet.cold_temperature
 
 
-def in_equilibrium(ratchet: Ratchet) -> bool:
+def in_equilibrium(ratchet: Model) -> bool:
     return _unloaded(ratchet) and (
         _one_temperature(ratchet) or _insulated(ratchet) or not ratchet.vane_damping
     )
 
 
-def _insulated(ratchet: Ratchet) -> bool:
+def _insulated(ratchet: Model) -> bool:
     """Whether nothing can reach the cold bath."""
-    return not (ratchet.vane_cold_damping or ratchet.pawl_takes_heat)
+    return not (ratchet.vane_cold_damping or ratchet.traits.pawl_takes_heat)
 
 
-def _stands_still(ratchet: Ratchet) -> bool:
-    return in_equilibrium(ratchet) or (_unloaded(ratchet) and not ratchet.rectifies)
+def _stands_still(ratchet: Model) -> bool:
+    return in_equilibrium(ratchet) or (_unloaded(ratchet) and not rectifies(ratchet))
 
 
-def _no_hot_heat(ratchet: Ratchet) -> bool:
+def _no_hot_heat(ratchet: Model) -> bool:
     return in_equilibrium(ratchet) or not ratchet.vane_damping
 
 
-def _has_entropy(ratchet: Ratchet) -> bool:
+def _has_entropy(ratchet: Model) -> bool:
     return ratchet.hot_temperature > 0 and ratchet.cold_temperature > 0
 
 
-def _drops(ratchet: Ratchet) -> bool:
-    return not ratchet.back_angle_deg
+def _drops(ratchet: Model) -> bool:
+    return ratchet.traits.drops
+
+
+def _has_inertia(ratchet: Model) -> bool:
+    """Vanes without mass pass any point infinitely often."""
+    return ratchet.vane_mass > 0
+
+
+def _collides(ratchet: Model) -> bool:
+    return ratchet.traits.barrier is not None
 
 
 _RATIO = Rests.NET_HOPS | Rests.HOT_HEAT
@@ -81,20 +90,21 @@ _OF_A_MACHINE = Column(
 DECLARED = {
     "hop_rate": Column(Rests.NET_HOPS, _stands_still),
     "mean_velocity": Column(Rests.NET_HOPS, _stands_still),
-    "forward_rate": Column(Rests.FORWARD),
-    "backward_rate": Column(Rests.BACKWARD),
+    "forward_rate": Column(Rests.FORWARD, exists=_has_inertia),
+    "backward_rate": Column(Rests.BACKWARD, exists=_has_inertia),
     "power": Column(Rests.NET_HOPS, _unloaded),
     "hot_heat_rate": Column(Rests.HOT_HEAT, _no_hot_heat),
     "cold_heat_rate": Column(
         Rests.COLD_HEAT, lambda each: in_equilibrium(each) or _insulated(each)
     ),
-    "collision_rate": Column(Rests.COLLISIONS),
+    "collision_rate": Column(Rests.COLLISIONS, exists=_collides),
     "efficiency": Column(_RATIO, _unloaded, lambda each: not _no_hot_heat(each)),
     "entropy_rate": Column(Rests.COLD_HEAT, in_equilibrium, _has_entropy),
     "hop_heat_rate": Column(Rests.FORWARD, exists=_drops),
     "collision_heat_rate": Column(
         Rests.PAWL_HEAT,
-        lambda each: not _drops(each) and (in_equilibrium(each) or not each.pawl_takes_heat),
+        lambda each: not _drops(each) and (in_equilibrium(each) or not each.traits.pawl_takes_heat),
+        _collides,
     ),
     "vane_cold_heat_rate": Column(
         Rests.VANE_HEAT, lambda each: in_equilibrium(each) or not each.vane_cold_damping
@@ -112,7 +122,7 @@ DECLARED = {
     "work_heat_covariance": Column(Rests.DISTANCE_VARIANCE, _unloaded),
     "displacement_heat_covariance": Column(
         Rests.DISTANCE_VARIANCE,
-        lambda each: _unloaded(each) and (_insulated(each) or not each.has_direction),
+        lambda each: _unloaded(each) and (_insulated(each) or not each.traits.has_direction),
     ),
     "uncertainty_product": Column(
         Rests.DISTANCE_VARIANCE | Rests.NET_HOPS,
@@ -122,7 +132,7 @@ DECLARED = {
 }
 
 
-def resting_on(source: Rests, ratchet: Ratchet) -> list[str]:
+def resting_on(source: Rests, ratchet: Model) -> list[str]:
     """The columns that are unknown without it. Work under no load is zero however few the hops."""
     return [
         name

@@ -6,8 +6,9 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from .._base.errors import warn_about
-from .._model.ratchet import Ratchet, as_dict, describe
+from .._model.model import Model, as_dict, describe, reduced_load
 from .._tables.columns import REGIME_COLUMNS
+from .declared import DECLARED
 from .extrapolation import StepBias, bounded, richardson
 from .noisy import Noisy, Values
 
@@ -21,7 +22,7 @@ ROUNDING = 1e-13
 
 @dataclasses.dataclass
 class Estimate:
-    ratchet: Ratchet
+    ratchet: Model
     facts: dict[str, Any]
     """The columns that have no error, such as the method and its settings."""
     values: dict[str, Noisy] = dataclasses.field(default_factory=dict)
@@ -29,7 +30,7 @@ class Estimate:
     step_errors: dict[str, Noisy] = dataclasses.field(default_factory=dict)
     """The same, with the noise of that measurement."""
     withheld: dict[str, Noisy] = dataclasses.field(default_factory=dict)
-    """The values that are null because they are too uncertain."""
+    """The values that are null because they are too uncertain, or have no meaning."""
     doubts: list[str] = dataclasses.field(default_factory=list)
     """What is null or unfinished, why, and the remedy."""
 
@@ -67,7 +68,10 @@ class Estimate:
     def row(self) -> dict[str, Any]:
         ratchet, regime = self.ratchet, self.regime
         row = as_dict(ratchet) | self.facts | {"regime": regime}
-        row |= {name: getattr(ratchet, name) for name in ("carnot_efficiency", "reduced_load")}
+        row |= {
+            "carnot_efficiency": ratchet.carnot_efficiency,
+            "reduced_load": reduced_load(ratchet),
+        }
         for name, value in self.values.items():
             if regime in REGIME_COLUMNS.get(name, (regime,)):
                 error = max(value.error, ROUNDING * abs(value.value))
@@ -79,7 +83,7 @@ class Estimate:
         return None if name in REGIME_COLUMNS and self.regime is None else self.values.get(name)
 
 
-def _efficiencies(ratchet: Ratchet, power: Noisy, hot: Noisy, cold: Noisy) -> dict[str, Noisy]:
+def _efficiencies(ratchet: Model, power: Noisy, hot: Noisy, cold: Noisy) -> dict[str, Noisy]:
     low, high = sorted((ratchet.hot_temperature, ratchet.cold_temperature))
     # The heats into the ratchet from the hotter and from the colder bath.
     hotter, colder = (hot, cold * -1.0) if high == ratchet.hot_temperature else (cold * -1.0, hot)
@@ -93,12 +97,13 @@ def _efficiencies(ratchet: Ratchet, power: Noisy, hot: Noisy, cold: Noisy) -> di
     return found
 
 
-def _columns(ratchet: Ratchet, rates: Values) -> dict[str, Noisy]:
+def columns_of(ratchet: Model, rates: Values) -> dict[str, Noisy]:
     """Every column that follows from these rates of the totals and of their covariances."""
     forward, power = rates["forward_hops"], rates["work"]
     hot, cold, vane_cold = rates["hot_heat"], rates["cold_heat"], rates["vane_cold_heat"]
     found = {
         "hop_rate": rates["net_hops"],
+        "mean_velocity": rates["net_hops"] * ratchet.spacing,
         "forward_rate": forward,
         "backward_rate": rates["backward_hops"],
         "power": power,
@@ -109,8 +114,8 @@ def _columns(ratchet: Ratchet, rates: Values) -> dict[str, Noisy]:
         **_efficiencies(ratchet, power, hot, cold),
     }
     # On a sloped back the pawl does not drop, so all its heat comes from collisions.
-    if not ratchet.back_angle_deg:
-        found["hop_heat_rate"] = forward * ratchet.barrier
+    if ratchet.traits.drops and (barrier := ratchet.traits.barrier):
+        found["hop_heat_rate"] = forward * barrier
         found["collision_heat_rate"] -= found["hop_heat_rate"]
     if "collisions" in rates:
         found["collision_rate"] = rates["collisions"]
@@ -126,9 +131,9 @@ def _columns(ratchet: Ratchet, rates: Values) -> dict[str, Noisy]:
     return found
 
 
-def _biased(ratchet: Ratchet, rates: Values, share: float) -> list[Values]:
+def _biased(ratchet: Model, rates: Values, share: float) -> list[Values]:
     """The rates with each gross flow in turn off by this `share`."""
-    per_hop = {"net_hops": 1.0, **ratchet.per_hop._asdict()}
+    per_hop = {"net_hops": 1.0, **ratchet.traits.per_hop._asdict()}
     changes = [
         {way: (hops := rates[way].value)} | {n: sign * hops * each for n, each in per_hop.items()}
         for way, sign in (("forward_hops", 1), ("backward_hops", -1))
@@ -140,10 +145,10 @@ def _biased(ratchet: Ratchet, rates: Values, share: float) -> list[Values]:
 
 
 def estimate(
-    ratchet: Ratchet, facts: dict[str, Any], levels: Sequence[Values], bias: StepBias | None = None
+    ratchet: Model, facts: dict[str, Any], levels: Sequence[Values], bias: StepBias | None = None
 ) -> Estimate:
     """From the rates at one step, or at a fine and a coarse one. With no `bias` it is left in."""
-    found, derive = Estimate(ratchet, facts), functools.partial(_columns, ratchet)
+    found, derive = Estimate(ratchet, facts), functools.partial(columns_of, ratchet)
     if bias and len(levels) > 1:
         found.values, found.step_errors = richardson(levels, derive, bias)
     elif bias and bias.bound:
@@ -157,6 +162,8 @@ def estimate(
         if ratio := found.values.pop("efficiency", None):
             found.withheld["efficiency"] = ratio
         found.doubts.append("efficiency is null, since the hot heat cannot be told from zero")
+    for name in [name for name in found.values if not DECLARED[name].exists(ratchet)]:
+        found.withheld[name] = found.values.pop(name)
     if found.sign("hop_rate") is None:
         why = "uncertainty_product is null, since the speed cannot be told from zero"
         found.withhold(["uncertainty_product"], why)

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from .._methods import Integrator
 from .._methods.sampler import Totals
-from .._model.ratchet import Ratchet
+from .._model.model import Model
 from .._tables.columns import COUNTS, REGIME_COLUMNS
 from .declared import Rests, resting_on
 from .estimate import Estimate, estimate
@@ -23,10 +23,18 @@ SUMS = (*COUNTS, "net_hops", "work", "hot_heat", "cold_heat", "vane_cold_heat")
 Events = Mapping[str, float]
 
 
-def count_events(ratchet: Ratchet, integrator: Integrator, totals: Totals) -> dict[str, float]:
+def count_events(ratchet: Model, integrator: Integrator, totals: Totals) -> dict[str, float]:
     """The hops, and as `collisions` the contacts that the pawl's heat rests on."""
     seen = {name: float(totals[name].sum()) for name in COUNTS}
-    if not integrator.pawl_position and ratchet.pawl_damping == 0:
+    if not ratchet.vane_mass:
+        # Such vanes cross a mark again and again, so only whole periods count.
+        net = totals["forward_hops"] - totals["backward_hops"]
+        seen["forward_hops"], seen["backward_hops"] = (
+            float((way * net - 1).clip(0).sum()) for way in (1, -1)
+        )
+    if not integrator.collides:
+        seen["collisions"] = math.inf
+    elif not integrator.pawl_position and ratchet.pawl_damping == 0:
         seen["collisions"] = seen["forward_hops"] + seen["backward_hops"]
     elif not integrator.pawl_velocity:
         # Contacts have no count here, but each trajectory shows whether it had any.
@@ -35,7 +43,7 @@ def count_events(ratchet: Ratchet, integrator: Integrator, totals: Totals) -> di
     return seen
 
 
-def quiet_sums(ratchet: Ratchet, integrator: Integrator, totals: Totals, seen: Events) -> Totals:
+def quiet_sums(ratchet: Model, integrator: Integrator, totals: Totals, seen: Events) -> Totals:
     """The `SUMS`, each in the form that has the least noise for the same mean."""
     sums = {"vane_cold_heat": 0 * totals["duration"], **totals}
     sums["net_hops"] = sums["forward_hops"] - sums["backward_hops"]
@@ -57,12 +65,14 @@ def quiet_sums(ratchet: Ratchet, integrator: Integrator, totals: Totals, seen: E
         return helps
 
     sums["net_noise"] = sums["forward_noise"] - sums["backward_noise"]
-    sums["handed_noise"] = sums["pawl_heat_noise"] + ratchet.per_hop.cold_heat * sums["net_noise"]
+    sums["handed_noise"] = (
+        sums["pawl_heat_noise"] + ratchet.traits.per_hop.cold_heat * sums["net_noise"]
+    )
     hops, contacts = seen["forward_hops"] + seen["backward_hops"], seen["collisions"]
     for way in ("forward", "backward"):
         controlled(f"{way}_hops", f"{way}_noise", seen[f"{way}_hops"])
     if controlled("net_hops", "net_noise", hops):
-        sums["work"] = ratchet.per_hop.work * sums["net_hops"]
+        sums["work"] = ratchet.traits.per_hop.work * sums["net_hops"]
     controlled("vane_cold_heat", "vane_heat_noise", math.inf)
     if controlled("collision_energy", "handed_noise", contacts):
         sums["cold_heat"] = sums["collision_energy"] + sums["vane_cold_heat"]
@@ -71,7 +81,7 @@ def quiet_sums(ratchet: Ratchet, integrator: Integrator, totals: Totals, seen: E
     return sums
 
 
-def mean_rates(ratchet: Ratchet, integrator: Integrator, sums: Totals) -> dict[str, Noisy]:
+def mean_rates(ratchet: Model, integrator: Integrator, sums: Totals) -> dict[str, Noisy]:
     """The rates of the `SUMS`, from the scatter of the rows."""
     time = sums["duration"]
     # Whole counts can agree in every row by chance, and are then taken to be half an event off.
@@ -79,15 +89,15 @@ def mean_rates(ratchet: Ratchet, integrator: Integrator, sums: Totals) -> dict[s
     rates = {name: ratio(sums[name], time, 0.5 * (name in whole)) for name in SUMS}
     if "net_hops" in whole and sums["forward_hops"].any() | sums["backward_hops"].any():
         unseen = rates["net_hops"] - ratio(sums["net_hops"], time)
-        for name, amount in ratchet.per_hop._asdict().items():
+        for name, amount in ratchet.traits.per_hop._asdict().items():
             rates[name] += unseen * amount
-    if not integrator.pawl_velocity:
+    if not integrator.counts_collisions:
         del rates["collisions"]
     return rates
 
 
 def sampled_estimate(
-    ratchet: Ratchet,
+    ratchet: Model,
     integrator: Integrator,
     levels: Sequence[Totals],
     events: Events | None = None,
@@ -140,7 +150,7 @@ def _withhold_scarce(found: Estimate, integrator: Integrator, seen: Events, weig
     named = ", ".join(n for n in nulls if n in found.values and n not in REGIME_COLUMNS)
     remedy = (
         "run longer"
-        if weighted or ratchet.back_angle_deg
+        if weighted or not ratchet.traits.drops
         else "run longer, or use measure(method='splitting')"
     )
     found.withhold(nulls, f"too few events ({counts}) leave {named} null; {remedy}")

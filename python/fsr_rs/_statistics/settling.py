@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from .._methods.sampler import Totals
-from .._model.ratchet import Ratchet
+from .._model.model import Model
 from .noisy import independent, ratio, widening
 
 # By chance, each test then fails in under one run of 10,000.
 ERRORS = 4.0
-WATCHED = ("forward_hops", "backward_hops", "collisions", "collision_energy")
+WATCHED = ("forward_hops", "backward_hops", "collisions", "collision_energy", "cold_heat")
 # Hops are suspect if fewer trajectories than this carry them, with more than this many each.
 FEW_CARRIERS = 20
 # A trajectory is suspect if it lags the median by this many times the range between the quartiles.
@@ -24,19 +24,19 @@ def _threshold(rows: int) -> float:
     return max(math.sqrt(freedom * math.expm1(exponent)) / widening(rows), ERRORS)
 
 
-def unsettled(ratchet: Ratchet, totals: Totals, numbers: np.ndarray | None = None) -> str | None:
+def unsettled(ratchet: Model, totals: Totals, numbers: np.ndarray | None = None) -> str | None:
     """What one stretch of direct trajectories shows. `numbers` are theirs, if not 0, 1, 2..."""
     time = totals["duration"]
     if len(time) < 4 or not time.all() or "energy_change" not in totals:
         return None
     # Without noise, a run that has come to rest may still creep by roundings.
-    felt = abs(totals["energy_change"].mean()) > 1e-9 * ratchet.barrier
+    felt = abs(totals["energy_change"].mean()) > 1e-9 * ratchet.traits.energy_scale
     if felt and ratio(totals["energy_change"], time).differs_from_zero(_threshold(len(time))):
         return "the energy still drifts"
-    if ratchet.load >= 0:
+    if not (ratchet.traits.can_run or (ratchet.load < 0 < ratchet.vane_mass)):
         return None
     hops, odd = (
-        totals["forward_hops"],
+        totals["forward_hops" if ratchet.load < 0 else "backward_hops"],
         (np.arange(len(time)) if numbers is None else numbers) % 2 == 1,
     )
     if min(odd.sum(), (~odd).sum()) >= 2:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .._model.ratchet import Ratchet
+from .._model.model import Model
 from .._running.solves import Numbers, Resolution
 from .declared import Rests, resting_on
 from .estimate import RESOLVED, Estimate, estimate
@@ -34,9 +34,9 @@ def noisy_numbers(stencil: Stencil, grids: Mapping[Resolution, Numbers], roundin
     }
 
 
-def rates_of(ratchet: Ratchet, numbers: Values) -> Values:
+def rates_of(ratchet: Model, numbers: Values) -> Values:
     """The rates of all the totals, under the names that trajectories give them."""
-    net, each = numbers["forward_hops"] - numbers["backward_hops"], ratchet.per_hop
+    net, each = numbers["forward_hops"] - numbers["backward_hops"], ratchet.traits.per_hop
     cold = net * each.cold_heat + numbers["pawl_leak"] + numbers["vane_cold_heat"]
     # The hot bath's own integral cancels badly where hops are rare.
     rates = {**numbers, "net_hops": net, "work": net * each.work, "cold_heat": cold}
@@ -50,7 +50,7 @@ def rates_of(ratchet: Ratchet, numbers: Values) -> Values:
     return rates
 
 
-def solved_estimate(ratchet: Ratchet, numbers: Values, rounding: float) -> Estimate:
+def solved_estimate(ratchet: Model, numbers: Values, rounding: float) -> Estimate:
     rates = rates_of(ratchet, numbers)
     found = estimate(ratchet, {"trajectories": 0, "simulated_time": 0.0}, [rates])
 
@@ -67,7 +67,9 @@ def solved_estimate(ratchet: Ratchet, numbers: Values, rounding: float) -> Estim
     ):
         if number and number.value < RESOLVED * number.error:
             found.withhold(resting_on(source, ratchet), f"the grid does not resolve the {what}")
-    thermal = ratchet.vane_damping * ratchet.hot_temperature / ratchet.vane_mass
+    thermal = numbers["gross_heat"].value
+    if ratchet.vane_mass:
+        thermal += ratchet.vane_damping * ratchet.hot_temperature / ratchet.vane_mass
     allowed = numbers["hot_heat"].error + rates["hot_heat"].error + rounding * thermal
     if abs(numbers["hot_heat"].value - rates["hot_heat"].value) > CHECK_ERRORS * allowed:
         why = "the heats are null, since the hot bath's own integral does not bear them out"

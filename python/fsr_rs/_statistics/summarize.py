@@ -9,9 +9,11 @@ import polars as pl
 from .._base import checks
 from .._methods import INTEGRATORS, integrator_for
 from .._model.labels import label_columns, with_labels
-from .._model.ratchet import Ratchet, describe
+from .._model.model import describe
+from .._model.sweeps import from_fields
 from .._tables import frames
-from .._tables.columns import COUNTS, EFFICIENCIES, FIELDS, SUMMARY, VERDICTS, Array, with_errors
+from .._tables.columns import COUNTS, EFFICIENCIES, SUMMARY, VERDICTS, Array, with_errors
+from .._tables.fields import fields_of
 from .estimate import Estimate, report_doubts
 from .sampled import sampled_estimate
 from .settling import unsettled
@@ -20,7 +22,7 @@ TOTALS = ("duration", "hot_heat", "cold_heat", "work", *COUNTS)
 OPTIONAL_TOTALS = ("collision_energy", "vane_cold_heat", "energy_change")
 # Rows that differ in these estimate different numbers. A table without them has the defaults.
 METHOD = {"step_scale": 1.0, "integrator": "exact"}
-COLUMNS = (*SUMMARY, "version", *METHOD, *VERDICTS, *with_errors(*EFFICIENCIES))
+COLUMNS = (*SUMMARY, "version", *METHOD, *VERDICTS, *with_errors(*EFFICIENCIES, "mean_velocity"))
 FEWEST_TRAJECTORIES = 8
 # The bias of a heat at a step_scale of one, as a share of it, for the worse of ordinary ratchets.
 USUAL_BIAS = 0.005
@@ -33,7 +35,8 @@ def summarize(runs: frames.Table) -> pl.DataFrame:
     get a row of their own. An estimate that too few events support is null. A `StatisticsWarning`
     tells of that, and of errors that the step, the start or too few trajectories put in doubt.
     """
-    runs = frames.require(runs, (*FIELDS, "trajectory", "seed", *TOTALS), "simulate")
+    runs = frames.require_fields(runs, ("trajectory", "seed", *TOTALS), "simulate")
+    fields = fields_of(runs)
     names = [*TOTALS, *(name for name in OPTIONAL_TOTALS if name in runs.columns)]
     totals = {name: _numbers(runs, name) for name in names}
     if (totals["duration"] <= 0).any():
@@ -43,7 +46,7 @@ def summarize(runs: frames.Table) -> pl.DataFrame:
     ratchets, estimates = [], []
     for rows in (groups := _alike(runs)):
         first: dict[str, Any] = METHOD | runs.row(rows[0], named=True)
-        ratchet = Ratchet(**{name: first[name] for name in FIELDS})
+        ratchet = from_fields({name: first[name] for name in fields})
         if len({(seeds[row], numbers[row]) for row in rows}) < len(rows):
             raise ValueError(
                 f"the same trajectory of {describe(ratchet)} is in the table twice, which would "
@@ -52,7 +55,7 @@ def summarize(runs: frames.Table) -> pl.DataFrame:
         own = {name: values[rows] for name, values in totals.items()}
         name = checks.choice("integrator", first["integrator"], INTEGRATORS)
         integrator = integrator_for(name, ratchet)
-        if integrator.pawl_velocity and np.isnan(own["collisions"]).any():
+        if integrator.counts_collisions and np.isnan(own["collisions"]).any():
             raise ValueError("column 'collisions' must hold numbers; pass a table from simulate")
         own["collisions"] = np.nan_to_num(own["collisions"])
         found = sampled_estimate(ratchet, integrator, [own])
@@ -68,7 +71,7 @@ def summarize(runs: frames.Table) -> pl.DataFrame:
                 "numbers, so each has its own row; filter the runs to keep one"
             )
     report_doubts(estimates)
-    table = frames.from_rows([each.row for each in estimates], COLUMNS)
+    table = frames.from_rows([each.row for each in estimates], COLUMNS, fields)
     return with_labels(table, label_columns(runs), [rows[0] for rows in groups])
 
 
@@ -92,25 +95,27 @@ def _doubts(found: Estimate, evidence: str | None) -> list[str]:
 
 
 def _numbers(runs: pl.DataFrame, name: str) -> Array:
-    """A pawl without mass has no count of collisions, so only that column may hold NaN."""
+    """Some models have no collisions, so only those columns may hold NaN."""
     column = runs.get_column(name)
     numeric = column.dtype.is_numeric() or column.null_count() == len(column)
     values = np.array(column.to_numpy(), float) if numeric else np.array([np.inf])
-    if not (np.isfinite(values) | (np.isnan(values) & (name == "collisions"))).all():
+    if not (np.isfinite(values) | (np.isnan(values) & name.startswith("collision"))).all():
         raise ValueError(f"column {name!r} must hold finite numbers; pass a table from simulate")
-    # Makes -0.0 and 0.0 the same ratchet.
-    return np.asarray(values + 0.0, np.float64)
+    return values
+
+
+def _codes(column: pl.Series) -> Array:
+    """Equal where its values are."""
+    if column.dtype.is_numeric() and not column.null_count():
+        return np.asarray(column.to_numpy() + 0.0, float)
+    codes: dict[Any, int] = {}
+    return np.array([codes.setdefault(each, len(codes)) for each in column.to_list()], float)
 
 
 def _alike(runs: pl.DataFrame) -> list[list[int]]:
     """The row numbers of each ratchet and method, in the order of its first row."""
-    numeric = [*FIELDS, *["step_scale"] * ("step_scale" in runs.columns)]
-    columns = [_numbers(runs, name) for name in numeric]
-    if "integrator" in runs.columns:
-        codes: dict[Any, int] = {}
-        columns.append(
-            np.array([codes.setdefault(n, len(codes)) for n in runs["integrator"].to_list()], float)
-        )
+    names = [n for n in (*fields_of(runs), *METHOD) if n in runs.columns]
+    columns = [_codes(runs.get_column(name)) for name in names]
     keys = np.column_stack(columns)
     starts = [0, *(np.flatnonzero((keys[1:] != keys[:-1]).any(axis=1)) + 1).tolist()]
     groups: dict[bytes, list[int]] = {}

@@ -21,12 +21,14 @@ FIELDS = (
     "vane_cold_damping",
     "back_angle_deg",
 )
-# Columns that tables of 0.3 lack, with what such a table means by that. They follow all the others.
-ADDED = {
-    "back_angle_deg": 0.0,
-    "displacement_heat_covariance": None,
-    "displacement_heat_covariance_se": None,
-}
+# What can be set in the place of a field, and that field.
+DERIVED = {"barrier": "stiffness", "flat": "spacing"}
+# Columns that older tables lack. They follow all the others.
+ADDED = (
+    "back_angle_deg",
+    *("displacement_heat_covariance", "displacement_heat_covariance_se"),
+    *("mean_velocity", "mean_velocity_se"),
+)
 ESTIMATES = (
     "hop_rate",
     "forward_rate",
@@ -42,7 +44,7 @@ ESTIMATES = (
     "vane_cold_heat_rate",
 )
 EFFICIENCIES = ("engine_efficiency", "share_of_carnot")
-TARGETS = (*ESTIMATES, *EFFICIENCIES, "coefficient_of_performance")
+TARGETS = (*ESTIMATES, *EFFICIENCIES, "coefficient_of_performance", "mean_velocity")
 # The columns that have a meaning in some regimes only.
 REGIME_COLUMNS = {
     "engine_efficiency": ("engine",),
@@ -62,6 +64,7 @@ SUMMARY = (
     *with_errors(*ESTIMATES),
     *("carnot_efficiency", "reduced_load", "trajectories", "simulated_time"),
 )
+VELOCITY = with_errors("mean_velocity")
 VERDICTS = ("approximate", "regime", "coefficient_of_performance", "coefficient_of_performance_se")
 STEPS = ("time_step", "vane_time_step", "step_error")
 FLUCTUATIONS = (
@@ -79,7 +82,7 @@ RUN_FACTS = (
     *("trajectories", "burn_in", "step_scale", "version", "round"),
 )
 _OTHER_REALS = (
-    *with_errors(*FLUCTUATIONS, *EFFICIENCIES, *FIELDS),
+    *with_errors(*FLUCTUATIONS, *EFFICIENCIES, *FIELDS, "mean_velocity"),
     *("coefficient_of_performance", "coefficient_of_performance_se", "step_error"),
     *("objective", "objective_se", "window"),
     *("duration", "time_step", "vane_time_step", "burn_in", "step_scale"),
@@ -94,6 +97,13 @@ CURVE_TYPES: dict[str, type[pl.DataType]] = {
     "tilt": pl.Float64,
     "value": pl.Float64,
 }
+# The other columns and settings, which no parameter of a potential may be named after.
+OTHER_NAMES = (
+    *CURVE_TYPES,
+    *("time", "v", "u", "offset", "kind", "direction", "variable", "low", "high", "density"),
+    *("field", "derivative", "elasticity", "series", "x_current", "y_current", "barrier", "flat"),
+    *("tolerance", "threads", "progress", "executor", "checkpoint", "out", "plot", "points"),
+)
 # Those that are no real numbers in a log, for one that has no row to show it.
 LOG_TYPES: dict[str, type[pl.DataType]] = {"kind": pl.String, "direction": pl.Int64}
 TYPES: dict[str, type[pl.DataType]] = {

@@ -11,7 +11,10 @@ import numpy as np
 import polars as pl
 
 from .. import _core
-from .columns import ADDED, CURVE_TYPES, TYPES
+from .columns import ADDED, CURVE_TYPES, FIELDS, TYPES
+from .fields import fields_of
+
+TEXT_TYPES = dict.fromkeys(("potential", "field"), pl.String)
 
 
 class _Frame(Protocol):
@@ -24,22 +27,30 @@ class _Frame(Protocol):
 Table = _Frame | Mapping[str, Any]
 
 
-def in_order(names: Iterable[str]) -> list[str]:
-    return sorted(names, key=ADDED.__contains__)
+def in_order(names: Iterable[str], fields: Iterable[str] = FIELDS) -> list[str]:
+    """With these `fields` in the place of a hard ratchet's, and the added columns last."""
+    own = [name for name in names if name not in FIELDS]
+    return sorted(dict.fromkeys([*fields, *own]), key=ADDED.__contains__)
 
 
-def from_rows(rows: Iterable[Mapping[str, Any]], names: Iterable[str]) -> pl.DataFrame:
-    """A table in which a value that a row lacks is null."""
-    columns: dict[str, list[Any]] = {name: [] for name in in_order(names)}
+def column(name: str, values: list[Any]) -> pl.Series:
+    """What has no type of its own is a parameter of a potential, or the error of one."""
+    return pl.Series(name, values, (TYPES | CURVE_TYPES | TEXT_TYPES).get(name, pl.Float64))
+
+
+def from_rows(
+    rows: Iterable[Mapping[str, Any]], names: Iterable[str], fields: Iterable[str]
+) -> pl.DataFrame:
+    """A table that starts with the `fields`, and in which a value that a row lacks is null."""
+    columns: dict[str, list[Any]] = {name: [] for name in in_order(names, fields)}
     for row in rows:
         for name, values in columns.items():
             values.append(_core.__version__ if name == "version" else row.get(name))
-    types = TYPES | CURVE_TYPES
-    return pl.DataFrame([pl.Series(name, values, types[name]) for name, values in columns.items()])
+    return pl.DataFrame([column(name, values) for name, values in columns.items()])
 
 
-def _typed(column: pl.Series) -> pl.Series:
-    return column.cast(TYPES.get(column.name, column.dtype))
+def _typed(series: pl.Series) -> pl.Series:
+    return series.cast(TYPES.get(series.name, series.dtype))
 
 
 def from_arrays(columns: Mapping[str, Any]) -> pl.DataFrame:
@@ -49,8 +60,12 @@ def from_arrays(columns: Mapping[str, Any]) -> pl.DataFrame:
         [
             _typed(pl.Series(name, values, nan_to_null=True))
             if isinstance(values, np.ndarray)
+            else values
+            if isinstance(values, pl.Series)
             else pl.Series(name, [values], TYPES.get(name)).new_from_index(0, height)
-            for name, values in ((name, columns[name]) for name in in_order(columns))
+            for name, values in (
+                (name, columns[name]) for name in sorted(columns, key=ADDED.__contains__)
+            )
         ]
     )
 
@@ -69,7 +84,7 @@ def is_table(table: object) -> bool:
     """Whether it is a polars or pandas frame, an Arrow table, or a mapping of columns."""
     if isinstance(table, Mapping):
         return bool(table) and all(
-            isinstance(column, Sized) and not isinstance(column, str) for column in table.values()
+            isinstance(each, Sized) and not isinstance(each, str) for each in table.values()
         )
     return (
         isinstance(table, pl.DataFrame) or hasattr(table, "iloc") or hasattr(table, "column_names")
@@ -130,8 +145,8 @@ def with_back_angle(frame: pl.DataFrame) -> pl.DataFrame:
     name, frame = "back_angle_deg", frame.clone()
     if name not in frame.columns:
         return frame.hstack([pl.Series(name, np.zeros(frame.height))])
-    if (column := frame.get_column(name)).null_count():
-        filled = pl.Series(name, [angle or 0.0 for angle in column.to_list()], pl.Float64)
+    if (angles := frame.get_column(name)).null_count():
+        filled = pl.Series(name, [angle or 0.0 for angle in angles.to_list()], pl.Float64)
         frame.replace_column(frame.get_column_index(name), filled)
     return frame
 
@@ -139,6 +154,8 @@ def with_back_angle(frame: pl.DataFrame) -> pl.DataFrame:
 def require(table: Table, names: Iterable[str], source: str) -> pl.DataFrame:
     """The table, if it has these columns, as `source` makes them."""
     frame, names = as_frame(table, source), list(names)
+    if "stiffness" in names and fields_of(frame) != FIELDS:
+        raise ValueError("this needs the table of a Ratchet with hard teeth, not of a SoftRatchet")
     if "back_angle_deg" in names and frame.width:
         frame = with_back_angle(frame)
     missing = [name for name in names if name not in frame.columns]
@@ -147,3 +164,9 @@ def require(table: Table, names: Iterable[str], source: str) -> pl.DataFrame:
     if frame.height == 0:
         raise ValueError(f"the table has no rows; pass a table from {source}")
     return frame
+
+
+def require_fields(table: Table, names: Iterable[str], source: str) -> pl.DataFrame:
+    """The same, with the fields of either kind of ratchet too."""
+    fields = fields_of(frame := as_frame(table, source))
+    return require(frame, FIELDS if fields == FIELDS else (), source).pipe(require, names, source)

@@ -10,7 +10,7 @@ import polars as pl
 from .. import _core
 from .._base import files
 from . import frames
-from .columns import ADDED, FIELDS, LOG_TYPES, TYPES
+from .columns import ADDED, FIELDS, LOG_TYPES, TYPES, with_errors
 
 SUFFIXES = (".parquet", ".csv")
 CELL = re.compile(r'("(?:[^"]|"")*"|[^,\n]*)(?:,|\r?\n|$)')
@@ -99,15 +99,21 @@ def load(path: files.PathLike) -> pl.DataFrame:
 
 
 def _migrated(table: pl.DataFrame) -> pl.DataFrame:
-    """A table of 0.3 or before gains the added columns, ahead of its labels, to join new ones."""
-    old = all(str(each).startswith(("0.1.", "0.2.", "0.3.")) for each in table["version"].to_list())
+    """A table of 0.4 or before gains the added columns, ahead of its labels, to join new ones."""
+    versions = table["version"].to_list()
+    old = all(str(each).startswith(("0.1.", "0.2.", "0.3.", "0.4.")) for each in versions)
     if not (old and table.height and set(FIELDS) - set(ADDED) <= set(table.columns)):
         return table
     end = 1 + max(place for place, name in enumerate(table.columns) if name in TYPES)
-    wanted = ADDED if "work_heat_covariance" in table.columns else ["back_angle_deg"]
-    for place, name in enumerate((n for n in wanted if n not in table.columns), end):
-        table.insert_column(place, pl.Series(name, [ADDED[name]] * table.height, pl.Float64))
-    return table
+    added = {"back_angle_deg": pl.lit(0.0)}
+    if "work_heat_covariance" in table.columns:
+        added |= dict.fromkeys(with_errors("displacement_heat_covariance"), pl.lit(None))
+    if "hop_rate_se" in table.columns:
+        added |= {
+            f"mean_velocity{n}": pl.col(f"hop_rate{n}") * pl.col("spacing") for n in ("", "_se")
+        }
+    new = (value.cast(pl.Float64).alias(n) for n, value in added.items() if n not in table.columns)
+    return table.select(*map(pl.nth, range(end)), *new, *map(pl.nth, range(end, table.width)))
 
 
 def _read_csv(data: bytes) -> pl.DataFrame:

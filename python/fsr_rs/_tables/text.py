@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from .columns import FIELDS, REGIME_COLUMNS
+from .columns import REGIME_COLUMNS
+from .fields import fields_of
 
 PRINTED = (
     "forward_rate",
@@ -38,8 +39,15 @@ def _cell(value: float | None, error: float | None) -> str:
     return with_error(value, None if value and error and error < 1e-10 * abs(value) else error)
 
 
+def as_text(value: object) -> str:
+    """A field's value, or a label."""
+    return f"{value:.10g}" if isinstance(value, float) else "-" if value is None else str(value)
+
+
 def varying_fields(table: pl.DataFrame) -> list[str]:
-    return [name for name in FIELDS if name in table.columns and table[name].n_unique() > 1]
+    return [
+        name for name in fields_of(table) if name in table.columns and table[name].n_unique() > 1
+    ]
 
 
 def text_table(
@@ -47,7 +55,7 @@ def text_table(
 ) -> str:
     """The columns `names` with their errors, after the fields that tell the rows apart."""
     fields = [n for n in fields or varying_fields(rates) or ["load"] if n not in names]
-    columns = [[name, *(f"{value:.10g}" for value in rates[name])] for name in fields]
+    columns = [[name, *map(as_text, rates[name])] for name in fields]
     cooling = "coefficient_of_performance"
     for name in [*names, *[cooling] * bool(cooling in rates.columns and rates[cooling].count())]:
         cells = map(_cell, rates[name], rates[f"{name}_se"])

@@ -10,7 +10,7 @@ import polars as pl
 from .. import theory
 from .._model.collide import collide
 from .._model.paper import PAPERS_EXPONENT
-from .._model.ratchet import sweep
+from .._model.sweeps import sweep
 from .._statistics.noisy import Noisy, ratio
 from .._tables.columns import Array
 from .._tables.derived import MASS_RATIO

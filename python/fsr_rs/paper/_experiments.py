@@ -10,7 +10,8 @@ import polars as pl
 from .._experiments.distributions import distributions
 from .._experiments.measure import measure
 from .._experiments.trace import trace
-from .._model.ratchet import Ratchet, sweep
+from .._model.ratchet import Ratchet
+from .._model.sweeps import sweep
 from .._running.progress import watched
 from ._clips import hop_clips
 

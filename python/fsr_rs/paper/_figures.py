@@ -3,7 +3,7 @@
 import numpy as np
 
 from .. import plot, theory
-from .._model.ratchet import sweep
+from .._model.sweeps import sweep
 from ._claims import collision_heat_slopes
 from ._experiments import ENGINE, FILMED, Experiments
 from ._report import Figure

@@ -8,7 +8,8 @@ import numpy as np
 import polars as pl
 
 from .. import plot, theory
-from .._model.ratchet import Ratchet, sweep
+from .._model.ratchet import Ratchet
+from .._model.sweeps import sweep
 from .._statistics.noisy import Noisy
 from .._tables.columns import SUMMARY
 from .._tables.derived import CLIMB, MASS_RATIO, REDUCED_BARRIER

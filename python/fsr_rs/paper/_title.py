@@ -9,7 +9,8 @@ import numpy as np
 import polars as pl
 
 from .. import plot, theory
-from .._model.ratchet import Ratchet, sweep
+from .._model.ratchet import Ratchet
+from .._model.sweeps import sweep
 from .._statistics.noisy import Noisy
 from .._tables.columns import FIELDS
 from .._tables.derived import with_irreversibility

@@ -9,7 +9,8 @@ import numpy as np
 import polars as pl
 
 from .._base import checks
-from .._model.ratchet import Ratchet, one_ratchet
+from .._model.ratchet import Ratchet
+from .._model.sweeps import one_ratchet, with_teeth
 from .._tables import frames
 from .._tables.columns import VARIABLES
 from ._axes import FONTS, Labels, Layout
@@ -135,7 +136,7 @@ def mechanism(
     """
     layout = Layout.of(locals(), SCENE)
     trace = frames.require(trace, ("time", "x", "y"), "trace")
-    ratchet = one_ratchet(ratchet)
+    ratchet = with_teeth(one_ratchet(ratchet), "plot.mechanism")
     trace = trace.with_columns(pl.col("y").fill_null(_mean_lift(trace["x"], ratchet)))
     clips = trace.partition_by("event") if "event" in trace.columns else [trace]
     start, end, highest = trace.select(

@@ -5,18 +5,23 @@ import io
 import itertools
 import re
 from collections.abc import Iterator
+from typing import Any
 
 from .._base import checks
-from .._model.labels import KNOWN, column_role
-from .._model.ratchet import MOST_RATCHETS, Ratchet
+from .._model.labels import column_role
+from .._model.model import Model
 from .._model.spelling import NUMBER, parse_number, recognized, spellings, tidy_number
+from .._model.sweeps import MOST_RATCHETS, from_fields
 from .._running.settings import WRITTEN
 from .._tables.columns import FIELDS, TYPES
+from .._tables.fields import SOFT_FIELDS, is_potential, soft_fields
 from ._text import LineError
 
 Row = tuple[int, list[str]]
 
+KNOWN = spellings([*FIELDS, "potential"])
 TAKEN = spellings([*TYPES, *WRITTEN])
+SHARED = set(FIELDS) & set(SOFT_FIELDS)
 # The name of a column that is passed over.
 ROW_NUMBERS = "#"
 # The first wins a tie, so that a lone column may have decimal commas.
@@ -77,7 +82,20 @@ def _find_header(text: str) -> tuple[str, Row]:
     return delimiter, titles[-1]
 
 
-def _column_names(header: Row, rows: list[Row]) -> list[str | None]:
+def _fields(header: Row, rows: list[Row]) -> tuple[str, ...]:
+    """Those of a hard ratchet, and of any potentials in the rows."""
+    places = [n for n, cell in enumerate(header[1]) if recognized(cell, KNOWN) == "potential"]
+    fields: tuple[str, ...] = FIELDS
+    for line, cells in rows:
+        if potentials := [cells[n] for n in places if n < len(cells) and is_potential(cells[n])]:
+            try:
+                fields = tuple(dict.fromkeys((*fields, *soft_fields(potentials))))
+            except ValueError as error:
+                raise LineError(line, error) from None
+    return fields
+
+
+def _column_names(header: Row, rows: list[Row], fields: tuple[str, ...]) -> list[str | None]:
     """Each column's field, or its own name if it holds labels."""
     line, cells = header
     names: list[str | None] = []
@@ -88,7 +106,7 @@ def _column_names(header: Row, rows: list[Row]) -> list[str | None]:
             raise LineError(line, f"{cell!r} is a setting or a result, not a field; {remedy}")
         try:
             # Only the first column can hold row numbers without a name.
-            name = column_role(cell, values) or ROW_NUMBERS if cell or not place else None
+            name = column_role(cell, values, fields) or ROW_NUMBERS if cell or not place else None
         except TypeError as error:
             if cell:
                 raise LineError(line, error) from None
@@ -96,7 +114,7 @@ def _column_names(header: Row, rows: list[Row]) -> list[str | None]:
         if name and name != ROW_NUMBERS and name in names:
             raise LineError(line, f"{name} is named twice; keep one column")
         names.append(name)
-    if not set(names) & set(FIELDS):
+    if not set(names) & set(fields):
         raise LineError(line, checks.unknown("field", cells[0], FIELDS))
     return names
 
@@ -128,7 +146,7 @@ def _check_decimal_marks(rows: list[Row], delimiter: str) -> None:
             )
 
 
-def read_ratchets(text: str) -> dict[Ratchet, dict[str, str | None]]:
+def read_ratchets(text: str) -> dict[Model, dict[str, str | None]]:
     """The ratchets, each with its labels."""
     delimiter, header = _find_header(text)
     rows = list(itertools.islice(_rows(text, delimiter), MOST_RATCHETS + MOST_TITLE_ROWS + 1))
@@ -136,25 +154,25 @@ def read_ratchets(text: str) -> dict[Ratchet, dict[str, str | None]]:
         if row[0] < header[0] and _has_number(row):
             raise LineError(row[0], "values above the header; move them below, or put # first")
     rows = [row for row in rows if row[0] > header[0]]
-    names = _column_names(header, rows)
-    if names[0] and names[0] not in (*FIELDS, ROW_NUMBERS):
+    names = _column_names(header, rows, fields := _fields(header, rows))
+    if names[0] and names[0] not in (*fields, ROW_NUMBERS):
         _check_comments(text, delimiter, header)
     if not rows:
         raise LineError(header[0], "there are no ratchets under the header; add a row")
     if len(rows) > MOST_RATCHETS:
         raise LineError(None, f"it is over the limit of {MOST_RATCHETS:,} rows; split the study")
     numbers = [
-        (line, [cell for name, cell in zip(names, cells, strict=False) if name in FIELDS])
+        (line, [cell for name, cell in zip(names, cells, strict=False) if name in fields])
         for line, cells in rows
     ]
     _check_decimal_marks(numbers, delimiter)
 
-    lines: dict[Ratchet, int] = {}
+    lines: dict[Model, int] = {}
     labels = {}
     for line, cells in rows:
         try:
-            ratchet = _ratchet(names, cells)
-        except ValueError as error:
+            ratchet = _ratchet(names, cells, fields)
+        except (ValueError, TypeError) as error:
             raise LineError(line, error) from None
         if lines.setdefault(ratchet, line) != line:
             raise LineError(line, f"the same ratchet as on line {lines[ratchet]}; remove one")
@@ -162,27 +180,30 @@ def read_ratchets(text: str) -> dict[Ratchet, dict[str, str | None]]:
         labels[ratchet] = {
             name: cell or None
             for name, cell in pairs
-            if name and name not in (*FIELDS, ROW_NUMBERS)
+            if name and name not in (*fields, ROW_NUMBERS)
         }
     return labels
 
 
-def _ratchet(names: list[str | None], cells: list[str]) -> Ratchet:
-    fields = {}
+def _ratchet(names: list[str | None], cells: list[str], known: tuple[str, ...]) -> Model:
+    fields: dict[str, Any] = {}
     for name, cell in itertools.zip_longest(names, cells):
-        if name not in FIELDS and cell and FOOTER.fullmatch(cell):
+        if name not in known and cell and FOOTER.fullmatch(cell):
             raise ValueError(
                 f"{cell!r} looks like a spreadsheet's sum; remove the row, or relabel it"
             )
-        if name in FIELDS and not cell:
+        # Beside potentials, a row leaves out what its own ratchet has not.
+        if name in known and not cell and (known == FIELDS or name in SHARED):
             raise ValueError(f"{name} has no value; fill it in, or remove the column")
         if cell and not name:
             raise ValueError(
                 f"{cell!r} is in a column with no name; name it, or, for decimal commas, "
                 "separate columns by semicolons"
             )
-        if name in FIELDS:
+        if name == "potential" and name in known:
+            fields[name] = cell or None
+        elif name in known and cell:
             fields[name] = parse_number(
                 name, cell.replace(",", ".") if NUMBER.fullmatch(cell) else cell
             )
-    return Ratchet(**fields)
+    return from_fields(fields)

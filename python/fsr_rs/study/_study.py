@@ -11,15 +11,17 @@ from .._base.errors import Interrupted, warn
 from .._experiments.measure import plan_measurement
 from .._experiments.simulate import Simulation, plan_simulation
 from .._measuring.request import Request
-from .._model.ratchet import Labels, Ratchet, as_dict, as_ratchets, sweep
+from .._model.model import Model, as_dict
+from .._model.sweeps import Labels, as_ratchets, field_names, sweep
 from .._running.forecast import seconds_for
 from .._running.settings import DECLARED, WRITTEN, Settings, check_setting
 from .._statistics.summarize import summarize
 from .._tables import frames, results
-from .._tables.columns import EFFICIENCIES, FIELDS, SUMMARY, VERDICTS, with_errors
+from .._tables.columns import DERIVED, EFFICIENCIES, FIELDS, SUMMARY, VERDICTS, with_errors
 from . import _csv, _toml
 from ._text import read_text
 
+STUDY_SUFFIXES = (".toml", ".csv", ".tsv", ".txt")
 RECORDED = ("seed", "duration", "burn_in", "step_scale", "integrator")
 PRECISION_SETTINGS = ("precision", "target", "tolerance", "max_seconds")
 
@@ -34,7 +36,7 @@ def _wants_precision(settings: dict[str, Any]) -> bool:
 class Study:
     """What `fsr run` runs. `settings` has its flags' names, with underscores."""
 
-    ratchets: list[Ratchet]
+    ratchets: list[Model]
     settings: dict[str, Any] = dataclasses.field(default_factory=dict)
     labels: Labels | None = None
     """A user's own columns, which are carried to the results."""
@@ -56,12 +58,17 @@ class Study:
 
     def override(self, **changes: Any) -> "Study":
         """A study with other fields or settings. A field's values replace those that it had."""
-        fields = {name: changes.pop(name) for name in list(changes) if name in FIELDS}
+        fields = {name: changes.pop(name) for name in list(changes) if name not in DECLARED}
+        known = (*field_names(self.ratchets), *DERIVED)
+        for name in fields.keys() - known if "potential" not in fields else ():
+            raise TypeError(checks.unknown("setting", name, [*WRITTEN, *known]))
         # Ratchets that differed only in a replaced field are now one.
         ratchets, labels = self.ratchets, self.labels
         if fields:
-            others = [name for name in FIELDS if name not in fields]
-            distinct = {tuple(getattr(each, name) for name in others): each for each in ratchets}
+            others = [
+                n for n in field_names(ratchets) if n not in {*fields, *map(DERIVED.get, fields)}
+            ]
+            distinct = {tuple(vars(each).get(name) for name in others): each for each in ratchets}
             ratchets = sweep(distinct.values(), **fields)
             labels = labels and _inherited(labels, ratchets, others)
         outdated = {"duration"} if _wants_precision(changes) else set()
@@ -112,13 +119,21 @@ class Study:
 
     def _summary(self, table: pl.DataFrame) -> pl.DataFrame:
         if not self.to_precision:
-            firsts = table.unique(FIELDS, keep="first", maintain_order=True)
+            firsts = table.unique(
+                fields := field_names(self.ratchets), keep="first", maintain_order=True
+            )
             table = summarize(table).with_columns(firsts.select(RECORDED))
-            names = (*SUMMARY, *RECORDED, "version", *VERDICTS, *with_errors(*EFFICIENCIES))
-            table = table.select(frames.in_order(names))
+            names = (
+                *SUMMARY,
+                *RECORDED,
+                "version",
+                *VERDICTS,
+                *with_errors(*EFFICIENCIES, "mean_velocity"),
+            )
+            table = table.select(frames.in_order(names, fields))
         return self.labelled(table, as_ratchets(table))
 
-    def labelled(self, table: pl.DataFrame, ratchets: list[Ratchet]) -> pl.DataFrame:
+    def labelled(self, table: pl.DataFrame, ratchets: list[Model]) -> pl.DataFrame:
         """The table, whose rows are those of `ratchets`, with their labels as its last columns."""
         labels = self.labels or {}
         return table.with_columns(
@@ -128,7 +143,10 @@ class Study:
 
     def table(self) -> pl.DataFrame:
         """The ratchets' fields and labels, which every experiment takes."""
-        return self.labelled(pl.DataFrame(map(as_dict, self.ratchets)), self.ratchets)
+        return self.labelled(
+            frames.from_rows(map(as_dict, self.ratchets), (), field_names(self.ratchets)),
+            self.ratchets,
+        )
 
     def write(self, rates: pl.DataFrame) -> None:
         if "out" in self.settings:
@@ -166,21 +184,21 @@ def partial_path(out: Path) -> Path:
     return out.with_name(f"{out.stem}.partial{out.suffix}")
 
 
-def _inherited(labels: Labels, ratchets: list[Ratchet], kept: list[str]) -> Labels:
+def _inherited(labels: Labels, ratchets: list[Model], kept: list[str]) -> Labels:
     """Each new ratchet has the labels on which all agree that had its values of `kept`."""
-    agreed: dict[tuple[float, ...], dict[str, str | None]] = {}
+    agreed: dict[tuple[Any, ...], dict[str, str | None]] = {}
     for ratchet, own in labels.items():
-        key = tuple(getattr(ratchet, name) for name in kept)
+        key = tuple(vars(ratchet).get(name) for name in kept)
         agreed[key] = {
             n: text if agreed.get(key, own)[n] == text else None for n, text in own.items()
         }
-    return {each: agreed[tuple(getattr(each, name) for name in kept)] for each in ratchets}
+    return {each: agreed[tuple(vars(each).get(name) for name in kept)] for each in ratchets}
 
 
 def read_study(path: files.PathLike) -> Study:
     """Read a `.toml` study, or a `.csv` with a ratchet in each row."""
     path = files.as_path("the study", path)
-    suffix = files.check_suffix(path, (".toml", ".csv", ".tsv", ".txt"))
+    suffix = files.check_suffix(path, STUDY_SUFFIXES)
     try:
         text, guessed = read_text(path)
         if suffix == ".toml":

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from .._base import checks
-from .._model.ratchet import MOST_RATCHETS
 from .._model.spelling import parse_number
+from .._model.sweeps import MOST_RATCHETS
 from .._running.settings import WRITTEN, check_setting
 
 MOST_BYTES = 8 * 2**20

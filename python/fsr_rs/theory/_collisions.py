@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._base import checks
 from .._model.paper import PAPERS_EXPONENT
-from .._model.ratchet import Ratchets
+from .._model.sweeps import Ratchets
 from .._tables.columns import Array
 from ._parameters import Parameters, unwrapped
 

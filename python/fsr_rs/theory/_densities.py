@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from .._base import checks
-from .._model.ratchet import Ratchet, Ratchets
+from .._model.ratchet import Ratchet
+from .._model.sweeps import Ratchets
 from .._tables import frames
 from .._tables.columns import VARIABLES, Array
 from ._hops import log_open_probability

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from .._base import checks
-from .._model.ratchet import Ratchets
+from .._model.sweeps import Ratchets
 from .._tables.columns import Array
 from ._hops import log_open_probability
 from ._parameters import Parameters, unwrapped

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from .._model.paper import CLOSED_ATTEMPT_RATE, OPEN_ATTEMPT_RATE
-from .._model.ratchet import Ratchets
+from .._model.sweeps import Ratchets
 from .._tables import frames
 from .._tables.columns import Array
 from ._collisions import leak

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from .._base import checks
 from .._model.paper import CLOSED_ATTEMPT_RATE, OPEN_ATTEMPT_RATE
-from .._model.ratchet import Ratchet, Ratchets, as_ratchets, check_field
+from .._model.ratchet import Ratchet, check_field
+from .._model.sweeps import Ratchets, as_ratchets, with_teeth
 from .._tables.columns import FIELDS, Array
 
 
@@ -43,7 +44,7 @@ class Parameters:
     @classmethod
     def of_any_tooth(cls, ratchets: Ratchets, **changes: ArrayLike) -> "Parameters":
         """The fields of `ratchets`, with `changes` broadcast over them."""
-        listed = as_ratchets(ratchets)
+        listed = [with_teeth(each, "the paper's theory") for each in as_ratchets(ratchets)]
         values: dict[str, Any] = {name: [getattr(r, name) for r in listed] for name in FIELDS}
         if isinstance(ratchets, Ratchet):
             values = {name: column[0] for name, column in values.items()}

@@ -5,7 +5,7 @@ import polars as pl
 from scipy.special import wrightomega
 
 from .._model.paper import CLOSED_ATTEMPT_RATE, OPEN_ATTEMPT_RATE
-from .._model.ratchet import Ratchets, as_ratchets
+from .._model.sweeps import Ratchets, as_ratchets, with_teeth
 from .._tables import frames
 from .._tables.columns import FIELDS
 from ._hops import log_beta, predictions
@@ -25,7 +25,7 @@ def special_loads(
 
     The ratchet's own load is not used. The `_asymptotic` columns are the paper's expansions.
     """
-    ratchets = as_ratchets(ratchet)
+    ratchets = [with_teeth(each, "the paper's theory") for each in as_ratchets(ratchet)]
     attempts = {"closed_attempt_rate": closed_attempt_rate, "open_attempt_rate": open_attempt_rate}
     given = Parameters.of(ratchets, **attempts)
     if given.vane_cold_damping.any():

@@ -5,13 +5,17 @@ mod kick;
 pub mod steps;
 
 pub mod exact;
+pub mod leapfrog;
 pub mod massless;
 pub mod vec;
+
+use std::sync::Arc;
 
 use pulp::{Arch, Scalar, Simd};
 
 use crate::model::free_pawl::Gaussian;
 use crate::model::ratchet::Ratchet;
+use crate::model::soft::SoftRatchet;
 use crate::model::state::Pack;
 use crate::model::walls::Log;
 use block::Block;
@@ -55,6 +59,8 @@ pub struct Traits {
     pub pawl_position: bool,
     /// The pawl's velocity is part of the state. If not, its mass plays no part.
     pub pawl_velocity: bool,
+    /// The bodies meet at hard walls.
+    pub collides: bool,
     /// The power of the step that the rates' bias goes as.
     pub order: i32,
     /// The largest scale from which, with three times it, the bias can be extrapolated away.
@@ -69,6 +75,7 @@ impl Traits {
         single_rate: false,
         pawl_position: true,
         pawl_velocity: true,
+        collides: true,
         order: 2,
         smooth_scale: 1.0,
         costs: [0.0; 2],
@@ -216,5 +223,66 @@ impl Motion {
             self.ratchet.pawl_free_energy(offset)
         };
         self.ratchet.vane_energy(vane_velocity) + pawl
+    }
+}
+
+/// All that plain trajectories need of either kind of ratchet.
+#[derive(Clone)]
+pub enum Mover {
+    Hard(Motion),
+    Soft(Arc<SoftRatchet>, Steps),
+}
+
+impl Mover {
+    pub fn stepper<S: Simd>(&self, simd: S) -> Box<dyn Stepper<S>> {
+        match self {
+            Self::Hard(motion) => motion.stepper(simd, false),
+            Self::Soft(ratchet, steps) => {
+                Box::new(leapfrog::Leapfrog::new(ratchet.clone(), *steps))
+            }
+        }
+    }
+
+    pub fn logging_stepper(&self, arch: Arch) -> Box<LoggingStepper> {
+        match self {
+            Self::Hard(Motion { ratchet, scheme, steps }) => {
+                scheme.logging_stepper(arch, ratchet, *steps)
+            }
+            Self::Soft(..) => Box::new(|_, _, _| None),
+        }
+    }
+
+    pub fn vane_step(&self) -> f64 {
+        let (Self::Hard(Motion { steps, .. }) | Self::Soft(_, steps)) = self;
+        steps.vane_step
+    }
+
+    pub fn load(&self) -> f64 {
+        match self {
+            Self::Hard(motion) => motion.ratchet.load,
+            Self::Soft(ratchet, _) => ratchet.bodies.load,
+        }
+    }
+
+    /// What a hop adds to x and to y.
+    pub fn period(&self) -> [f64; 2] {
+        match self {
+            Self::Hard(motion) => [motion.ratchet.tooth.spacing, 0.0],
+            Self::Soft(ratchet, _) => [ratchet.bodies.spacing, ratchet.bodies.pawl_shift],
+        }
+    }
+
+    pub fn energy(&self, phase: [f64; 4]) -> f64 {
+        match self {
+            Self::Hard(motion) => motion.energy(phase),
+            Self::Soft(ratchet, _) => ratchet.energy(phase),
+        }
+    }
+
+    pub fn running_speed(&self) -> Option<f64> {
+        match self {
+            Self::Hard(motion) => motion.ratchet.running_speed(),
+            Self::Soft(ratchet, _) => ratchet.running_speed(),
+        }
     }
 }

@@ -42,21 +42,26 @@ fn response(mass: f64, drag: f64) -> (f64, f64) {
     ((mass - 0.5 * drag) * mobility, mobility)
 }
 
+/// The kick of a body that has one bath.
 #[derive(Clone, Copy, Debug)]
-pub struct PawlKick {
+pub struct Kicker {
     bath: Bath,
     pub decay: f64,
     pub spread: f64,
 }
 
-impl PawlKick {
-    pub fn new(ratchet: &Ratchet, step: f64) -> Self {
-        let bath = Bath::new(ratchet.pawl_damping, ratchet.cold_temperature, step);
-        let (decay, mobility) = response(ratchet.pawl_mass, bath.drag);
+impl Kicker {
+    pub fn of_pawl(ratchet: &Ratchet, step: f64) -> Self {
+        Self::new(ratchet.pawl_mass, ratchet.pawl_damping, ratchet.cold_temperature, step)
+    }
+
+    pub fn new(mass: f64, damping: f64, temperature: f64, step: f64) -> Self {
+        let bath = Bath::new(damping, temperature, step);
+        let (decay, mobility) = response(mass, bath.drag);
         Self { bath, decay, spread: mobility * bath.spread }
     }
 
-    /// The new velocity, and the heat given to the cold bath.
+    /// The new velocity, and the heat given to the bath.
     #[inline(always)]
     pub fn apply<S: Simd>(&self, velocity: Real<S>, normal: Real<S>) -> (Real<S>, Real<S>) {
         let kicked = velocity.mul_add(self.decay, normal * self.spread);

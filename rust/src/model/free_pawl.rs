@@ -2,7 +2,7 @@
 
 use pulp::Simd;
 
-use crate::model::bath::PawlKick;
+use crate::model::bath::Kicker;
 use crate::model::ratchet::Ratchet;
 use crate::simd::lanes::Real;
 use crate::simd::normal::tail;
@@ -64,7 +64,7 @@ impl Transition {
     }
 
     /// One kick, and then a flight that maps (y, u) by `arc`.
-    pub fn step(kick: &PawlKick, arc: Matrix) -> Self {
+    pub fn step(kick: &Kicker, arc: Matrix) -> Self {
         let noise = [[0.0, 0.0], [0.0, kick.spread * kick.spread]];
         Self::new(
             product(arc, [[1.0, 0.0], [0.0, kick.decay]]),

@@ -4,6 +4,7 @@ pub mod bath;
 pub mod fast_pawl;
 pub mod free_pawl;
 pub mod ratchet;
+pub mod soft;
 pub mod state;
 pub mod surface;
 pub mod time_scales;

@@ -1,5 +1,6 @@
 //! The binding. Python validates input and owns the rows, as arrays of 64-bit words.
 
+mod soft;
 mod solving;
 
 use std::time::{Duration, Instant};
@@ -11,11 +12,11 @@ use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 
 use crate::integrators::steps::Steps;
-use crate::integrators::{Failure, Motion, Scheme, Traits};
+use crate::integrators::{Failure, Motion, Mover, Scheme, Traits, leapfrog};
 use crate::model::ratchet::{Ratchet, Values};
 use crate::model::surface::Surface;
 use crate::model::walls::Wall;
-use crate::samplers::direct::{Direct, Trajectory};
+use crate::samplers::direct::{BURN_IN, Direct, Trajectory};
 use crate::samplers::hops::HopLog;
 use crate::samplers::observers::{self, Histogram};
 use crate::samplers::pool::{self, Job};
@@ -23,6 +24,7 @@ use crate::samplers::{KINDS, Plan, Sampler};
 use crate::simd::lanes;
 use crate::simd::noise::Key;
 use crate::with_simd;
+use soft::Model;
 
 type Array<'py> = Bound<'py, PyArray1<f64>>;
 type Table<'py> = Bound<'py, PyArray2<f64>>;
@@ -57,13 +59,14 @@ fn table<'py, const WIDTH: usize>(
 #[pyclass(frozen)]
 struct Engine {
     sampler: Box<dyn Sampler>,
-    plan: Plan,
+    /// The same ratchet's plain trajectories.
+    direct: Direct,
 }
 
 impl Engine {
     /// The observers work on plain trajectories.
     fn direct(&self, shape: &[usize]) -> PyResult<Direct> {
-        let direct = Direct::new(&self.plan);
+        let direct = self.direct.clone();
         let fits = shape[1] == direct.width();
         fits.then_some(direct).ok_or_else(|| PyValueError::new_err("this needs a direct run"))
     }
@@ -81,7 +84,7 @@ impl Engine {
     #[new]
     #[expect(clippy::too_many_arguments, reason = "a task carries these as one flat tuple")]
     fn new(
-        ratchet: Values,
+        ratchet: Model,
         integrator: &str,
         sampler: &str,
         vane_step: f64,
@@ -90,15 +93,24 @@ impl Engine {
         walkers: usize,
         guide: Option<&[u8]>,
     ) -> PyResult<Self> {
+        let steps = Steps { vane_step, pawl_steps };
+        let ratchet = match ratchet {
+            Model::Hard(values) => Ratchet::new(values),
+            Model::Soft(soft) => {
+                let direct = Direct {
+                    motion: Mover::Soft(soft.get().ratchet.clone(), steps),
+                    burn_in_steps,
+                };
+                return Ok(Self { sampler: Box::new(direct.clone()), direct });
+            }
+        };
         let scheme = *registered(Scheme::ALL, integrator)?;
-        let (ratchet, steps) =
-            (scheme.seen(Ratchet::new(ratchet)), Steps { vane_step, pawl_steps });
-        let motion = Motion { ratchet, scheme, steps };
+        let motion = Motion { ratchet: scheme.seen(ratchet), scheme, steps };
         let guide = guide.map(|bytes| bytes.as_chunks().0.iter().copied().map(f32::from_le_bytes));
         let plan = Plan { motion, burn_in_steps, walkers, guide: guide.map(Iterator::collect) };
         let sampler = (registered(KINDS, sampler)?.build)(&plan)
             .ok_or_else(|| PyValueError::new_err("the guide is not a whole table"))?;
-        Ok(Self { sampler, plan: Plan { guide: None, ..plan } })
+        Ok(Self { sampler, direct: Direct::new(&plan) })
     }
 
     #[getter]
@@ -245,12 +257,25 @@ impl Pool {
 /// The vanes' step, the pawl's steps in it, the burn-in, and the temperatures that splitting climbs.
 #[pyfunction]
 fn propose(
-    ratchet: Values,
+    ratchet: Model,
     integrator: &str,
     sampler: &str,
     scale: f64,
 ) -> PyResult<(f64, u32, f64, f64)> {
-    let (ratchet, scheme) = (Ratchet::new(ratchet), *registered(Scheme::ALL, integrator)?);
+    let ratchet = match ratchet {
+        Model::Hard(values) => Ratchet::new(values),
+        Model::Soft(soft) => {
+            let ratchet = &soft.get().ratchet;
+            let steps = leapfrog::steps(ratchet, scale);
+            return Ok((
+                steps.vane_step,
+                steps.pawl_steps,
+                BURN_IN * ratchet.relaxation_time(),
+                0.0,
+            ));
+        }
+    };
+    let scheme = *registered(Scheme::ALL, integrator)?;
     let found = (registered(KINDS, sampler)?.propose)(&scheme.seen(ratchet), scheme, scale);
     Ok((found.steps.vane_step, found.steps.pawl_steps, found.burn_in, found.climb))
 }
@@ -276,6 +301,7 @@ struct Described {
     single_rate: bool,
     pawl_position: bool,
     pawl_velocity: bool,
+    collides: bool,
     order: i32,
     smooth_scale: f64,
     costs: (f64, f64),
@@ -283,28 +309,31 @@ struct Described {
 
 #[pyfunction]
 fn integrators() -> Vec<Described> {
-    let describe = |&(name, scheme): &(&'static str, Scheme)| {
+    let describe = |(name, traits)| {
         let Traits {
             conserves_energy,
             single_rate,
             pawl_position,
             pawl_velocity,
+            collides,
             order,
             smooth_scale,
             costs,
-        } = scheme.traits();
+        } = traits;
         Described {
             name,
             conserves_energy,
             single_rate,
             pawl_position,
             pawl_velocity,
+            collides,
             order,
             smooth_scale,
             costs: costs.into(),
         }
     };
-    Scheme::ALL.iter().map(describe).collect()
+    let hard = Scheme::ALL.iter().map(|&(name, scheme)| (name, scheme.traits()));
+    hard.chain([(leapfrog::NAME, leapfrog::TRAITS)]).map(describe).collect()
 }
 
 /// The pawl's steps in a step of the vanes that is shortened to `shorter`.
@@ -358,6 +387,7 @@ fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_class::<Engine>()?;
     module.add_class::<Pool>()?;
+    module.add_class::<soft::Potential>()?;
     module.add_function(wrap_pyfunction!(propose, module)?)?;
     module.add_function(wrap_pyfunction!(integrators, module)?)?;
     module.add_function(wrap_pyfunction!(shortened, module)?)?;

@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 use pyo3::exceptions::{PyException, PyValueError};
 use pyo3::prelude::*;
 
+use super::soft::Model;
 use super::{Table, registered, table};
 use crate::model::ratchet::{Ratchet, Values};
 use crate::samplers::KINDS;
@@ -13,6 +14,7 @@ use crate::solver::fast::FastProblem;
 use crate::solver::fast::cell::Cell;
 use crate::solver::fast::survey::Survey;
 use crate::solver::real::RealProblem;
+use crate::solver::soft::SoftProblem;
 use crate::solver::steady::{Covariances, Steady};
 use crate::solver::tilted::{Continuation, Growth};
 use crate::solver::{self, Problem, Rates, Size, Tilt, Unsolved};
@@ -95,11 +97,15 @@ fn numbers(steady: &Steady, variances: bool) -> Result<Numbers, Unsolved> {
 impl Equation {
     /// `averaged` takes the pawl to be fast, and `tilted` readies its grids for tilts.
     #[new]
-    fn new(ratchet: Values, averaged: bool, tilted: bool) -> Self {
-        let ratchet = Ratchet::new(ratchet);
-        Self(match averaged {
-            true => Box::new(FastProblem { ratchet, tilted }),
-            false => Box::new(RealProblem::new(&ratchet)),
+    fn new(ratchet: Model, averaged: bool, tilted: bool) -> Self {
+        Self(match ratchet {
+            Model::Hard(values) if averaged => {
+                Box::new(FastProblem { ratchet: Ratchet::new(values), tilted })
+            }
+            Model::Hard(values) => Box::new(RealProblem::new(&Ratchet::new(values))),
+            Model::Soft(soft) => {
+                Box::new(SoftProblem { ratchet: soft.get().ratchet.clone(), tilted })
+            }
         })
     }
 
@@ -129,7 +135,34 @@ impl Equation {
         self.solved(py, &steps, stop, |steady| numbers(&steady, variances))
     }
 
-    /// Rows of the density and its two currents, at each offset and each velocity.
+    /// Those numbers, and then those of the first equation in each list of `neighbours` whose grid has
+    /// the same counts, with its place in that list.
+    fn nearby(
+        &self,
+        py: Python,
+        steps: Vec<usize>,
+        variances: bool,
+        neighbours: Vec<Vec<Py<Equation>>>,
+        stop: &Stop,
+    ) -> PyResult<(Numbers, Vec<Option<(usize, Numbers)>>)> {
+        self.solved(py, &steps, stop, |steady| {
+            let tried = |(place, other): (usize, &Py<Equation>)| {
+                let problem = &other.get().0;
+                let equation = (problem.directions().len() == steps.len())
+                    .then(|| problem.equation(&steps))?
+                    .ok()?;
+                Some((place, numbers(&steady.nearby(&*equation)?, variances).ok()?))
+            };
+            let first =
+                |own: &Vec<_>| stop.0.check().map(|()| own.iter().enumerate().find_map(tried));
+            Ok((
+                numbers(&steady, variances)?,
+                neighbours.iter().map(first).collect::<Result<_, _>>()?,
+            ))
+        })
+    }
+
+    /// Rows of the density and its two currents, at each offset and each value of a second variable.
     fn sample<'py>(
         &self,
         py: Python<'py>,

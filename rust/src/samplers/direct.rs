@@ -5,14 +5,15 @@ use pulp::{Arch, Simd};
 
 use super::{Kind, Plan, Proposal, Sampler};
 use crate::integrators::block::{BLOCK_LANES, Block};
-use crate::integrators::{Failure, Motion};
+use crate::integrators::{Failure, Mover};
 use crate::model::ratchet::Ratchet;
+use crate::model::soft::SoftRatchet;
 use crate::model::state::*;
 use crate::simd::noise::{Key, Stream};
 use crate::with_simd;
 
 /// Seven relaxation times leave a thousandth of the start's distance from the steady state.
-const BURN_IN: f64 = 7.0;
+pub const BURN_IN: f64 = 7.0;
 
 pub const KIND: Kind = Kind {
     propose: |ratchet, scheme, scale| Proposal {
@@ -76,11 +77,39 @@ fn thermal_start(ratchet: &Ratchet, stream: &mut Stream<pulp::Scalar>) -> [f64; 
     ]
 }
 
+/// The same with a soft contact: y is thermal in its valley, and x in the free energy of that.
+fn soft_start(ratchet: &SoftRatchet, stream: &mut Stream<pulp::Scalar>) -> [f64; 4] {
+    let mut pick = |weights: &[f64]| {
+        let mut left = stream.uniform() * weights.iter().sum::<f64>();
+        weights
+            .iter()
+            .position(|weight| {
+                left -= weight;
+                left < 0.0
+            })
+            .unwrap_or(0)
+    };
+    let (valleys, energy) = (&ratchet.survey.valleys, ratchet.bodies.energy_scale());
+    let least = valleys.iter().map(|own| own.free_energy).fold(f64::INFINITY, f64::min);
+    let weights: Vec<_> =
+        valleys.iter().map(|own| libm::exp((least - own.free_energy) / energy)).collect();
+    let valley = &valleys[pick(&weights)];
+    let (lift, normals) = (valley.heights[pick(&valley.shares)], stream.normals());
+    let [vanes, pawl] = [0, 1].map(|n| match ratchet.bodies.each[n] {
+        body if body.mass > 0.0 => normals[n].raw * (body.temperature / body.mass).sqrt(),
+        _ => 0.0,
+    });
+    [valley.x, vanes, lift, pawl]
+}
+
 impl Trajectory {
     /// Trajectory number `index`, at `start` or at a thermal point.
-    pub fn new(motion: &Motion, key: Key, index: u64, start: Option<[f64; 4]>) -> Self {
+    pub fn new(motion: &Mover, key: Key, index: u64, start: Option<[f64; 4]>) -> Self {
         let mut stream = Stream::new(key, index);
-        let start = start.unwrap_or_else(|| thermal_start(&motion.ratchet, &mut stream));
+        let start = start.unwrap_or_else(|| match motion {
+            Mover::Hard(motion) => thermal_start(&motion.ratchet, &mut stream),
+            Mover::Soft(ratchet, _) => soft_start(ratchet, &mut stream),
+        });
         let mut trajectory = Self::zeroed();
         trajectory.with_pack(|pack| {
             pack.set_phase(Phase::new(start));
@@ -108,7 +137,7 @@ impl Trajectory {
         std::array::from_fn(|field| self.fields[field])
     }
 
-    fn restart_tallies(&mut self, motion: &Motion) {
+    fn restart_tallies(&mut self, motion: &Mover) {
         self.fields[COLLISION_ENERGY..STREAM].fill(0.0);
         self.fields[HOT_HEAT..].fill(0.0);
         self.start_offset = self.fields[OFFSET];
@@ -117,14 +146,14 @@ impl Trajectory {
 
     /// Heats come from the kicks, work from the distance and energy from the state: none from
     /// the first law.
-    pub fn tallies(&self, motion: &Motion) -> [f64; TALLIES.len()] {
-        let (fields, ratchet) = (&self.fields, &motion.ratchet);
+    pub fn tallies(&self, motion: &Mover) -> [f64; TALLIES.len()] {
+        let fields = &self.fields;
         let cells = fields[FORWARD_HOPS] - fields[BACKWARD_HOPS];
-        let distance = cells * ratchet.tooth.spacing + (fields[OFFSET] - self.start_offset);
+        let distance = cells * motion.period()[0] + (fields[OFFSET] - self.start_offset);
         [
             fields[HOT_HEAT],
             fields[PAWL_HEAT] + fields[VANE_COLD_HEAT],
-            ratchet.load * distance + 0.0,
+            motion.load() * distance + 0.0,
             motion.energy(self.phase()) - self.start_energy,
             fields[FORWARD_HOPS],
             fields[BACKWARD_HOPS],
@@ -135,15 +164,16 @@ impl Trajectory {
         ]
     }
 
-    pub fn check(&self, motion: &Motion) -> Result<(), Failure> {
+    pub fn check(&self, motion: &Mover) -> Result<(), Failure> {
         let finite = self.tallies(motion).iter().all(|tally| tally.is_finite());
         if finite { Ok(()) } else { Err(Failure::Overflow) }
     }
 }
 
 /// Advances the trajectories of one ratchet.
+#[derive(Clone)]
 pub struct Direct {
-    pub motion: Motion,
+    pub motion: Mover,
     pub burn_in_steps: u64,
 }
 
@@ -160,7 +190,7 @@ impl Sampler for Direct {
     /// states that outlast the run then show as a difference between the two halves.
     fn start(&self, key: Key, index: u64, row: &mut [u64]) {
         let mut trajectory = Trajectory::new(&self.motion, key, index, None);
-        if let Some(speed) = self.motion.ratchet.running_speed().filter(|_| index % 2 == 1) {
+        if let Some(speed) = self.motion.running_speed().filter(|_| index % 2 == 1) {
             trajectory.fields[VANE_VELOCITY] += speed;
             trajectory.restart_tallies(&self.motion);
         }
@@ -189,7 +219,7 @@ impl Sampler for Direct {
 
 impl Direct {
     pub fn new(&Plan { motion, burn_in_steps, .. }: &Plan) -> Self {
-        Self { motion, burn_in_steps }
+        Self { motion: Mover::Hard(motion), burn_in_steps }
     }
 
     /// Advances a block of trajectories with equal clocks to `target`, or until `proceed`, which
@@ -201,7 +231,7 @@ impl Direct {
         target: u64,
         mut proceed: impl FnMut(&Block<S>) -> bool,
     ) -> Result<(), Failure> {
-        let mut stepper = self.motion.stepper(simd, false);
+        let mut stepper = self.motion.stepper(simd);
         self.advance_by(simd, rows, target, |block| stepper.step(block).map(|()| proceed(block)))
     }
 

@@ -54,8 +54,7 @@ impl HopLog {
         let (motion, count) = (&self.direct.motion, rows.len());
         let first = (rows.as_ptr().addr() - self.first_row) / size_of::<Trajectory>();
         let mut steps = rows[0].clock as f64 - self.direct.burn_in_steps as f64;
-        let (mut stepper, mut starts, mut hops) =
-            (motion.stepper(simd, false), aligned(), Vec::new());
+        let (mut stepper, mut starts, mut hops) = (motion.stepper(simd), aligned(), Vec::new());
         let step = |block: &mut Block<S>| {
             starts.clear();
             vectorized!(
@@ -77,7 +76,7 @@ impl HopLog {
                         for lane in 0..S::F64_LANES.min(count - index * S::F64_LANES) {
                             let read = |[offset, forward, backward]: [Real<S>; 3]| {
                                 [
-                                    offset.lanes()[lane] / motion.ratchet.tooth.spacing,
+                                    offset.lanes()[lane] / motion.period()[0],
                                     forward.lanes()[lane],
                                     backward.lanes()[lane],
                                 ]
@@ -89,7 +88,7 @@ impl HopLog {
                             ) {
                                 hops.push([
                                     row,
-                                    (steps + share.clamp(0.0, 1.0)) * motion.steps.vane_step,
+                                    (steps + share.clamp(0.0, 1.0)) * motion.vane_step(),
                                     way,
                                 ]);
                             }

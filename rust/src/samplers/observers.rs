@@ -4,18 +4,18 @@ use pulp::{Arch, Simd};
 
 use super::Sampler;
 use super::direct::{Direct, Trajectory};
+use crate::integrators::Failure;
 use crate::integrators::block::{BLOCK_LANES, Block};
-use crate::integrators::{Failure, Motion};
 use crate::model::state::{BACKWARD_HOPS, FORWARD_HOPS};
 use crate::model::walls::{Log, Wall};
 
 /// x, v, y, u, hot heat, cold heat and work.
 pub fn snapshot(direct: &Direct, trajectory: &Trajectory) -> [f64; 7] {
-    let [_, vane_velocity, lift, pawl_velocity, ..] = trajectory.fields;
+    let [offset, vane_velocity, lift, pawl_velocity, ..] = trajectory.fields;
     let [hot_heat, cold_heat, work, ..] = trajectory.tallies(&direct.motion);
-    let position =
-        { *trajectory }.with_pack(|pack| pack.position(direct.motion.ratchet.tooth.spacing).raw);
-    [position, vane_velocity, lift, pawl_velocity, hot_heat, cold_heat, work]
+    let cells = trajectory.fields[FORWARD_HOPS] - trajectory.fields[BACKWARD_HOPS];
+    let [along, up] = direct.motion.period().map(|length| cells * length);
+    [along + offset, vane_velocity, up + lift, pawl_velocity, hot_heat, cold_heat, work]
 }
 
 /// What one trajectory did: a snapshot every so many steps, and the rows of a [`Log`].
@@ -36,17 +36,12 @@ pub fn follow(
     walls: &'static [Wall],
     proceed: impl Fn() -> bool,
 ) -> Result<Record, Failure> {
-    let Motion { ratchet, scheme, steps } = direct.motion;
-    let step_logged = scheme.logging_stepper(arch, &ratchet, steps);
-    let mut log = Log {
-        rows: Vec::new(),
-        spacing: direct.motion.ratchet.tooth.spacing,
-        step_end: 0.0,
-        walls,
-    };
+    let (step_logged, step) = (direct.motion.logging_stepper(arch), direct.motion.vane_step());
+    let mut log =
+        Log { rows: Vec::new(), spacing: direct.motion.period()[0], step_end: 0.0, walls };
     let mut snapshots = Vec::new();
     while trajectory.clock < target {
-        let start = trajectory.clock as f64 * steps.vane_step;
+        let start = trajectory.clock as f64 * step;
         if let Some(outcome) = trajectory.with_pack(|pack| step_logged(pack, start, &mut log)) {
             outcome?;
             trajectory.clock += 1;
@@ -63,7 +58,7 @@ pub fn follow(
                 let hops = (trajectory.fields[count] - before[count]) as usize
                     * usize::from(walls.contains(&wall));
                 let mut row = [0.0; 8];
-                (row[0], row[1]) = (start + steps.vane_step, f64::from(wall as u8));
+                (row[0], row[1]) = (start + step, f64::from(wall as u8));
                 log.rows.extend(std::iter::repeat_n(row, hops));
             }
         }

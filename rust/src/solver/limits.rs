@@ -38,6 +38,9 @@ impl Stop {
     }
 }
 
+/// The multiplications that one thread makes in a second, on large dense blocks.
+const SPEED: f64 = 3.5e10;
+
 /// About what one grid takes to factor, on one thread.
 #[derive(Clone, Copy, Debug)]
 pub struct Size {
@@ -67,6 +70,11 @@ static PRODUCT_PANICS: LazyLock<bool> = LazyLock::new(|| {
 impl Size {
     /// The most that one grid may take.
     const LARGEST: Self = Self { seconds: 6.0, bytes: 1e9 };
+
+    /// From the multiplications on large dense blocks, and the numbers that are kept.
+    pub fn of_products(products: f64, numbers: f64) -> Self {
+        Self { seconds: products / SPEED, bytes: 8.0 * numbers }
+    }
 
     pub fn within_limits(self) -> Result<Self, Unsolved> {
         let fits = self.seconds <= Self::LARGEST.seconds && self.bytes <= Self::LARGEST.bytes;

@@ -1,7 +1,7 @@
 //! Steady states and fluctuations from a Kramers equation, with no noise.
 //!
 //! A [`Problem`] is a model's equation, with the directions in which its grid can be refined. There
-//! is one for a [`fast`] pawl and one for a [`real`] pawl. On a grid it is an [`Equation`]: the
+//! is one for a [`fast`] pawl, a [`real`] pawl and a [`soft`] contact. On a grid it is an [`Equation`]: the
 //! generator L, its factors, and the functionals of the totals. All that follows from those is
 //! written once, in [`steady`] and [`tilted`].
 
@@ -10,9 +10,13 @@ pub mod basis;
 pub mod fast;
 mod leading;
 pub mod limits;
+mod orthogonal;
 pub mod real;
+pub mod soft;
 pub mod steady;
 pub mod tilted;
+
+use std::rc::Rc;
 
 use faer::Mat;
 
@@ -128,7 +132,7 @@ pub struct Tilting<'a> {
 /// The factors of an equation with a sink at one place, which makes it regular.
 pub struct Factors {
     /// Replaces each column by its solution.
-    pub solve: Box<InPlace>,
+    pub solve: Rc<InPlace>,
     /// The solution for a source at the sink. With no tilt, that is the steady density.
     pub response: Vec<f64>,
 }
@@ -150,7 +154,7 @@ pub struct Rates {
     pub collisions: Option<f64>,
 }
 
-/// The density of the vanes at one offset and velocity.
+/// The density at one offset and one value of a second variable: v, or y if the contact is soft.
 #[derive(Clone, Copy, Default)]
 pub struct Point {
     pub density: f64,
@@ -165,6 +169,9 @@ pub trait Equation {
     /// The diagonal of the mass matrix B, with which the density moves as B df/dt = L f.
     fn masses(&self) -> Vec<f64>;
 
+    /// L times a density.
+    fn generate(&self, density: &[f64]) -> Vec<f64>;
+
     /// Of L + the tilting - `shift` B.
     fn factor(&self, tilt: Tilt, shift: f64, stop: &Stop) -> Result<Factors, Unsolved>;
 
@@ -172,7 +179,7 @@ pub trait Equation {
 
     fn rates(&self, density: &[f64]) -> Rates;
 
-    /// At every pair of an offset and a velocity, with the velocity varying fastest.
+    /// At every pair of an offset and a second variable, which varies fastest.
     fn sample(&self, density: &[f64], offsets: &[f64], velocities: &[f64]) -> Vec<Point>;
 }
 

@@ -1,7 +1,8 @@
 //! The steady density of an equation, and the long-time variances by perturbation theory.
 //!
 //! The cumulants of the totals are derivatives of the tilted generator's leading eigenvalue at no
-//! tilt. The second ones need the density's first derivatives, which reuse its factors.
+//! tilt. The second ones need the density's first derivatives, which reuse its factors. So
+//! does the steady state of an equation that differs by a little, which gives derivatives by a field.
 
 use faer::Mat;
 
@@ -26,6 +27,8 @@ pub struct Steady<'a> {
     pub equation: &'a dyn Equation,
     pub factors: Factors,
     pub density: Vec<f64>,
+    /// Whether the factors are a nearby equation's, whose solutions need a step of refinement.
+    borrowed: bool,
 }
 
 /// The density that is proportional to `response`.
@@ -39,11 +42,42 @@ impl<'a> Steady<'a> {
     pub fn new(equation: &'a dyn Equation, stop: &Stop) -> Result<Self, Unsolved> {
         let factors = equation.factor(Tilt::default(), 0.0, stop)?;
         let density = normalized(equation, &factors.response)?;
-        Ok(Self { equation, factors, density })
+        Ok(Self { equation, factors, density, borrowed: false })
+    }
+
+    /// That of an equation on the same grid, to the square of their difference. None if its grid has
+    /// other counts.
+    pub fn nearby<'b>(&'b self, equation: &'b dyn Equation) -> Option<Steady<'b>> {
+        if equation.probability().len() != self.density.len() {
+            return None;
+        }
+        let plain = self.factors.solve.clone();
+        let mut density = Mat::from_fn(self.density.len(), 1, |row, _| self.density[row]);
+        let mut defect = Mat::zeros(self.density.len(), 1);
+        defect.col_as_slice_mut(0).copy_from_slice(&equation.generate(&self.density));
+        plain(&mut defect);
+        density -= defect;
+        let density = normalized(equation, density.col_as_slice(0)).ok()?;
+        let factors = Factors { solve: plain, response: Vec::new() };
+        Some(Steady { equation, factors, density, borrowed: true })
+    }
+
+    /// Replaces each column of `sources` by its solution, but for a multiple of the density.
+    fn solve(&self, sources: &mut Mat<f64>) {
+        let mut defects = sources.clone();
+        (self.factors.solve)(sources);
+        if self.borrowed {
+            for column in 0..sources.ncols() {
+                let moved = self.equation.generate(sources.col_as_slice(column));
+                add_scaled(defects.col_as_slice_mut(column), -1.0, &moved);
+            }
+            (self.factors.solve)(&mut defects);
+            *sources += defects;
+        }
     }
 
     pub fn covariances(&self) -> Covariances {
-        let Self { equation, factors, density } = self;
+        let Self { equation, density, .. } = self;
         let (totals, tilting) =
             ([Tilt::HOPS, Tilt::HEAT], |order: &[Tilt]| equation.tilting(Tilt::default(), order));
         let (firsts, masses) = (totals.map(|total| tilting(&[total])), equation.masses());
@@ -55,7 +89,7 @@ impl<'a> Steady<'a> {
                 *source = mean * masses[row] * density[row] - moved[row];
             }
         }
-        (factors.solve)(&mut changes);
+        self.solve(&mut changes);
         for column in 0..2 {
             let change = changes.col_as_slice_mut(column);
             add_scaled(change, -dot(equation.probability(), change), density);

@@ -79,7 +79,7 @@ fn distance(left: &[f64], right: &[f64]) -> f64 {
 impl<'a> Continuation<'a> {
     pub fn new(steady: Steady<'a>, scales: Scales, stop: &'a Stop) -> Self {
         let (covariances, none) = (steady.covariances(), Tilt::default());
-        let Steady { equation, factors, density } = steady;
+        let Steady { equation, factors, density, .. } = steady;
         let means = [Tilt::HOPS, Tilt::HEAT]
             .map(|total| dot(&equation.tilting(none, &[total]).growth, &density));
         let slope = vec![0.0; density.len()];

@@ -29,7 +29,8 @@ fn compare(values: Values, vane_step: f64, pawl_steps: u32) {
     let direct = Direct::new(&Plan { motion, burn_in_steps: 0, walkers: 0, guide: None });
     let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
     for (name, arch) in available_instruction_sets() {
-        let mut rows: Vec<_> = (0..37).map(|n| Trajectory::new(&motion, [7; 4], n, None)).collect();
+        let mut rows: Vec<_> =
+            (0..37).map(|n| Trajectory::new(&direct.motion, [7; 4], n, None)).collect();
         for target in 1..=200 {
             let before = rows.clone();
             let job = Job {

@@ -16,7 +16,7 @@ fn errors(pawl_steps: u32) -> [f64; 2] {
     let steps = Steps { vane_step: 1.0, pawl_steps };
     let motion = Motion { ratchet, scheme: Scheme::VandenEijndenCiccotti, steps };
     let direct = Direct::new(&Plan { motion, burn_in_steps: 0, walkers: 0, guide: None });
-    let mut rows = [Trajectory::new(&motion, [0; 4], 0, Some([5.0, 1.0, 1.0, 0.5]))];
+    let mut rows = [Trajectory::new(&direct.motion, [0; 4], 0, Some([5.0, 1.0, 1.0, 0.5]))];
     direct.advance_block(Scalar, &mut rows, 1, |_| true).unwrap();
     let offset = 5.0 - 1.5 + 2.5 * 2.0 * (1.0 - (-0.5f64).exp());
     let [to_lift, _] = Transition::continuous(&ratchet, 1.0).mean;

@@ -16,7 +16,7 @@ use super::kick::Kick;
 use super::steps::{BRANCHES, LONGEST_RUN, Steps};
 use super::{Failure, Integrator, Lean, MOST_FREE_STEPS, MOST_LEGS, Stepper, Traits};
 use crate::integrators::block::{Block, Noise, Queue};
-use crate::model::bath::PawlKick;
+use crate::model::bath::Kicker;
 use crate::model::fast_pawl::Contact;
 use crate::model::free_pawl::{Gaussian, Transition, product};
 use crate::model::ratchet::Ratchet;
@@ -58,7 +58,7 @@ impl<S: Simd> Queues<S> {
 
 pub struct Exact {
     vane_kick: Kick,
-    pawl_kick: PawlKick,
+    pawl_kick: Kicker,
     flight: Flight,
     /// From the whole step of the vanes down to the shortest.
     leaps: Vec<Leap>,
@@ -159,7 +159,7 @@ impl Integrator for Exact {
     }
 
     fn new(ratchet: &Ratchet, steps: Steps) -> Self {
-        let pawl_kick = PawlKick::new(ratchet, steps.pawl_step());
+        let pawl_kick = Kicker::of_pawl(ratchet, steps.pawl_step());
         let flight = Flight::new(ratchet, steps.pawl_step());
         let mut run = steps.pawl_steps;
         while run > LONGEST_RUN && run.is_multiple_of(BRANCHES) {
@@ -423,7 +423,7 @@ fn room<'a, S: Simd>(numbers: &'a mut Aligned<Real<S>>, block: &Block<S>) -> &'a
 
 /// Books the heat of a kick, and gives the phase after it.
 #[inline(always)]
-fn kick_pawl<S: Simd>(kick: &PawlKick, pack: &mut Pack<S>, normal: Real<S>) -> Phase<S> {
+fn kick_pawl<S: Simd>(kick: &Kicker, pack: &mut Pack<S>, normal: Real<S>) -> Phase<S> {
     let phase = pack.phase();
     let (pawl_velocity, heat) = kick.apply(phase.pawl_velocity, normal);
     pack.add(PAWL_HEAT, heat);

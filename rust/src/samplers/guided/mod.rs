@@ -61,6 +61,7 @@ struct Controls {
 
 struct Guided {
     direct: Direct,
+    motion: Motion,
     guide: Futures,
     /// Made by the first thread that needs them, since most engines only describe a run.
     weights: std::sync::OnceLock<Weights>,
@@ -85,6 +86,7 @@ impl Guided {
         };
         Some(Self {
             direct: Direct::new(plan),
+            motion: plan.motion,
             guide,
             weights: Default::default(),
             energy: ratchet.vane_energy_scale(),
@@ -98,7 +100,7 @@ impl Guided {
     /// φ of a trajectory. What the ramp has lent to a pawl counts as handed over, and will return.
     fn futures_of(&self, trajectory: &Trajectory) -> Sums {
         let (Motion { ratchet, scheme, .. }, [offset, velocity, ..]) =
-            (&self.direct.motion, trajectory.phase());
+            (&self.motion, trajectory.phase());
         let mut futures = self.futures(offset, velocity);
         if scheme.traits().pawl_position {
             futures[2] -= ratchet.pawl_free_energy(offset) / self.energy;
@@ -158,7 +160,7 @@ impl Guided {
                 }
             }
             for (lane, speed, surprise) in openings.surprises(block) {
-                let mut passed = self.futures(self.direct.motion.ratchet.tooth.spacing, -speed);
+                let mut passed = self.futures(self.motion.ratchet.tooth.spacing, -speed);
                 passed[1] += 1.0;
                 for ((sum, passed), bounced) in
                     sums[lane].iter_mut().zip(passed).zip(self.futures(0.0, speed))
@@ -193,12 +195,12 @@ impl Guided {
             let mut sums: Vec<_> = controls.iter().zip(&trajectories).map(first).collect();
             sums.resize(rows.len().next_multiple_of(S::F64_LANES), [0.0; TOTALS]);
             let anchors: Vec<_> = controls.iter().map(|own| own.anchor).collect();
-            let openings = Openings::new(simd, self.direct.motion, &anchors);
+            let openings = Openings::new(simd, self.motion, &anchors);
             let mut watcher = Watcher { nodes: aligned(), openings, sums };
             let weights = self
                 .weights
-                .get_or_init(|| vectorized!(simd, Weights::new(&self.direct.motion, &self.guide)));
-            let mut stepper = self.direct.motion.stepper(simd, true);
+                .get_or_init(|| vectorized!(simd, Weights::new(&self.motion, &self.guide)));
+            let mut stepper = self.motion.stepper(simd, true);
             self.direct.advance_by(simd, &mut trajectories, target, |block| {
                 self.step(weights, &mut *stepper, block, &mut watcher).map(|()| proceed())
             })?;

@@ -1,6 +1,6 @@
 //! How a free pawl's noise must lean for it to be open at a given time (Doob's h-transform).
 
-use crate::model::bath::PawlKick;
+use crate::model::bath::Kicker;
 use crate::model::free_pawl::Transition;
 use crate::model::ratchet::Ratchet;
 use crate::simd::lanes::scalar;
@@ -28,7 +28,7 @@ impl Aim {
             };
         }
         // Half a flight after a kick, the scheme's state is that of the continuous motion.
-        let (kick, flown) = (PawlKick::new(ratchet, step), time.min(0.5 * step));
+        let (kick, flown) = (Kicker::of_pawl(ratchet, step), time.min(0.5 * step));
         let Transition { mean: [[lift, velocity], _], covariance, .. } =
             Transition::continuous(ratchet, time - flown);
         let response = lift * flown + velocity;

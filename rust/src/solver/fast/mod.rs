@@ -14,6 +14,8 @@ mod grid;
 mod matrix;
 pub mod survey;
 
+use std::rc::Rc;
+
 use faer::Mat;
 use faer::sparse::SparseColMat;
 
@@ -150,7 +152,7 @@ impl FastEquation {
         self.elements.averaging(|at, v| at.cold_frictions[bath] * (v * v - thermal))
     }
 
-    fn pinned(&self, tilt: Tilt, shift: f64) -> Result<(SparseLu, Vec<f64>), Unsolved> {
+    fn generator(&self, tilt: Tilt, shift: f64) -> Matrix {
         let (elements, mut matrix) = (&self.elements, self.elements.matrix());
         for (hops, excess) in self.jumps(tilt, &[]) {
             hops.passages.iter().for_each(|hop| hop.add_to(&mut matrix, None, 1.0 + excess));
@@ -162,7 +164,11 @@ impl FastEquation {
             forms.push(elements.form(move |_| -shift, |_, f, test| f.value * test.value));
         }
         elements.add_forms(&mut matrix, &forms);
+        matrix
+    }
 
+    fn pinned(&self, tilt: Tilt, shift: f64) -> Result<(SparseLu, Vec<f64>), Unsolved> {
+        let (elements, matrix) = (&self.elements, self.generator(tilt, shift));
         // Pinning the density where it is largest keeps rates far below rounding accurate.
         let potential = |column: &usize| elements.columns[*column].local.potential;
         let lowest =
@@ -216,10 +222,14 @@ impl Equation for FastEquation {
         columns.iter().flat_map(|column| rows.iter().map(|row| column.width * row.width)).collect()
     }
 
+    fn generate(&self, density: &[f64]) -> Vec<f64> {
+        self.generator(Tilt::default(), 0.0).apply(density)
+    }
+
     fn factor(&self, tilt: Tilt, shift: f64, stop: &Stop) -> Result<Factors, Unsolved> {
         stop.check()?;
         let (factors, response) = self.pinned(tilt, shift)?;
-        Ok(Factors { solve: Box::new(move |sources| factors.solve(sources, false)), response })
+        Ok(Factors { solve: Rc::new(move |sources| factors.solve(sources, false)), response })
     }
 
     fn tilting(&self, tilt: Tilt, order: Order) -> Tilting<'_> {

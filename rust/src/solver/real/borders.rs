@@ -4,13 +4,13 @@ use faer::Mat;
 
 use super::Term;
 use super::mesh::{Kind, Mesh};
-use super::orthogonal::Orthonormal;
 use super::places::{Node, Places, integral, slanted, upright};
 use super::velocities::{Flux, Map, Velocities};
 use super::weight::Weight;
 use crate::model::ratchet::Ratchet;
 use crate::model::surface::Surface;
 use crate::model::tooth::Face;
+use crate::solver::orthogonal::Orthonormal;
 
 /// One element's side of a border. Both sides share a set of polynomials along it.
 pub struct Side {

@@ -16,10 +16,8 @@ use faer::{Accum, Par};
 
 use crate::solver::{Size, Stop, Unsolved};
 
-/// The products that one thread makes in a second, on large dense blocks.
-const SPEED: f64 = 4.5e10;
 /// What it takes to build an element, however small.
-const ELEMENT_SECONDS: f64 = 3e-4;
+const ELEMENT_SECONDS: f64 = 6e-4;
 
 /// A Kronecker product. An element's unknowns go by place, and within that by velocity.
 #[derive(Clone, Copy)]
@@ -193,7 +191,8 @@ pub fn size(ends: &[[usize; 2]], elements: usize, element: usize, channel: usize
         products += m * m * m * (0.5 + columns * (1.3 + rows));
         numbers += m * m * (1.0 + columns + rows);
     }
-    Size { seconds: products / SPEED + ELEMENT_SECONDS * count, bytes: 8.0 * numbers }
+    let Size { seconds, bytes } = Size::of_products(products, numbers);
+    Size { seconds: seconds + ELEMENT_SECONDS * count, bytes }
 }
 
 pub struct Condensed {

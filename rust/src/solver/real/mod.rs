@@ -15,10 +15,11 @@ mod borders;
 mod condensed;
 mod marginal;
 mod mesh;
-mod orthogonal;
 mod places;
 mod velocities;
 mod weight;
+
+use std::rc::Rc;
 
 use faer::prelude::*;
 
@@ -290,6 +291,19 @@ impl RealEquation {
         growth
     }
 
+    fn apply(&self, terms: &[Term], density: &[f64]) -> Vec<f64> {
+        let (mut product, size) = (vec![0.0; density.len()], self.in_element());
+        for term in terms {
+            let own = ColRef::from_slice(&density[term.from * size..][..size]);
+            add_scaled(
+                &mut product[term.to * size..],
+                1.0,
+                term.product().times(own.as_mat()).col_as_slice(0),
+            );
+        }
+        product
+    }
+
     fn rate(&self, terms: impl Iterator<Item = Term>, density: &[f64]) -> f64 {
         dot(&self.growth(terms.collect::<Vec<_>>().iter()), density)
     }
@@ -302,6 +316,12 @@ impl Equation for RealEquation {
 
     fn masses(&self) -> Vec<f64> {
         vec![1.0; self.probability.len()]
+    }
+
+    fn generate(&self, density: &[f64]) -> Vec<f64> {
+        let passages = self.borders.ways().map(|(from, to)| self.borders.passage(from, to));
+        let terms: Vec<_> = self.motion(0.0).chain(self.borders.losses()).chain(passages).collect();
+        self.apply(&terms, density)
     }
 
     fn factor(&self, tilt: Tilt, shift: f64, stop: &Stop) -> Result<Factors, Unsolved> {
@@ -342,25 +362,14 @@ impl Equation for RealEquation {
         add_scaled(&mut response.col_as_slice_mut(0)[heaviest * size..], -strength, sink);
         factors.solve(&mut response);
         let response = response.col_as_slice(0).to_vec();
-        Ok(Factors { solve: Box::new(move |sources| factors.solve(sources)), response })
+        Ok(Factors { solve: Rc::new(move |sources| factors.solve(sources)), response })
     }
 
     fn tilting(&self, tilt: Tilt, order: Order) -> Tilting<'_> {
         let hops = self.borders.hops(|side| self.crossing(side, tilt, order));
-        let (terms, size): (Vec<_>, _) =
-            (self.tilted(tilt, order).chain(hops).collect(), self.in_element());
+        let terms: Vec<_> = self.tilted(tilt, order).chain(hops).collect();
         let growth = self.growth(terms.iter());
-        let operator = move |density: &[f64]| {
-            let mut product = vec![0.0; density.len()];
-            for term in &terms {
-                let own = term
-                    .product()
-                    .times(ColRef::from_slice(&density[term.from * size..][..size]).as_mat());
-                add_scaled(&mut product[term.to * size..], 1.0, own.col_as_slice(0));
-            }
-            product
-        };
-        Tilting { operator: Box::new(operator), growth }
+        Tilting { operator: Box::new(move |density| self.apply(&terms, density)), growth }
     }
 
     fn rates(&self, density: &[f64]) -> Rates {

@@ -5,9 +5,9 @@ use std::sync::LazyLock;
 use faer::Mat;
 
 use super::mesh::Trapezoid;
-use super::orthogonal::Orthonormal;
 use super::weight::Weight;
 use crate::solver::basis::Basis;
+use crate::solver::orthogonal::Orthonormal;
 
 /// Along s, and along y or a border, where the weight can fall by 45 factors e.
 static RULES: LazyLock<[Basis; 2]> = LazyLock::new(|| [16, 32].map(Basis::gauss));

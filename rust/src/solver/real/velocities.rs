@@ -10,9 +10,9 @@ use std::sync::{LazyLock, OnceLock};
 
 use faer::Mat;
 
-use super::orthogonal::{Orthonormal, Rule};
 use crate::simd::normal::density;
 use crate::solver::basis::{Basis, Shape};
+use crate::solver::orthogonal::{Orthonormal, Rule};
 
 /// Maxwell's distribution, times any polynomial here, is under rounding beyond this.
 pub const FASTEST: f64 = 14.0;

@@ -1,0 +1,132 @@
+"""What the measuring, the tables and the charts need of a ratchet, whichever kind it is."""
+
+import abc
+from typing import Any, NamedTuple, Self
+
+from .._tables.columns import Array
+
+Span = tuple[float, float]
+
+
+class PerHop(NamedTuple):
+    """What each net hop adds to three totals, with a fast pawl."""
+
+    work: float
+    cold_heat: float
+    hot_heat: float
+
+
+class Model(abc.ABC):
+    """Two bodies, each in its own bath. `vars` gives its fields, in the order of its tables."""
+
+    load: float
+    hot_temperature: float
+    cold_temperature: float
+    vane_mass: float
+    pawl_mass: float
+    vane_damping: float
+    pawl_damping: float
+    spacing: float
+    vane_cold_damping: float
+
+    @abc.abstractmethod
+    def replace(self, **fields: Any) -> Self: ...
+
+    @property
+    @abc.abstractmethod
+    def carnot_efficiency(self) -> float | None: ...
+
+    @property
+    @abc.abstractmethod
+    def traits(self) -> "Traits": ...
+
+    @property
+    @abc.abstractmethod
+    def core(self) -> Any:
+        """It, as the core takes it. That can be pickled."""
+
+    @abc.abstractmethod
+    def _key(self) -> bytes:
+        """What keys its noise."""
+
+    @abc.abstractmethod
+    def _defaults(self) -> dict[str, Any]: ...
+
+    @abc.abstractmethod
+    def spans(self, temperatures: float) -> dict[str, Span]:
+        """The ranges of offset, v, y and u, up to an energy of about that many temperatures."""
+
+    @abc.abstractmethod
+    def plane(self) -> dict[str, Span]:
+        """The two variables of its solved density, with their ranges."""
+
+    @abc.abstractmethod
+    def energy_at(self, x: Array, y: Array) -> Array:
+        """The potential energy, without the load's. It is infinite within a wall."""
+
+    @abc.abstractmethod
+    def in_cell(self, x: float, y: float | None) -> tuple[float, float]:
+        """A place, brought back into the first period. Refuses one that is not allowed."""
+
+
+class Traits(NamedTuple):
+    """What follows from a ratchet's fields, and decides how it is measured."""
+
+    per_hop: PerHop
+    energy_scale: float
+    pawl_takes_heat: bool
+    has_direction: bool
+    """Whether it differs from its mirror image, but for the load."""
+    can_run: bool
+    """Whether the load may keep the vanes running once they have begun."""
+    barrier: float | None = None
+    """U0, if the contact is hard."""
+    drops: bool = False
+    """Whether the pawl drops off a vertical back."""
+    inertia: float = 0.0
+    """mp c²/m: the pawl's mass, as the vanes feel it on the steepest face, over their own."""
+    flaw: str | None = None
+    """Why no method's errors can be trusted, with the remedy."""
+
+
+def as_dict(ratchet: Model) -> dict[str, Any]:
+    return dict(vars(ratchet))
+
+
+def noise_key(ratchet: Model) -> bytes:
+    return ratchet._key()
+
+
+def describe(ratchet: Model) -> str:
+    """The ratchet by the fields in which it differs from the default."""
+    usual = ratchet._defaults()
+    changed = (
+        repr(value) if isinstance(value, str) else f"{name}={value:.10g}"
+        for name, value in vars(ratchet).items()
+        if value != usual.get(name)
+    )
+    return f"{type(ratchet).__name__}({', '.join(changed)})"
+
+
+def vane_temperature(ratchet: Model) -> float:
+    """The one that their baths alone would give the vanes. It is zero if they have none."""
+    hot, cold = ratchet.vane_damping, ratchet.vane_cold_damping
+    heat = hot * ratchet.hot_temperature + cold * ratchet.cold_temperature
+    return heat / (hot + cold) if heat else 0.0
+
+
+def rectifies(ratchet: Model) -> bool:
+    """Whether the two baths can drive it with no load."""
+    heated, traits = ratchet.hot_temperature != ratchet.cold_temperature, ratchet.traits
+    return heated and traits.has_direction and traits.pawl_takes_heat
+
+
+def reduced_load(ratchet: Model) -> float | None:
+    """The paper's z."""
+    scale = (ratchet.hot_temperature - ratchet.cold_temperature) * (ratchet.traits.barrier or 0.0)
+    return ratchet.load * ratchet.spacing * ratchet.cold_temperature / scale if scale else None
+
+
+def carnot_efficiency(ratchet: Model) -> float | None:
+    hot = ratchet.hot_temperature
+    return 1 - ratchet.cold_temperature / hot if hot > 0 else None

@@ -1,0 +1,199 @@
+"""A ratchet whose contact is a formula."""
+
+import dataclasses
+import functools
+import inspect
+import math
+from typing import TYPE_CHECKING, Any, NoReturn, Self
+
+import numpy as np
+
+from .. import _core
+from .._base import checks, formula
+from .._tables.columns import OTHER_NAMES, TYPES, Array
+from .._tables.fields import BUILT_IN, FUNCTIONS, SOFT_FIELDS, bare_potential
+from .model import Model, PerHop, Span, Traits, carnot_efficiency, describe
+
+# A second valley behind this many of the pawl's temperatures is visited too seldom to be sure of.
+DEEP_VALLEY = 4.0
+# The picture of a density reaches this many temperatures above the valley's floor.
+PICTURED = 4.5
+_CHECKS = {"load": checks.real, "pawl_shift": checks.real, "spacing": checks.positive}
+
+
+def _resolved(text: str, parameters: dict[str, Any]) -> str:
+    """On one line, and with each name in the case in which it was given."""
+    known, pieces, end = [*parameters, *BUILT_IN], list[str](), 0
+    for word in formula.parse(text, FUNCTIONS):
+        if isinstance(word, formula.Name) and word.text not in known:
+            alike = [name for name in known if name.lower() == word.text.lower()]
+            if len(alike) != 1:
+                cause = checks.unknown("name", word.text, known)
+                raise formula.FormulaError(
+                    text, word.start, f"{cause} (or give it, as {word.text}=1)"
+                )
+            pieces, end = [*pieces, text[end : word.start], alike[0]], word.end
+    return " ".join("".join([*pieces, text[end:]]).split())
+
+
+class SoftRatchet(Model):
+    """Two bodies, each in its own bath, that meet through a potential U(x, y).
+
+    `potential` is a formula in `x`, `y`, `x0` (the spacing), `pi` and the `parameters`, with
+    + - * / ^, sin, cos, exp, log, sqrt, tanh, atan and abs. It must hold y, and be periodic:
+    U(x + x0, y + `pawl_shift`) = U(x, y). Either mass may be zero, or both.
+    """
+
+    # Pickles name the public path, which no change of layout moves.
+    __module__ = "fsr_rs"
+    potential: str
+    pawl_shift: float
+    vane_cold_damping = 0.0
+
+    def __init__(
+        self,
+        potential: str,
+        *,
+        load: float = 0.0,
+        hot_temperature: float = 2.0,
+        cold_temperature: float = 1.0,
+        vane_mass: float = 0.0,
+        pawl_mass: float = 0.0,
+        vane_damping: float = 1.0,
+        pawl_damping: float = 1.0,
+        spacing: float = 1.0,
+        pawl_shift: float = 0.0,
+        **parameters: float,
+    ) -> None:
+        given = locals()
+        if not isinstance(potential, str):
+            raise TypeError(f"potential must be a formula as text, not {potential!r}")
+        fields: dict[str, Any] = {"potential": _resolved(bare_potential(potential), parameters)}
+        for name in SOFT_FIELDS[1:]:
+            fields[name] = _CHECKS.get(name, checks.not_negative)(name, given[name])
+        for body in ("vane", "pawl"):
+            if not (fields[f"{body}_mass"] or fields[f"{body}_damping"]):
+                raise ValueError(f"{body}_mass and {body}_damping are both zero; give it one")
+        used = _names(fields["potential"])
+        for name in parameters.keys() - used:
+            cause = checks.unknown(
+                "field", name, [*SOFT_FIELDS, *(n for n in used if n in parameters)]
+            )
+            raise TypeError(f"the potential does not use {name!r}: {cause}")
+        for name in (name for name in used if name in parameters):
+            if (
+                name in TYPES
+                or name in (*OTHER_NAMES, *FUNCTIONS)
+                or name.lower() in BUILT_IN
+                or hasattr(SoftRatchet, name)
+            ):
+                raise ValueError(
+                    f"{name!r} is a column or has another meaning; rename that parameter"
+                )
+            fields[name] = checks.real(name, parameters[name])
+        vars(self).update(fields)
+        _surveyed(self)
+
+    def __setattr__(self, name: str, *_: object) -> NoReturn:
+        raise dataclasses.FrozenInstanceError(f"cannot assign to field {name!r}; use replace")
+
+    __delattr__ = __setattr__
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, parameter: str) -> float: ...
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, SoftRatchet) and vars(self) == vars(other)
+
+    def __hash__(self) -> int:
+        return hash(tuple(vars(self).values()))
+
+    def __repr__(self) -> str:
+        return (
+            f"SoftRatchet({', '.join(f'{name}={value!r}' for name, value in vars(self).items())})"
+        )
+
+    def replace(self, **fields: Any) -> Self:
+        """A copy with some fields changed. A new potential keeps the parameters that it uses."""
+        text = fields.get("potential")
+        used = _names(bare_potential(text)) if isinstance(text, str) else vars(self)
+        kept = {n: value for n, value in vars(self).items() if n in SOFT_FIELDS or n in used}
+        return type(self)(**kept | fields)
+
+    @property
+    def carnot_efficiency(self) -> float | None:
+        return carnot_efficiency(self)
+
+    @property
+    def core(self) -> _core.Potential:
+        return _surveyed(self)
+
+    @property
+    def traits(self) -> Traits:
+        core, work, flaw = self.core, self.load * self.spacing, None
+        if core.has_kink:
+            flaw = (
+                "the potential has a kink or a jump; round it off, as sqrt(y^2 + w^2) does abs(y)"
+            )
+        elif core.second_valley > DEEP_VALLEY * self.cold_temperature:
+            flaw = "the pawl can be trapped in a second valley; lower the ridge, or keep one valley"
+        return Traits(
+            per_hop=PerHop(work=work, cold_heat=0.0, hot_heat=work),
+            energy_scale=max(self.hot_temperature, self.cold_temperature) or 1.0,
+            pawl_takes_heat=core.couples and self.pawl_damping > 0,
+            has_direction=core.has_direction,
+            can_run=core.can_run,
+            flaw=flaw,
+        )
+
+    def _key(self) -> bytes:
+        return repr(self).encode()
+
+    def _defaults(self) -> dict[str, Any]:
+        return {
+            name: each.default for name, each in inspect.signature(SoftRatchet).parameters.items()
+        }
+
+    def spans(self, temperatures: float) -> dict[str, Span]:
+        (_, _, middle, width), reach = self.core.valleys().T, math.sqrt(2 * temperatures)
+        thermal = math.sqrt(self.traits.energy_scale)
+        vane, pawl = (
+            reach * thermal / math.sqrt(mass or 1) for mass in (self.vane_mass, self.pawl_mass)
+        )
+        heights = float((middle - reach * width).min()), float((middle + reach * width).max())
+        drift = abs(self.load) / self.vane_damping if self.vane_damping else 0.0
+        return {
+            "offset": (0.0, self.spacing),
+            "v": (-vane - drift, vane + drift),
+            "y": heights,
+            "u": (-pawl, pawl),
+        }
+
+    def plane(self) -> dict[str, Span]:
+        return {"x": (0.0, self.spacing), "y": self.spans(PICTURED)["y"]}
+
+    def energy_at(self, x: Array, y: Array) -> Array:
+        return self.core.at(x.tolist(), y.tolist())[:, 0]
+
+    def in_cell(self, x: float, y: float | None) -> tuple[float, float]:
+        cells, lift = math.floor(x / self.spacing), y or 0.0
+        if not np.isfinite(self.core.at([x], [lift])).all():
+            raise ValueError(f"the potential of {describe(self)} is not finite at start; move it")
+        return x - cells * self.spacing, lift - cells * self.pawl_shift
+
+
+def _names(text: str) -> dict[str, None]:
+    words = formula.parse(text, FUNCTIONS)
+    return dict.fromkeys(word.text for word in words if isinstance(word, formula.Name))
+
+
+@functools.lru_cache(256)
+def _surveyed(ratchet: SoftRatchet) -> _core.Potential:
+    values: dict[str, Any] = vars(ratchet) | {"x": "x", "y": "y", "x0": ratchet.spacing, "pi": math.pi}
+    words = formula.parse(ratchet.potential, FUNCTIONS)
+    program = [values[word.text] if isinstance(word, formula.Name) else word for word in words]
+    try:
+        return _core.Potential([values[name] for name in SOFT_FIELDS[1:]], program)
+    except ValueError as fault:
+        raise ValueError(f"the potential of {describe(ratchet)} {fault}") from None

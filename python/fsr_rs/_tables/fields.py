@@ -1,0 +1,45 @@
+"""Which columns are a ratchet's fields. A soft ratchet's depend on its formula."""
+
+import re
+from collections.abc import Iterable
+
+import polars as pl
+
+from .._base import formula
+from .columns import FIELDS
+
+SOFT_FIELDS = (
+    *("potential", "load", "hot_temperature", "cold_temperature", "vane_mass", "pawl_mass"),
+    *("vane_damping", "pawl_damping", "spacing", "pawl_shift"),
+)
+FUNCTIONS = ("sin", "cos", "exp", "log", "sqrt", "tanh", "atan", "abs")
+BUILT_IN = ("x", "y", "x0", "pi")
+
+
+def bare_potential(text: str) -> str:
+    """Without the mark that a spreadsheet puts before a formula, or before text that looks like one."""
+    return text.strip().removeprefix("'").removeprefix("=")
+
+
+def is_potential(text: object) -> bool:
+    """Whether a cell of a column named `potential` is a formula, and not a label."""
+    return isinstance(text, str) and all(
+        re.search(n, text) for n in (r"[*^²(]", r"(?i)\b[xy](\b|²)")
+    )
+
+
+def soft_fields(potentials: Iterable[str]) -> tuple[str, ...]:
+    """Those of every soft ratchet, and then the parameters of these formulas."""
+    words = (word for each in potentials for word in formula.parse(bare_potential(each), FUNCTIONS))
+    names = (word.text for word in words if isinstance(word, formula.Name))
+    return tuple(dict.fromkeys((*SOFT_FIELDS, *(n for n in names if n.lower() not in BUILT_IN))))
+
+
+def fields_of(table: pl.DataFrame) -> tuple[str, ...]:
+    """Where both kinds of ratchet have rows, the soft ones' fields come first."""
+    if "potential" not in table.columns:
+        return FIELDS
+    texts = list(dict.fromkeys(table.get_column("potential").to_list()))
+    if not any(map(is_potential, texts)):
+        return FIELDS
+    return tuple(dict.fromkeys((*soft_fields(filter(None, texts)), *FIELDS * (None in texts))))

@@ -1,0 +1,107 @@
+//! Two bodies, each in its own bath, that meet through a potential U(x, y).
+//!
+//! ```text
+//! m dv/dt = -F - ∂U/∂x - γ1 v + ξ1        mp du/dt = -∂U/∂y - γ2 u + ξ2
+//! ```
+//!
+//! U(x + x0, y + shift) = U(x, y), and either mass may be zero.
+
+pub mod formula;
+pub mod survey;
+pub mod valley;
+
+use formula::Formula;
+use survey::Survey;
+use valley::Fault;
+
+pub const VANES: usize = 0;
+pub const PAWL: usize = 1;
+
+/// A second well lengthens the relaxation by at most this many factors e.
+const DEEPEST_TRAP: f64 = 20.0;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Body {
+    pub temperature: f64,
+    pub mass: f64,
+    pub damping: f64,
+}
+
+/// The fields of Python's `SoftRatchet` but for its potential.
+#[derive(Clone, Copy, Debug)]
+pub struct Bodies {
+    pub load: f64,
+    pub each: [Body; 2],
+    pub spacing: f64,
+    pub pawl_shift: f64,
+}
+
+impl Bodies {
+    /// From those fields, in their order.
+    pub fn new(values: [f64; 9]) -> Self {
+        let body = |n: usize| Body {
+            temperature: values[1 + n],
+            mass: values[3 + n],
+            damping: values[5 + n],
+        };
+        Self {
+            load: values[0],
+            each: [VANES, PAWL].map(body),
+            spacing: values[7],
+            pawl_shift: values[8],
+        }
+    }
+
+    /// The energy that they typically move with.
+    pub fn energy_scale(&self) -> f64 {
+        let hottest = self.each[VANES].temperature.max(self.each[PAWL].temperature);
+        [hottest, self.load.abs() * self.spacing]
+            .into_iter()
+            .find(|&energy| energy > 0.0)
+            .unwrap_or(1.0)
+    }
+}
+
+pub struct SoftRatchet {
+    pub bodies: Bodies,
+    pub formula: Formula,
+    pub survey: Survey,
+}
+
+impl SoftRatchet {
+    pub fn new(bodies: Bodies, formula: Formula) -> Result<Self, Fault> {
+        Ok(Self { survey: Survey::new(&formula, &bodies)?, bodies, formula })
+    }
+
+    /// Of both bodies at (x, v, y, u), without the load's.
+    pub fn energy(&self, [x, v, y, u]: [f64; 4]) -> f64 {
+        let [vanes, pawl] = self.bodies.each;
+        self.formula.at([[x, y]])[0][0] + 0.5 * (vanes.mass * v * v + pawl.mass * u * u)
+    }
+
+    /// The speed at which the load would make free vanes run, if their energy at that speed is more
+    /// than a temperature: they may then go on running once they have begun.
+    pub fn running_speed(&self) -> Option<f64> {
+        let vanes = self.bodies.each[VANES];
+        let speed = -self.bodies.load / vanes.damping;
+        (speed.is_finite() && vanes.mass * speed * speed > 2.0 * vanes.temperature).then_some(speed)
+    }
+
+    /// The slowest time in which it forgets where it started; zero if it never does.
+    pub fn relaxation_time(&self) -> f64 {
+        let (Bodies { spacing, pawl_shift, each: [vanes, pawl], .. }, energy) =
+            (self.bodies, self.bodies.energy_scale());
+        let widest =
+            self.survey.valleys.iter().map(|valley| valley.moments()[1]).fold(0.0, f64::max);
+        // The vanes drag the pawl along, and diffuse about this far before they have seen a period.
+        let drag = vanes.damping + pawl.damping * (pawl_shift / spacing).powi(2);
+        let creeping = [drag * (0.25 * spacing).powi(2), pawl.damping * widest * widest];
+        let times = [VANES, PAWL].map(|n| {
+            let Body { temperature, mass, damping } = self.bodies.each[n];
+            let climb = self.survey.traps[n] / if temperature > 0.0 { temperature } else { energy };
+            let memory = if damping > 0.0 { 1.5 * mass / damping } else { 0.0 };
+            memory.max(creeping[n] / energy) * libm::exp(climb.min(DEEPEST_TRAP) - 1.0).max(1.0)
+        });
+        times[VANES].max(times[PAWL])
+    }
+}

@@ -1,0 +1,48 @@
+//! The exponential and the sine with no branch or table, so that loops over them become vector code.
+//!
+//! They use only correctly rounded operations, and so give the same bits on every processor.
+
+use std::f64::consts::{FRAC_1_PI, LN_2, LOG2_E, PI};
+
+/// Adding this rounds a number to a whole one, which is then in the sum's last bits.
+const ROUNDER: f64 = 1.5 * (1u64 << 52) as f64;
+/// What ln 2 and π have beyond a double.
+const RESTS: [f64; 2] = [2.319_046_813_846_299_6e-17, 1.224_646_799_147_353_2e-16];
+
+/// 1/n! for each n.
+const TAYLOR: [f64; 20] = {
+    let (mut terms, mut n) = ([1.0; 20], 1);
+    while n < terms.len() {
+        terms[n] = terms[n - 1] / n as f64;
+        n += 1;
+    }
+    terms
+};
+
+/// Zero where it would be subnormal.
+#[inline(always)]
+pub fn exp(x: f64) -> f64 {
+    let shifted = x.mul_add(LOG2_E, ROUNDER);
+    let doublings = shifted - ROUNDER;
+    let rest = doublings.mul_add(-RESTS[0], doublings.mul_add(-LN_2, x));
+    let mut sum = TAYLOR[12];
+    for n in (0..12).rev() {
+        sum = sum.mul_add(rest, TAYLOR[n]);
+    }
+    let value = sum * f64::from_bits(shifted.to_bits().wrapping_add(1023) << 52);
+    let value = if x < -700.0 { 0.0 } else { value };
+    if x > 709.0 { f64::INFINITY } else { value }
+}
+
+/// sin(x + `turns` π).
+#[inline(always)]
+pub fn sine(x: f64, turns: f64) -> f64 {
+    let shifted = x.mul_add(FRAC_1_PI, turns) + ROUNDER;
+    let halves = shifted - ROUNDER - turns;
+    let rest = halves.mul_add(-RESTS[1], halves.mul_add(-PI, x));
+    let (square, mut sum) = (-rest * rest, TAYLOR[19]);
+    for n in (0..9).rev() {
+        sum = sum.mul_add(square, TAYLOR[2 * n + 1]);
+    }
+    f64::from_bits((sum * rest).to_bits() ^ (shifted.to_bits() << 63))
+}
