@@ -34,7 +34,7 @@ bench: build .venv/has-bench
 
 bias: build
 	$(BIN)/python benchmarks/solver.py
-	$(BIN)/python benchmarks/real.py
+	$(BIN)/python benchmarks/slopes.py
 	$(BIN)/python benchmarks/tilted.py
 	$(BIN)/python benchmarks/bias.py
 	$(BIN)/python benchmarks/rare.py

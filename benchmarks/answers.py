@@ -9,6 +9,7 @@ from functools import partial
 import baselines
 import numpy as np
 import released
+from hard import random_ratchets
 from machinery import BASELINE_STEPS, DEFAULT, baseline, engine, papers_step, steps_of
 from timing import race, seconds, times
 
@@ -78,7 +79,7 @@ def versus(label: str, ratchets, seeds: int, **settings) -> tuple[str, str]:
     ]
     theirs, ours = np.array([[row["seconds"] for row in pair] for pair in pairs]).T
     least, method = "over " * (not all(old["converged"] for old, _ in pairs)), pairs[0][1]["method"]
-    return label, f"{method}, {np.median(ours):.2g} s; {least}{times(theirs / ours)} against 0.3.0"
+    return label, f"{method}, {np.median(ours):.2g} s; {least}{times(theirs / ours)} against 0.4.0"
 
 
 def real_pawls() -> Rows:
@@ -94,16 +95,75 @@ def real_pawls() -> Rows:
     yield versus("Pawl mass 1, to 1%", DEFAULT.replace(pawl_mass=1), 5, precision=0.01)
     yield versus("U0/T2 = 20, both rates to 5%", at_best_load(20), 5, target=BOTH, precision=0.05)
     yield versus("`fluctuations`", DEFAULT, 3, function="fluctuations")
-    search = {"maximize": "power", "bounds": {"load": (0, 3)}, "max_seconds": 60}
-    yield versus("`optimize` of the power over the load", DEFAULT, 2, function="optimize", **search)
-
-    light = DEFAULT.replace(pawl_mass=1e-5)
-    rough = released.call(light, seed=1, **ALONE | {"max_seconds": 40})
-    needed = rough["seconds"] * (rough["efficiency_se"] / rough["efficiency"] / 0.02) ** 2
-    (ours,) = race(5, partial(measured, light))
-    yield "Pawl mass 1e-5", f"{np.median(ours):.2g} s; {times(needed / ours)} against 0.3.0, scaled"
+    yield versus(
+        "The overdamped pawl with γ2 = 0.5, to 0.4%",
+        fsr.Ratchet(pawl_mass=0, pawl_damping=0.5),
+        7,
+        precision=ERROR,
+    )
+    yield versus("The default ratchet, to 2%", DEFAULT, 15)
+    yield versus("Pawl mass 1e-8, to 0.2%", DEFAULT.replace(pawl_mass=1e-8), 3, precision=0.002)
+    for precision in (ERROR, 0.001):
+        one, two = race(
+            5, *(partial(measured, DEFAULT, precision=precision, threads=n) for n in (1, 2))
+        )
+        yield (
+            f"The default ratchet to {precision:.1%}, on two threads against one",
+            times(one / two),
+        )
     colloid = fsr.Ratchet(load=1, vane_mass=2.6e-6, pawl_mass=2.6e-8, pawl_damping=0.2, stiffness=6)
     yield "A colloid", f"{np.median(race(3, partial(measured, colloid))):.2g} s"
+
+
+def hard_ratchets() -> Rows:
+    """Those of the calibration, with every default but one thread and six seconds."""
+    limit = {"max_seconds": 6, "seed": 1}
+    pairs = [
+        (released.call(each, **ALONE | limit), measured(each, **limit))
+        for each in random_ratchets(300, seed=1)
+    ]
+    (theirs, ours), shares = (
+        np.array([[row[name] for row in pair] for pair in pairs]).mean(axis=0)
+        for name in ("seconds", "converged")
+    )
+    result = f"{shares[1]:.1%} converge, against {shares[0]:.1%}; {ours:.2g} s each"
+    yield "300 hard ratchets, to 2%", f"{result}; {theirs / ours:.2f}× against 0.4.0"
+
+
+def derivatives() -> Rows:
+    columns = ["efficiency", "hop_rate", "cold_heat_rate"]
+    slopes, rates = race(
+        5,
+        partial(measured, DEFAULT, "sensitivities", quantities=columns),
+        partial(measured, DEFAULT, precision=ERROR),
+    )
+    result = f"{np.median(slopes):.2g} s; {times(slopes / rates)} the time of `measure` to 0.4%"
+    yield "Three columns against eleven fields", result
+    search = {"function": "optimize", "max_seconds": 60}
+    yield versus(
+        "`optimize` of the power over the load",
+        DEFAULT,
+        5,
+        maximize="power",
+        bounds={"load": (0, 3)},
+        **search,
+    )
+    bounds = {"load": (0, 3), "stiffness": (2, 30), "angle_deg": (30, 75), "spacing": (1, 4)}
+    yield versus(
+        "Of P η² over four fields",
+        DEFAULT,
+        1,
+        maximize="power * efficiency^2",
+        bounds=bounds,
+        **search,
+    )
+    row = measured(
+        fsr.Ratchet(hot_temperature=5), maximize="power", bounds={"load": (0, 10)}, **search
+    )
+    yield (
+        "The efficiency at maximum power, T1 = 5",
+        f"to {row['efficiency_se'] / row['efficiency']:.2%}",
+    )
 
 
 def maps() -> Rows:

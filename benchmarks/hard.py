@@ -57,3 +57,42 @@ def random_ratchets(count: int, seed: int) -> list[fsr.Ratchet]:
         if max(climb, ratchet.barrier / ratchet.cold_temperature) < HIGHEST:
             found.append(ratchet)
     return found
+
+
+WAVE = "(sin(2*pi*x/x0)+a*sin(4*pi*x/x0+p))"
+# Each form, with the middle of the range of each of its own parameters.
+FORMS = {
+    f"k/2*y^2*exp(h*{WAVE})": {"k": 10, "h": 0.4},
+    f"k/2*y^2+c/2*(y-h*{WAVE})^2": {"k": 4, "c": 8, "h": 0.5},
+    f"k/2*y^2+exp((h*{WAVE}-y)/w)": {"k": 4, "h": 0.4, "w": 0.3},
+    "h*cos(2*pi*x/x0)+a*cos(2*pi*y/x0+p)+k/2*(y-x)^2": {"k": 20, "h": 0.8},
+}
+
+
+def random_potentials(count: int, seed: int) -> list[fsr.SoftRatchet]:
+    """Each of the four forms with no mass, with either one, and with both."""
+    random, found = np.random.default_rng(seed), []
+
+    def around(usual: float, factor: float) -> float:
+        return float(f"{usual * factor ** random.uniform(-1, 1):.3g}")
+
+    for number in range(count):
+        potential, usual = list(FORMS.items())[number % len(FORMS)]
+        spacing, masses = around(1.5, 2), number // len(FORMS)
+        found.append(
+            fsr.SoftRatchet(
+                potential,
+                **{name: around(value, 10 if name in "kc" else 2) for name, value in usual.items()},
+                a=around(0.3, 2),
+                p=round(random.uniform(0, 2 * math.pi), 2),
+                load=around(0.1, 10) * random.choice([-1, 1]),
+                hot_temperature=around(1.6, 3),
+                vane_mass=around(0.3, 30) * (masses % 2),
+                pawl_mass=around(0.03, 30) * (masses // 2 % 2),
+                vane_damping=around(1, 10),
+                pawl_damping=around(1, 10),
+                spacing=spacing,
+                pawl_shift=spacing * ("y-x" in potential),
+            )
+        )
+    return found

@@ -1,4 +1,4 @@
-"""Is splitting right, and how often does it converge? Prints the table of docs/method.md.
+"""Is splitting right, and how often does it converge? Prints the table of README.md in this folder.
 
 About ten minutes on two cores. An argument sets the number of ratchets, and each is reported on
 the standard error stream. Exits with 1 if the errors are not true.

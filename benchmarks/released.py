@@ -1,4 +1,4 @@
-"""Release 0.3.0, built from this repository's history, as a baseline in a process of its own."""
+"""Release 0.4.0, built from this repository's history, as a baseline in a process of its own."""
 
 import atexit
 import functools
@@ -10,12 +10,12 @@ import sys
 import tarfile
 from pathlib import Path
 
-COMMIT = "33d14c4"
+COMMIT = "0cf94f8"
 ROOT = Path(__file__).parent.parent
 FOLDER = ROOT / "target" / "released" / COMMIT
 SERVER = """
 import json, sys, time, warnings, fsr_rs as fsr
-assert fsr.__version__ == "0.3.0"
+assert fsr.__version__ == "0.4.0"
 warnings.simplefilter("ignore")
 for line in sys.stdin:
     function, fields, settings = json.loads(line)
@@ -44,6 +44,6 @@ def _server() -> subprocess.Popen:
 def call(ratchets, function: str = "measure", **settings) -> dict:
     """The first row of that function's table, with the call's `seconds`."""
     server, listed = _server(), ratchets if isinstance(ratchets, list) else [ratchets]
-    fields = [{n: v for n, v in vars(each).items() if n != "back_angle_deg"} for each in listed]
+    fields = [vars(each) for each in listed]
     print(json.dumps([function, fields, settings]), file=server.stdin, flush=True)
     return json.loads(server.stdout.readline())

@@ -1,6 +1,7 @@
-"""Speed and memory, as ratios to baselines in the same run. Prints the tables of docs/speed.md.
+"""Speed and memory, as ratios to baselines in the same run. Prints the tables of docs/speed.md
+and of README.md in this folder.
 
-About 20 minutes on two idle cores; name sections as arguments to run only those.
+About 40 minutes on two idle cores; name sections as arguments to run only those.
 """
 
 import os
@@ -9,12 +10,14 @@ import warnings
 
 import answers
 import machinery
+import soft
 
 import fsr_rs as fsr
 from fsr_rs import _core
 
 SECTIONS = (
     *(answers.against_loops, answers.real_pawls, answers.trajectories, answers.rare_hops),
+    *(answers.hard_ratchets, answers.derivatives, soft.soft_solver, soft.soft_trajectories),
     *(answers.auto, answers.fast_pawls, answers.maps, answers.large_deviations),
     *(
         machinery.kernel,

@@ -1,127 +1,140 @@
-"""Does the solver converge, and are its errors cautious? Prints the table of docs/method.md.
+"""Are the solver's errors true? Prints a table of README.md in this folder.
 
-An argument sets the number of random ratchets. Exits with 1 if too many errors are not true.
+Each converged row is held to trajectories where those reach 1%, and else to a finer solve. Arguments
+name the kinds to run, and a number sets how many ratchets of each. Exits with 1 if too many errors
+are not true. Trajectories take the longest, so they are kept in `target/`.
 """
 
-import contextlib
 import json
 import math
 import sys
 import tempfile
+import time
 import warnings
-import zipfile
-from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
-import numpy as np
-from fsr_rs._statistics.convergence import AVERAGED
+import polars as pl
+from bias import show
+from hard import random_potentials, random_ratchets
 
 import fsr_rs as fsr
-from fsr_rs import _core
-from fsr_rs._statistics.solved import solved_estimate
 
-COLUMNS = ("hop_rate", "forward_rate", "backward_rate", "power", "hot_heat_rate", "cold_heat_rate")
-PRECISION = 1e-3
-MOST_WRONG = 0.01
-
-
-def random_ratchets(count: int, seed: int) -> list[fsr.Ratchet]:
-    """Fast pawls from a wide range. A third have little or no flat, a third a sloped back, and half
-    friction on the pawl or a cold bath on the vanes."""
-    random, found = np.random.default_rng(seed), []
-
-    def draw(low: float, high: float) -> float:
-        return float(f"{math.exp(random.uniform(math.log(low), math.log(high))):.3g}")
-
-    for number in range(count):
-        flat = (draw(0.3, 3), draw(0.5, 30), random.choice([0, draw(0.003, 0.1)]))[number % 3]
-        ratchet = fsr.Ratchet(
-            hot_temperature=draw(0.3, 20),
-            vane_mass=draw(0.01, 1000),
-            pawl_mass=0,
-            pawl_damping=draw(0.03, 3) * (number % 2),
-            stiffness=2 * draw(0.3, 50),
-            spacing=round(1 + flat, 4),
-        )
-        # From a load that pulls the vanes over the teeth to three times the ideal pawl's stall.
-        hop = fsr.theory.pawl_free_energy(ratchet)
-        scale = hop * max(ratchet.hot_temperature - 1, 1) / ratchet.spacing
-        low = -1.5 * hop / ratchet.spacing
-        load = random.uniform(*((low, 0), (0, scale), (0, scale), (scale, 3 * scale))[number % 4])
-        back = draw(1, 50) * (number // 3 % 3 == 0)
-        fields = {
-            "load": float(f"{load:.4g}"),
-            "vane_cold_damping": draw(0.03, 1) * random.integers(2),
-        }
-        spacing = ratchet.spacing + math.tan(math.radians(back))
-        found.append(ratchet.replace(back_angle_deg=back, spacing=spacing, **fields))
-    return found
+# The rule and the grids were chosen on seed 0.
+SEED = 1
+PRECISIONS, FINER = (0.1, 0.02, 0.005), 0.001
+ERRORS, MOST_WRONG = 4, 0.01
+RUN = {"threads": 1, "progress": False}
+# The ratchets, their number, the integrator and the solver's target.
+KINDS = {
+    "real": (random_ratchets, 300, "exact", "efficiency"),
+    "fast": (random_ratchets, 150, "averaged", "efficiency"),
+    "soft": (random_potentials, 200, "exact", "hop_rate"),
+}
+SOLVE_SECONDS, TRIAL_SECONDS, SAMPLED_SECONDS = 3.0, 0.6, 6.0
+KEPT = Path(__file__).parent.parent / "target" / "trajectories"
 
 
-def on_finer_grids(ratchets: list[fsr.Ratchet], levels: list[int]) -> list[dict | None]:
-    """The values two levels of grid further on, or one if that is all that fits."""
+def by_trajectories(ratchet, seed: int, integrator: str) -> dict | None:
+    """To 1% in the cold heat and any forward rate, or to what two seconds give."""
+    targets = ["cold_heat_rate", *["forward_rate"] * bool(ratchet.vane_mass)]
 
-    def finest(ratchet: fsr.Ratchet, level: int) -> dict | None:
-        for finer in (level + 2, level + 1):
-            with contextlib.suppress(_core.UnsolvedError):
-                numbers = _core.Grid(ratchet.core, finer, True).numbers(False, _core.Stop())
-                return solved_estimate(ratchet, [numbers] * 3, finer, AVERAGED).row
+    def run(precision: float, seconds: float) -> tuple[dict, float]:
+        settings = {"precision": precision, "max_seconds": seconds, "integrator": integrator}
+        started = time.process_time()
+        table = fsr.measure(ratchet, method="direct", target=targets, seed=seed, **RUN | settings)
+        return table.row(0, named=True), time.process_time() - started
+
+    try:
+        row, took = run(0.01, TRIAL_SECONDS)
+    except ValueError:
         return None
+    error = max(row[f"{n}_se"] / abs(row[n]) if row[n] else 1 for n in targets)
+    if not row["converged"] and TRIAL_SECONDS * (error / 0.01) ** 2 < 1.3 * SAMPLED_SECONDS:
+        row, took = run(0.01, SAMPLED_SECONDS)
+    if not row["converged"]:
+        return None
+    if (precision := max(0.01 * math.sqrt(took / 2), 0.0015)) < 0.007:
+        sharper, _ = run(precision, SAMPLED_SECONDS)
+        return sharper if sharper["converged"] else row
+    return row
 
-    with ThreadPoolExecutor(_core.available_threads()) as pool:
-        return list(pool.map(finest, ratchets, levels))
+
+def kept_trajectories(kind: str, number: int, ratchet, integrator: str) -> dict | None:
+    KEPT.mkdir(parents=True, exist_ok=True)
+    if not (path := KEPT / f"{kind}-{SEED}-{number}.json").exists():
+        path.write_text(json.dumps(by_trajectories(ratchet, number, integrator)))
+    return json.loads(path.read_text())
 
 
-def calibrate(ratchets: list[fsr.Ratchet], target: str) -> float:
-    """The share of the converged rows that are off in any column."""
-    settings = {"method": "solve", "integrator": "averaged", "max_seconds": 1e4}
-    with tempfile.TemporaryDirectory() as folder:
-        table = fsr.measure(
-            ratchets, target=target, precision=PRECISION, checkpoint=folder, **settings
+def worst_distance(row: dict, truth: dict) -> float | None:
+    """Over every column that both have. None if they are the same solve."""
+    distances = {
+        name: abs(row[name] - truth[name]) / math.hypot(row[error], truth[error])
+        for error in row
+        if error.endswith("_se") and row[error] and truth.get(error)
+        for name in [error.removesuffix("_se")]
+    }
+    if (worst := max(distances.values(), default=0)) > ERRORS:
+        far = {name: round(each, 1) for name, each in distances.items() if each > ERRORS}
+        print(
+            truth["method"],
+            row["precision"],
+            far,
+            fsr.sweep(pl.DataFrame([row]))[0],
+            file=sys.stderr,
         )
-        with zipfile.ZipFile(f"{folder}/checkpoint.zip") as archive:
-            stored = json.loads(archive.read("manifest.json"))["ratchets"]
-    good = np.flatnonzero(table["converged"]).tolist()
-    truths = on_finer_grids(
-        [ratchets[n] for n in good], [stored[n]["grids"]["count"] - 1 for n in good]
-    )
-    off = [
-        {
-            name
-            for name in COLUMNS
-            if None not in (row[name], truth.get(name))
-            and abs(row[name] - truth[name]) > 3 * row[f"{name}_se"]
-        }
-        for row, truth in zip(table[good].to_dicts(), truths, strict=True)
-        if truth
-    ]
-    share, wrong = len(good) / len(ratchets), sum(map(bool, off))
-    cells = (
-        f"`{target}`",
-        "sloped" if ratchets[0].back_angle_deg else "vertical",
-        len(ratchets),
-        f"{share:.1%}",
-        len(off),
-        sum(target in each for each in off),
-        wrong,
-    )
-    print("|", *(f"{cell} |" for cell in cells), flush=True)
-    return wrong / len(off)
+    return worst or None
+
+
+def rows_of(kind: str, count: int | None):
+    draw, usual, integrator, target = KINDS[kind]
+    for number, ratchet in enumerate(draw(count or usual, SEED)):
+        with tempfile.TemporaryDirectory() as grids:
+
+            def solved(precision: float, ratchet=ratchet, grids=grids) -> dict:
+                settings = {"integrator": integrator, "target": target, "checkpoint": grids}
+                settings |= {"precision": precision, "max_seconds": SOLVE_SECONDS}
+                return fsr.measure(ratchet, method="solve", **RUN | settings).row(0, named=True)
+
+            rows = [solved(PRECISIONS[0])]
+            for precision in PRECISIONS[1:]:
+                rows.append(solved(precision) if rows[-1]["converged"] else rows[-1])
+            truth = rows[0]["converged"] and kept_trajectories(kind, number, ratchet, integrator)
+            finer = (
+                not truth
+                and rows[0]["converged"]
+                and solved(FINER if rows[-1]["converged"] else PRECISIONS[-1])
+            )
+        for precision, row in zip(PRECISIONS, rows, strict=True):
+            worst = worst_distance(row, truth or finer) if row["converged"] else None
+            found = {
+                "converged": row["converged"],
+                "worst": worst,
+                "sampled": bool(truth and worst),
+            }
+            yield {"kind": kind, "precision": precision} | found
 
 
 def main() -> None:
-    warnings.simplefilter("ignore", fsr.StatisticsWarning)
-    count = (int(sys.argv[1]) if sys.argv[1:] else 600) // 2
-    print("| Target | Back | Ratchets | Converged | Checked | Off by 3 errors | In any column |")
-    print("|---" * 7 + "|")
-    # The errors' constants were chosen on seeds 0 and 1.
-    shares = []
-    for seed, target in enumerate(("power", "cold_heat_rate"), start=2):
-        for sloped in (False, True):
-            own = [
-                each for each in random_ratchets(count, seed) if bool(each.back_angle_deg) == sloped
-            ]
-            shares.append(calibrate(own, target))
-    sys.exit(not np.mean(shares) < MOST_WRONG)
+    warnings.simplefilter("ignore")
+    kinds = [each for each in sys.argv[1:] if each in KINDS] or KINDS
+    count = next((int(each) for each in sys.argv[1:] if each.isdigit()), None)
+    rows = [row for kind in kinds for row in rows_of(kind, count)]
+    worst = pl.col("worst")
+    found = (
+        pl.DataFrame(rows, infer_schema_length=None)
+        .group_by("kind", "precision", maintain_order=True)
+        .agg(
+            ratchets=pl.len(),
+            converged=pl.sum("converged"),
+            checked=worst.count(),
+            by_trajectories=pl.sum("sampled"),
+            off=(worst > ERRORS).sum(),
+            worst=worst.max().round(1),
+        )
+    )
+    show(found)
+    sys.exit(not found["off"].sum() < MOST_WRONG * found["checked"].sum())
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""How often does the entropy's curve converge, with its symmetry? Prints a table of docs/method.md.
+"""How often does the entropy's curve converge, with its symmetry? Prints a table of README.md in this folder.
 
 An argument sets the number of ratchets. Exits with 1 if a converged curve is not symmetric.
 """
@@ -8,9 +8,8 @@ import warnings
 
 import numpy as np
 import polars as pl
-import real
-import solver
 from bias import show
+from hard import random_ratchets
 
 import fsr_rs as fsr
 
@@ -22,8 +21,15 @@ def served(ratchets: list[fsr.Ratchet], count: int, integrator: str) -> list[fsr
     found: list[fsr.Ratchet] = []
     while len(found) < count:
         batch, ratchets = ratchets[: count - len(found)], ratchets[count - len(found) :]
-        run = {"method": "solve", "integrator": integrator, "precision": 0.01, "max_seconds": 1e4}
-        good = fsr.measure(batch, **real.RUN | run)["converged"]
+        run = {
+            "method": "solve",
+            "integrator": integrator,
+            "precision": 0.01,
+            "max_seconds": 2 * len(batch),
+        }
+        good = fsr.measure(batch, target="forward_rate,cold_heat_rate", progress=False, **run)[
+            "converged"
+        ]
         found += [ratchet for ratchet, keep in zip(batch, good, strict=True) if keep]
     return found
 
@@ -42,8 +48,8 @@ def verdict(curve: pl.DataFrame) -> dict:
 def main() -> None:
     warnings.simplefilter("ignore", fsr.StatisticsWarning)
     count, rows = (int(sys.argv[1]) if sys.argv[1:] else 100) // 2, []
-    for kind, module, integrator in (("averaged", solver, "averaged"), ("real", real, "exact")):
-        ratchets = served(module.random_ratchets(10 * count, seed=5), count, integrator)
+    for kind, integrator in (("averaged", "averaged"), ("real", "exact")):
+        ratchets = served(random_ratchets(10 * count, seed=5), count, integrator)
         run = {"integrator": integrator, "max_seconds": SECONDS_EACH * count, "progress": False}
         curves = fsr.large_deviations(ratchets, "entropy", **run).partition_by(*vars(fsr.Ratchet()))
         rows += [{"pawl": kind} | verdict(curve) for curve in curves]

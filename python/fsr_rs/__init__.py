@@ -12,6 +12,7 @@ from ._experiments.fluctuations import fluctuations
 from ._experiments.hop_log import hop_log
 from ._experiments.measure import measure
 from ._experiments.optimize import optimize
+from ._experiments.sensitivities import sensitivities
 from ._experiments.simulate import simulate
 from ._experiments.stall import stall
 from ._experiments.steady_state import steady_state
@@ -51,6 +52,7 @@ __all__ = [
     "portable",
     "read_study",
     "save",
+    "sensitivities",
     "simulate",
     "stall",
     "steady_state",

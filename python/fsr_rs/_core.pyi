@@ -83,7 +83,11 @@ class Equation:
     def size(self, steps: Sequence[int]) -> tuple[float, float]: ...
     def numbers(self, steps: Sequence[int], variances: bool, stop: Stop) -> dict[str, float]: ...
     def nearby(
-        self, steps: Sequence[int], variances: bool, neighbours: Sequence[Sequence[Equation]], stop: Stop
+        self,
+        steps: Sequence[int],
+        variances: bool,
+        neighbours: Sequence[Sequence[Equation]],
+        stop: Stop,
     ) -> tuple[dict[str, float], list[tuple[int, dict[str, float]] | None]]: ...
     def sample(
         self,

@@ -22,6 +22,7 @@ from .._experiments.deviations import efficiency_deviations, large_deviations
 from .._experiments.fluctuations import fluctuations
 from .._experiments.hop_log import hop_log
 from .._experiments.optimize import optimize
+from .._experiments.sensitivities import sensitivities
 from .._experiments.stall import stall
 from .._experiments.steady_state import steady_state
 from .._model.model import describe
@@ -246,6 +247,21 @@ def _efficiency_deviations(options: argparse.Namespace) -> None:
     _ask(options, efficiency_deviations, text, "rate_function", efficiencies=given)
 
 
+def _sensitivities(options: argparse.Namespace) -> None:
+    def text(table: pl.DataFrame) -> str:
+        keys = [*varying_fields(table), "quantity", "field"]
+        return text_table(table, ["value", "derivative", "elasticity"], keys)
+
+    _ask(
+        options,
+        sensitivities,
+        text,
+        "sensitivities",
+        quantities=options.quantities,
+        fields=options.fields,
+    )
+
+
 def _hop_log(options: argparse.Namespace) -> None:
     def text(table: pl.DataFrame) -> str:
         forward = int((table["direction"] > 0).sum())
@@ -294,6 +310,7 @@ COMMANDS = {
     "fluctuations": _fluctuations,
     "stall": _stall,
     "optimize": _optimize,
+    "sensitivities": _sensitivities,
     "steady-state": _steady_state,
     "large-deviations": _large_deviations,
     "efficiency-deviations": _efficiency_deviations,

@@ -16,6 +16,7 @@ from .._experiments.deviations import QUANTITIES, efficiency_deviations, large_d
 from .._experiments.fluctuations import fluctuations
 from .._experiments.hop_log import hop_log
 from .._experiments.optimize import optimize
+from .._experiments.sensitivities import sensitivities
 from .._experiments.stall import stall
 from .._experiments.steady_state import steady_state
 from .._model.ratchet import Ratchet
@@ -69,6 +70,10 @@ COMMANDS = {
     "optimize": (
         "find the best ratchet within bounds",
         "--mp 0 --gamma2 0 --maximize power --bounds load=0:4",
+    ),
+    "sensitivities": (
+        "solve for what each field does to some columns",
+        "--quantities efficiency,power --plot bars.png",
     ),
     "steady-state": (
         "solve for the density of the vanes, and its current",
@@ -165,6 +170,12 @@ def _parser() -> Parser:
         help="the fields to search, such as load=0:3,stiffness=1:30",
     )
     _add_study(search, defaults_of(optimize) | both)
+    slopes = add("sensitivities")
+    slopes.add_argument(
+        "--quantities", metavar="COLUMN,...", default="efficiency", help="the columns (efficiency)"
+    )
+    slopes.add_argument("--fields", metavar="FIELD,...", help="the fields (all that are not zero)")
+    _add_study(slopes, defaults_of(sensitivities) | both)
     density = add("steady-state")
     density.add_argument("--points", metavar="N", help="the table's cells along each axis (100)")
     _add_study(density, defaults_of(steady_state) | both)

@@ -1,26 +1,25 @@
-"""The search of `optimize`: rounds of trials within bounds, and then their top measured afresh."""
+"""The search of `optimize` for noisy values: rounds of trials, and their top measured afresh."""
 
 import dataclasses
 import itertools
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
-from .._base import checks
 from .._measuring.request import recorded_row
+from .._measuring.task import Task, Work
 from .._model.model import Model, as_dict
-from .._model.ratchet import check_field, check_field_names
 from .._statistics.cloud import Cloud
 from .._statistics.summit import Summit, Tried, locate
 from .._tables.columns import TARGETS, Array
+from .ascent import Ascent
+from .box import Box
 from .objective import Objective
 from .search import Outcome, Search, Trials
+from .surface import Row, Surface
 
 MOST_FIELDS = 6
-# Bounds in this ratio or more are searched in equal ratios.
-DECADES = 10.0
 # Work is counted in modelled seconds, not by the clock, so that a seed repeats a search. The
 # trials get this share of it,
 SEARCH_SHARE = 0.45
@@ -32,58 +31,14 @@ SURVEY = 2
 MOST_SURVEYS = 4
 MOST_ROUNDS = 60
 ROUGHEST = 0.1
+# A solved top that is rougher than this is sought again, by whichever method serves.
+ROUGHEST_SOLVED = 0.02
 # Trials are measured to this share of the differences between them.
 CONTRAST_SHARE = 0.2
 # The doubt about the top's place may take this share of the objective's error.
 PLACE_SHARE = 0.3
 # A winner whose fresh measurement is not allowed gives way to the next best, this many times.
 MOST_WINNERS = 6
-
-Row = dict[str, Any]
-
-
-@dataclasses.dataclass
-class Box:
-    """The ratchets within bounds, as the points of a unit cube."""
-
-    ratchet: Model
-    bounds: dict[str, tuple[float, float]]
-
-    def __post_init__(self) -> None:
-        if not isinstance(self.bounds, Mapping) or not 1 <= len(self.bounds) <= MOST_FIELDS:
-            raise ValueError(f"bounds must map from 1 to {MOST_FIELDS} fields to (low, high)")
-        check_field_names(self.bounds)
-        self.bounds = {name: self._checked(name, span) for name, span in self.bounds.items()}
-
-    @staticmethod
-    def _checked(name: str, span: Any) -> tuple[float, float]:
-        low, high = checks.interval(f"the bounds of {name}", span)
-        return check_field(name, low), check_field(name, high)
-
-    def fields(self, point: Array) -> dict[str, float]:
-        fields = {}
-        for (name, (low, high)), share in zip(self.bounds.items(), point, strict=True):
-            in_ratios = low * high > 0 and max(high / low, low / high) >= DECADES
-            value = low * (high / low) ** share if in_ratios else low + (high - low) * share
-            fields[name] = float(value)
-        return fields
-
-    def at(self, point: Array) -> Model | None:
-        """None where the geometry is impossible."""
-        pairs = zip(self.fields(point).items(), self.bounds.values(), strict=True)
-        fields = {n: min(max(float(f"{v:.12g}"), low), high) for (n, v), (low, high) in pairs}
-        try:
-            return self.ratchet.replace(**fields)
-        except ValueError:
-            return None
-
-    def trials(self, cloud: Cloud, count: int) -> dict[Model, Array]:
-        found: dict[Model, Array] = {}
-        for size in (count, 4 * count, 100 * count):
-            for point in cloud.sample(size):
-                if len(found) < count and (ratchet := self.at(point)):
-                    found[ratchet] = point
-        return found
 
 
 class Climb(Search):
@@ -100,6 +55,33 @@ class Climb(Search):
         """The candidates for the winner, once the climb is over."""
         self.winner: Row | None = None
         self.doubts: list[str] = []
+        self.ascent: Ascent | None = None
+        self.ratchet = box.at(np.full(len(box.bounds), 0.5)) or box.ratchet
+
+    def solve(self, task_of: Callable[[Model], Task]) -> Work[None]:
+        """Gradients cannot follow the edge of a constraint, so that is left to the rounds."""
+        ascent = self.ascent = Ascent(
+            Surface(box := dataclasses.replace(self.box, stretches=True), self.objective, task_of),
+            self.finest,
+        )
+        yield from ascent.work()
+        alone = (
+            task_of(self.ratchet).settings.method == "solve" or len(self.box.bounds) > MOST_FIELDS
+        )
+        if not (ascent.winner and (best := ascent.best) and best.slopes):
+            return
+        at_edge = ascent.beyond is not None
+        stuck = at_edge and self.objective.has_conditions and len(self.box.bounds) > 1
+        sharp = ascent.winner["objective_se"] < max(ROUGHEST_SOLVED, self.finest) * abs(best.value)
+        if alone or (sharp and not stuck):
+            self.box = box
+            self._judge(
+                ascent.winner, best.place, ascent.spread, best.slopes.estimate.doubts, at_edge
+            )
+
+    @property
+    def all_tried(self) -> list[Row]:
+        return [*(self.ascent.tried if self.ascent else ()), *self.tried]
 
     def _column(self, name: str) -> Tried:
         values, errors = ([row.get(n) for row in self.tried] for n in (name, f"{name}_se"))
@@ -111,6 +93,13 @@ class Climb(Search):
         return [n for n in self.cloud.elite(values, errors) if math.isfinite(values[n])]
 
     def trials(self) -> Trials | None:
+        if self.winner:
+            return None
+        if len(self.box.bounds) > MOST_FIELDS:
+            raise ValueError(
+                f"bounds may have from 1 to {MOST_FIELDS} fields unless the solver serves every "
+                "ratchet, which it does not here; search fewer, or narrow the bounds"
+            )
         over = self.settled_rounds >= len(self.box.bounds) or self.rounds >= MOST_ROUNDS
         if (
             self.summit
@@ -122,17 +111,12 @@ class Climb(Search):
                 :MOST_WINNERS
             ]
         if self.finalists is not None:
-            ratchet = self.finalists and not self.winner and self.box.at(self.finalists[0].place)
+            ratchet = self.finalists and self.box.at(self.finalists[0].place)
             return Trials([ratchet], self._final_precision()) if ratchet else None
         if not self.summit and self.rounds >= MOST_SURVEYS:
             return None
         count = self.cloud.batch * (1 if self.summit else SURVEY * 2**self.rounds)
         self.at_work = self.box.trials(self.cloud, count)
-        if not self.at_work:
-            raise ValueError(
-                "no ratchet within these bounds is possible, since the tooth must fit the "
-                "spacing; change the bounds"
-            )
         budget = self.round_share * self.work / self.cloud.batch
         return Trials(list(self.at_work), self.precision, budget)
 
@@ -151,6 +135,8 @@ class Climb(Search):
 
     def learn(self, outcomes: list[Outcome]) -> None:
         rows = [recorded_row(each.estimate, each.settings) for each in outcomes]
+        places = self.at_work.values() if self.finalists is None else [self.finalists[0].place]
+        rows = [self.box.fields(place) | row for place, row in zip(places, rows, strict=True)]
         for row, value, error in zip(rows, *self.objective.values(rows), strict=True):
             if math.isfinite(value):
                 row |= {"objective": float(value), "objective_se": float(error)}
@@ -190,22 +176,26 @@ class Climb(Search):
             if row.get(name) is not None:
                 shift = summit.shift_error(self._column(name))
                 row[f"{name}_se"] = math.hypot(row[f"{name}_se"], shift)
-        spread = np.sqrt(np.diag(summit.covariance))
-        low, high = (self.box.fields(summit.place + side * spread) for side in (-1, 1))
-        at_end = np.minimum(summit.place, 1 - summit.place) <= spread
+        self._judge(row, summit.place, np.sqrt(np.diag(summit.covariance)), doubts, summit.at_edge)
+
+    def _judge(
+        self, row: Row, place: Array, spread: Array, doubts: list[str], at_edge: bool
+    ) -> None:
+        low, high = (self.box.fields(place + side * spread) for side in (-1, 1))
+        at_end = np.minimum(place, 1 - place) <= spread + 1e-6
         ends = list(itertools.compress(self.box.bounds, at_end))
         self.winner = row | {f"{name}_se": (high[name] - low[name]) / 2 for name in low}
         self.winner["on_bounds"], self.doubts = ",".join(ends), list(doubts)
         error = row["objective_se"] / (abs(row["objective"]) or math.nan)
         self.winner["converged"] = bool(row["converged"] and error <= self.finest)
-        if row["converged"] and not self.winner["converged"]:
+        if not self.winner["converged"] and not any("not converged" in each for each in doubts):
             self.doubts.append(
-                f"not converged: the objective is known only to {error:.2g} of itself; raise "
-                "max_seconds, or narrow the bounds"
+                f"not converged: the objective is known only to {error:.2g} of itself; "
+                f"{'ask for less' if self.finalists is None else 'raise max_seconds'}, or narrow the bounds"
             )
         if ends:
             self.doubts.append(f"the best lies on a bound of {', '.join(ends)}; widen it")
-        if summit.at_edge:
+        if at_edge:
             self.doubts.append(f"the best lies at the edge of {self.objective.domain}")
 
     def row(self) -> Row:
@@ -217,6 +207,9 @@ class Climb(Search):
             )
             trial = self.tried[best] | {"converged": False, "round": None}
             self._crown(trial, self._moved(self.summit, best), [why])
+        if self.winner is None and self.ascent and (point := self.ascent.best):
+            self.doubts = ["not converged: this is only its best point so far; raise max_seconds"]
+            self.winner = point.row | {"converged": False, "on_bounds": ""}
         if self.winner:
             return self.winner
         self.doubts = [

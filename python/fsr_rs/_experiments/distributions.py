@@ -97,7 +97,9 @@ def _table(
     def in_equilibrium(variable: str, edges: Array, excluded: bool) -> Array:
         if not plan.integrator.collides:
             return np.full(len(edges) - 1, np.nan)
-        return bin_averages(with_teeth(plan.ratchet, "the theory"), variable, edges, excluded=excluded)
+        return bin_averages(
+            with_teeth(plan.ratchet, "the theory"), variable, edges, excluded=excluded
+        )
 
     total, parts = float(samples.sum()) or math.nan, []
     ratchet = plan.ratchet

@@ -12,7 +12,7 @@ import polars as pl
 
 from .._base import checks, formula
 from .._tables import frames
-from .._tables.columns import TARGETS, Array
+from .._tables.columns import DERIVED, TARGETS, Array
 from .measure import COLUMNS
 
 OPERATORS: dict[str, Callable[..., Any]] = {
@@ -30,6 +30,7 @@ FUNCTIONS = {
     "ln": "log",
     "log10": "log10",
 }
+NUDGE = 1e-3
 # The command line has always taken SQL's conditions, quoted names and functions too.
 SQL = re.compile(rf"(?i)\bcase\b|\"|::|\b(?!(?:{'|'.join(FUNCTIONS)})\b)[a-z]\w*\s*\(")
 
@@ -83,7 +84,7 @@ class Objective:
 
     @classmethod
     def of(cls, maximize: str | pl.Expr, fields: Sequence[str]) -> "Objective":
-        columns = frames.in_order(COLUMNS, fields)
+        columns = [*frames.in_order(COLUMNS, fields), *DERIVED]
         if isinstance(maximize, str):
             maximize = parse_formula(maximize, columns)
         if not isinstance(maximize, pl.Expr):
@@ -108,6 +109,10 @@ class Objective:
         return [*self.targets, *["engine_efficiency"] * ("efficiency" in self.targets)]
 
     @property
+    def has_conditions(self) -> bool:
+        return "when" in str(self.expression)
+
+    @property
     def domain(self) -> str:
         """Where it is allowed, in words."""
         engine = {"efficiency", "engine_efficiency", "share_of_carnot"} & set(self.targets)
@@ -125,18 +130,18 @@ class Objective:
             row if row.get("regime") == "engine" else {**row, "efficiency": None} for row in rows
         ]
         errors = [f"{name}_se" for name in self.targets]
-        table = frames.from_rows(rows, errors, self.expression.meta.root_names())
-
-        def evaluated(of: pl.DataFrame) -> Array:
-            found = of.select(self.expression.cast(pl.Float64))
-            if found.shape != (table.height, 1):
-                raise ValueError(f"it gave the shape {found.shape}")
-            return np.array(found.to_series().to_numpy(), float)
-
-        value, error = evaluated(table), np.zeros(table.height)
+        # Each row comes again for each column, nudged by a little of its error.
+        nudged = [
+            {**row, name: row[name] + NUDGE * (row.get(error) or 0.0)} if row.get(name) else row
+            for name, error in zip(self.targets, errors, strict=True)
+            for row in rows
+        ]
+        table = frames.from_rows([*rows, *nudged], (), self.expression.meta.root_names())
+        found = table.select(self.expression.cast(pl.Float64))
+        if found.shape != (table.height, 1):
+            raise ValueError(f"it gave the shape {found.shape}")
+        value, *others = np.array(found.to_series().to_numpy(), float).reshape(-1, len(rows))
         with np.errstate(invalid="ignore"):
-            for name in self.targets:
-                nudged = table.with_columns(pl.col(name) + 1e-3 * pl.col(f"{name}_se").fill_null(0))
-                error += 1e3 * np.abs(evaluated(nudged) - value)
+            error = np.abs(np.array(others) - value).sum(axis=0) / NUDGE
             known = np.isfinite(value + error)
         return np.where(known, value, np.nan), np.where(known, error, np.nan)

@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
+from .._measuring.choice import is_solved
 from .._measuring.queue import Job, Queue
 from .._measuring.race import Race
 from .._measuring.request import check
-from .._measuring.task import Task
+from .._measuring.task import Task, Work
 from .._model.model import Model
 from .._running.run import Run
 from .._running.settings import Settings
@@ -26,6 +27,9 @@ class Trials(NamedTuple):
     precision: float
     budget: float = math.inf
     """The modelled seconds that each may take."""
+    tolerance: float | None = None
+    target: str | None = None
+    """If not the run's own."""
 
 
 class Outcome(NamedTuple):
@@ -36,9 +40,14 @@ class Outcome(NamedTuple):
 
 
 class Search(abc.ABC):
-    """It sees only estimates, so it works on any method."""
+    """It tries the solver's derivatives first. Its rounds see only estimates, of any method."""
 
+    ratchet: Model
+    """One that stands for those that it will try."""
     rounds = 0
+
+    @abc.abstractmethod
+    def solve(self, task_of: Callable[[Model], Task]) -> Work[None]: ...
 
     @abc.abstractmethod
     def trials(self) -> Trials | None:
@@ -58,13 +67,14 @@ def run_searches(run: Run, searches: Sequence[Search], table: Callable[[], pl.Da
             search.rounds += 1
             digest = hashlib.sha256(f"{run.seed}, {search.rounds}".encode()).digest()
             settings = run.settings.replace(
-                seed=int.from_bytes(digest[:6]), precision=trials.precision
+                seed=int.from_bytes(digest[:6]),
+                precision=trials.precision,
+                tolerance=trials.tolerance,
+                target=trials.target or run.settings.target,
             )
             limits: dict[str, Any] = {"budget": trials.budget, "slots": run.workers.slots}
             races = (Race(Task(State(each), settings, **limits)) for each in trials.ratchets)
             at_work[search] = {queue.add(race.run()): race for race in races}
-            if search.rounds == 1:
-                check(trials.ratchets[:1], settings)
 
     def end(search: Search) -> None:
         outcomes = []
@@ -73,14 +83,27 @@ def run_searches(run: Run, searches: Sequence[Search], table: Callable[[], pl.Da
             outcomes.append(Outcome(found, race.task.settings, race.spent))
         search.learn(outcomes)
 
+    def task_of(ratchet: Model) -> Task:
+        return Task(State(ratchet), run.settings, slots=run.workers.slots)
+
+    solving = {}
     for search in searches:
-        begin(search)
-    with run.working(
-        lambda: max(queue.elapsed / queue.limit, 1 - len(at_work) / len(searches)), table
-    ):
+        check([search.ratchet], run.settings)
+        if is_solved(search.ratchet, run.settings):
+            solving[search] = queue.add(search.solve(task_of))
+        else:
+            begin(search)
+
+    def share() -> float:
+        return max(queue.elapsed / queue.limit, 1 - (len(solving) + len(at_work)) / len(searches))
+
+    with run.working(share, table):
         while queue.go_on:
             queue.turn()
-            for search in [s for s, jobs in at_work.items() if all(job.result for job in jobs)]:
+            for search in [each for each, job in solving.items() if job.ended]:
+                del solving[search]
+                begin(search)
+            for search in [s for s, jobs in at_work.items() if all(job.ended for job in jobs)]:
                 end(search)
                 begin(search)
         for search in list(at_work):

@@ -1,24 +1,34 @@
 """The load at which a ratchet stops."""
 
 import math
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import polars as pl
 
 from .._base.errors import warn_each
+from .._measuring.refining import Reading, Refiner
 from .._measuring.request import REPEATED, repeat_with
+from .._measuring.slopes import Differences
+from .._measuring.task import Task, Work
 from .._model.labels import carrying_labels
 from .._model.model import Model, as_dict, describe, rectifies, vane_temperature
+from .._model.nearby import neighbours
 from .._model.sweeps import Ratchets, field_names
 from .._running.plan import distinct
 from .._running.run import Run
 from .._running.settings import Settings
+from .._running.solves import NearbyNumbers, Resolution
+from .._statistics.estimate import Estimate
 from .._statistics.noisy import Noisy
-from .._statistics.root import Line, fit_line
+from .._statistics.refinement import Stencil
+from .._statistics.root import BEND_ERROR, Line, fit_line
 from .._tables import frames
 from .._tables.columns import FIELDS
 from .search import Outcome, Search, Trials, run_searches
 
+BOTH = ("forward_rate", "backward_rate")
 RECORDED = ("precision", "max_seconds", "integrator", "seed")
 OF_LAST_TRIAL = ("step_scale", "burn_in", "time_step", "vane_time_step")
 COLUMNS = (
@@ -40,6 +50,10 @@ MARGIN = 0.93
 # The first trial at the root itself supplies at least this share of the information wanted.
 CENTRE_SHARE = 0.75
 MOST_ROUNDS = 60
+# Newton's method has this many steps on one grid, each of at most this many thermal loads.
+MOST_STEPS, LONGEST_STEP = 40, 4.0
+# The solver has this many modelled seconds at each load, unless it is the only method.
+SOLVER_SECONDS = 8.0
 
 
 class Stall(Search):
@@ -78,6 +92,67 @@ class Stall(Search):
         """Whether the root itself was tried. The flanks alone give an error that is mostly a guess
         at how far the line bends between them."""
 
+    def solve(self, task_of: Callable[[Model], Task]) -> Work[None]:
+        """Newton's method on the first grid, and then on grids that are fine enough."""
+        place, alone = self.line.root.value, task_of(self.ratchet).settings.method == "solve"
+        for refined, steps in ((False, MOST_STEPS), (True, 3)):
+            for _ in range(0 if self.balanced else steps):
+                ratchet = self.ratchet.replace(load=place * self.thermal_load)
+                differences = Differences(task_of(ratchet), [neighbours(ratchet, "load")])
+                refiner = Refiner(
+                    differences.equation, self.precision, partial(self._tangent, differences)
+                )
+                if not refined:
+                    refiner.stencil = Stencil.alone(differences.equation.first_grid)
+                while refiner.stencil and (
+                    alone or refiner.spent + refiner.progress.turn < SOLVER_SECONDS
+                ):
+                    yield from refiner.turn(differences.question)
+                self.stuck = refiner.why if alone else None
+                if not (refiner.best and (line := refiner.best.found)):
+                    return
+                move = line.root.value - place
+                place += min(max(move, -LONGEST_STEP), LONGEST_STEP)
+                if refined:
+                    # What the tangent misses grows as the square of the way.
+                    error = math.hypot(line.root.error, BEND_ERROR * move**2)
+                    self.line, self.centred = Line(Noisy(line.root.value, error), line.slope), True
+                    self.last = {
+                        "method": "solve",
+                        "approximate": differences.task.integrator.approximates(ratchet),
+                    }
+                    if self.converged or not refiner.converged:
+                        return
+                elif abs(move) < 0.1 * self.precision * abs(place):
+                    break
+
+    def _tangent(
+        self,
+        differences: Differences,
+        stencil: Stencil,
+        answers: Mapping[Resolution, NearbyNumbers],
+    ) -> Reading[Line | None]:
+        found, (slopes,) = differences.read(stencil, answers)
+        forward, backward = ((found.withheld | found.values)[name] for name in BOTH)
+        if not (slopes and (forward + backward).value > 0):
+            return Reading(None, math.inf, forward.shifts)
+        rises = slopes[BOTH[0]], slopes[BOTH[1]]
+        if min(forward.value, backward.value) > 0:
+            odds = forward / backward
+            balance = Noisy(math.log(odds.value), shifts=odds.shifts / odds.value)
+            slope = (rises[0] / forward - rises[1] / backward) * self.thermal_load
+        else:
+            balance, slope = (
+                (a - b) / (forward + backward).value for a, b in ((forward, backward), rises)
+            )
+            slope *= self.thermal_load
+        if not slope.value < 0:
+            return Reading(None, math.inf, balance.shifts)
+        root = balance / slope * -1.0 + found.ratchet.load / self.thermal_load
+        return Reading(
+            Line(root, slope), root.error / (MARGIN * abs(root.value) or math.inf), root.shifts
+        )
+
     @property
     def _knows_slope(self) -> bool:
         return self.line.slope.differs_from_zero(1 / SLOPE_PRECISION)
@@ -85,10 +160,30 @@ class Stall(Search):
     @property
     def converged(self) -> bool:
         sharp = self.line.root.differs_from_zero(1 / self.precision)
-        return self.balanced or (self._knows_slope and self.centred and sharp)
+        return self.balanced or (
+            self._knows_slope and self.centred and sharp and not self.ratchet.traits.flaw
+        )
+
+    @property
+    def _free_rate(self) -> float:
+        """Vanes without mass have no one-way rates, so their net rate is counted in this one."""
+        return self.thermal_load / (self.ratchet.vane_damping * self.ratchet.spacing)
+
+    def _balance(self, found: Estimate) -> Noisy | None:
+        if not self.ratchet.vane_mass:
+            net = found.values.get("hop_rate")
+            return net and net / self._free_rate
+        forward, backward = (found.values.get(name) for name in BOTH)
+        odds = forward and backward and forward / backward
+        return odds and Noisy(math.log(odds.value), odds.error / odds.value)
 
     def trials(self) -> Trials | None:
-        if self.converged or self.stuck or self.rounds >= MOST_ROUNDS:
+        if (
+            self.converged
+            or self.stuck
+            or (self.centred and self.ratchet.traits.flaw)
+            or self.rounds >= MOST_ROUNDS
+        ):
             return None
         root, fall = self.line.root, -self.line.slope.value
         places, wanted = [root.value], ROUGH * min(fall, 1.0)
@@ -100,11 +195,14 @@ class Stall(Search):
             lacking = max(1 - (goal / root.error) ** 2, 0 if self.centred else CENTRE_SHARE)
             wanted = min(fall * goal / math.sqrt(lacking), wanted)
         ratchets = [self.ratchet.replace(load=place * self.thermal_load) for place in places]
+        if not self.ratchet.vane_mass:
+            return Trials(
+                ratchets, 2 * ROUGH, tolerance=wanted * self._free_rate, target="hop_rate"
+            )
         return Trials(ratchets, min(wanted / self.error_per_precision, 2 * ROUGH))
 
     def learn(self, outcomes: list[Outcome]) -> None:
         for found, settings, _ in outcomes:
-            rates = [found.values.get(f"{way}_rate") for way in ("forward", "backward")]
             # A solver at its finest grid still has true errors. A run that was cut may not.
             sound = found.facts["converged"] or found.facts.get("method") == "solve"
             self.seeded |= found.facts.get("method") != "solve"
@@ -112,13 +210,10 @@ class Stall(Search):
                 self.stuck = (
                     f"at a load of {found.ratchet.load:.3g} it was {''.join(found.doubts[-1:])}"
                 )
-            if sound and rates[0] and rates[1]:
-                odds = rates[0] / rates[1]
+            if sound and (balance := self._balance(found)):
                 self.places.append(found.ratchet.load / self.thermal_load)
-                self.balances.append(Noisy(math.log(odds.value), odds.error / odds.value))
-                self.error_per_precision = min(
-                    max(self.balances[-1].error / settings.precision, 0.7), 1.5
-                )
+                self.balances.append(balance)
+                self.error_per_precision = min(max(balance.error / settings.precision, 0.7), 1.5)
                 # Once the slope is known, every trial is at the root.
                 self.last, self.centred = found.facts, self.centred or self._knows_slope
         if self.places:
@@ -157,7 +252,7 @@ def stall(
     `precision`; a ratchet that `max_seconds` cuts short has `converged` false. `method` is as for
     `measure`, and the steps in the row are those of the last trial.
     """
-    settings = Settings.of(locals()).replace(target="forward_rate,backward_rate")
+    settings = Settings.of(locals()).replace(target=BOTH)
     searches = [Stall(each, settings.precision) for each in distinct(ratchets)]
 
     def table() -> pl.DataFrame:
@@ -168,7 +263,7 @@ def stall(
                 doubts.append(
                     f"{describe(each.ratchet)}: the stall load was "
                     f"{state or 'not found, and is null'}; "
-                    f"{each.stuck or 'raise max_seconds, or ask for less'}"
+                    f"{each.ratchet.traits.flaw or each.stuck or 'raise max_seconds, or ask for less'}"
                 )
         warn_each(doubts)
         return frames.from_rows(rows, COLUMNS, field_names(each.ratchet for each in searches))

@@ -36,6 +36,7 @@ Result = TypeVar("Result")
 class Job(Generic[Result]):
     work: Work[Result]
     result: Result | None = None
+    ended: bool = False
     outcomes: dict[Solve, Any] = dataclasses.field(default_factory=dict)
     """Of the solves that it waits for, or None."""
     rounds: int = 0
@@ -144,7 +145,7 @@ class Queue:
             if in_time and all(each.finished for each in state.ensembles(clock)):
                 del self.sampling[job]
                 self._resume(job, None)
-            if job.result is not None or len(self.sampling) > KEPT_ENGINES:
+            if job.ended or len(self.sampling) > KEPT_ENGINES:
                 state.release()
 
     def _resume(self, job: Job[Any], outcome: Any) -> None:
@@ -153,7 +154,7 @@ class Queue:
             try:
                 request = job.work.send(outcome)
             except StopIteration as end:
-                job.result, job.outcomes = end.value, {}
+                job.result, job.ended, job.outcomes = end.value, True, {}
                 self.ended += 1
                 return
             if isinstance(request, Advance):

@@ -2,11 +2,9 @@
 
 from collections.abc import Mapping
 
-import numpy as np
-
 from .._running.solves import Numbers, Rates, Resolution
 from .._statistics.estimate import Estimate
-from .._statistics.refinement import Stencil, size
+from .._statistics.refinement import Stencil
 from .._statistics.solved import noisy_numbers, solved_estimate
 from .refining import Reading, Refiner
 from .task import Task, Work
@@ -27,14 +25,7 @@ class RateSolver(Refiner[Estimate]):
         task, numbers = self.task, noisy_numbers(stencil, grids, self.rounding)
         found = solved_estimate(task.state.ratchet, numbers, self.rounding)
         found.facts |= self.facts
-        # A target that is null yet shows where the grid fails it.
-        values = found.withheld | found.values
-        relative = [
-            value.shifts / (task.scale(name, value) or value.error or 1.0)
-            for name in task.targets
-            for value in [values.get(name, numbers["hot_heat"])]
-        ]
-        return Reading(found, task.error(found), max(relative, key=size, default=np.zeros(0)))
+        return Reading(found, task.error(found), task.worst_shifts(found))
 
     def solve(self) -> Work[None]:
         """The next grids, if the task's budget allows them."""

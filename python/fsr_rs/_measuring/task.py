@@ -13,9 +13,11 @@ from .._methods import Integrator, integrator_for
 from .._running.settings import Settings
 from .._running.solves import Equation, Solve
 from .._running.state import State
-from .._statistics.declared import DECLARED
+from .._statistics.declared import DECLARED, Rests
 from .._statistics.estimate import Estimate
 from .._statistics.noisy import Noisy
+from .._statistics.refinement import size
+from .._tables.columns import Array
 
 # The first of these that has a relative error takes the place of a target that has none.
 STAND_INS = ("hot_heat_rate", "forward_rate")
@@ -101,6 +103,19 @@ class Task:
             worst = max(worst, (value.shared_error if shared_only else value.error) / scale)
         return worst
 
+    def worst_shifts(self, found: Estimate) -> Array:
+        """Of the target with the largest error. One that is null yet shows where a grid fails it."""
+        values = found.withheld | found.values
+        # A ratio can be sharp, and null for want of the signs of its parts.
+        ratios = (n for n in self.targets if Rests.NET_HOPS in DECLARED[n].rests_on)
+        unsigned = not self.targets or not all(map(found.known, ratios))
+        relative = [
+            value.shifts / (self.scale(name, value) or value.error or 1.0)
+            for name in [*self.targets, *["hop_rate", "hot_heat_rate"] * unsigned]
+            for value in [values.get(name, values["hot_heat_rate"])]
+        ]
+        return max(relative, key=size)
+
     def remember(self, found: Estimate) -> Estimate:
         """The better of this and the best so far."""
         if self.best is None or not self.error(self.best) < self.error(found):
@@ -125,8 +140,8 @@ class Task:
 
     def unconverged(self, found: Estimate, why: str, remedy: str) -> Estimate:
         error, names = self.error(found), ", ".join(self.settings.targets)
-        size = f"is {error:.2g}" if math.isfinite(error) else "is unknown"
-        doubt = f"not converged: {why} when the relative error of {names} {size}; {remedy}"
+        known = f"is {error:.2g}" if math.isfinite(error) else "is unknown"
+        doubt = f"not converged: {why} when the relative error of {names} {known}; {remedy}"
         facts = found.facts | {"converged": False}
         return dataclasses.replace(found, facts=facts, doubts=[*found.doubts, doubt])
 

@@ -190,7 +190,12 @@ def _names(text: str) -> dict[str, None]:
 
 @functools.lru_cache(256)
 def _surveyed(ratchet: SoftRatchet) -> _core.Potential:
-    values: dict[str, Any] = vars(ratchet) | {"x": "x", "y": "y", "x0": ratchet.spacing, "pi": math.pi}
+    values: dict[str, Any] = vars(ratchet) | {
+        "x": "x",
+        "y": "y",
+        "x0": ratchet.spacing,
+        "pi": math.pi,
+    }
     words = formula.parse(ratchet.potential, FUNCTIONS)
     program = [values[word.text] if isinstance(word, formula.Name) else word for word in words]
     try:

@@ -12,12 +12,14 @@ from .._model.model import Model
 from .._tables.columns import Array
 from .memory import BUDGET
 
-# Each tilt takes about this share of the time of a whole solve.
-TILT_SHARE = 0.3
+# Each tilt, and each nearby equation, takes about this share of the time of a whole solve.
+TILT_SHARE = NEIGHBOUR_SHARE = 0.3
 
 # A step for each of an equation's directions.
 Resolution = tuple[int, ...]
 Numbers = Mapping[str, float]
+# A ratchet's own, and for each variable which neighbour served, with its numbers.
+NearbyNumbers = tuple[Numbers, Sequence[tuple[int, Numbers] | None]]
 
 
 class Unsolved(enum.Enum):
@@ -116,6 +118,21 @@ class Rates(Solve):
 
     def answer(self, stop: _core.Stop) -> Numbers:
         return self.equation.core.numbers(self.resolution, self.variances, stop)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Nearby(Solve):
+    """The rates, and for each list of `neighbours` those of the first that fits the same grid."""
+
+    variances: bool
+    neighbours: Sequence[Sequence[Equation]]
+
+    def scaled(self, plain: Size) -> Size:
+        return Size(plain.seconds * (1 + NEIGHBOUR_SHARE * len(self.neighbours)), plain.bytes)
+
+    def answer(self, stop: _core.Stop) -> NearbyNumbers:
+        others = [[each.core for each in own] for own in self.neighbours]
+        return self.equation.core.nearby(self.resolution, self.variances, others, stop)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -52,6 +52,11 @@ class Stencil:
                 coarser[place] = Change.above(base, place, step - 1) if step else coarser[place]
         return cls(base, tuple(finer), tuple(coarser), tuple(each.last for each in directions))
 
+    @classmethod
+    def alone(cls, grid: Resolution) -> Self:
+        """One grid, which has no error."""
+        return cls.first([Direction("", step, step) for step in grid])
+
     @property
     def grids(self) -> list[Resolution]:
         ends = (end for change in (*self.finer, *self.coarser) for end in change)

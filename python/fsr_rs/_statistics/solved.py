@@ -50,7 +50,10 @@ def rates_of(ratchet: Model, numbers: Values) -> Values:
     return rates
 
 
-def solved_estimate(ratchet: Model, numbers: Values, rounding: float) -> Estimate:
+def solved_estimate(
+    ratchet: Model, numbers: Values, rounding: float, checked: bool = True
+) -> Estimate:
+    """The heats of a single grid have no errors by which they could be `checked`."""
     rates = rates_of(ratchet, numbers)
     found = estimate(ratchet, {"trajectories": 0, "simulated_time": 0.0}, [rates])
 
@@ -71,7 +74,10 @@ def solved_estimate(ratchet: Model, numbers: Values, rounding: float) -> Estimat
     if ratchet.vane_mass:
         thermal += ratchet.vane_damping * ratchet.hot_temperature / ratchet.vane_mass
     allowed = numbers["hot_heat"].error + rates["hot_heat"].error + rounding * thermal
-    if abs(numbers["hot_heat"].value - rates["hot_heat"].value) > CHECK_ERRORS * allowed:
+    if (
+        checked
+        and abs(numbers["hot_heat"].value - rates["hot_heat"].value) > CHECK_ERRORS * allowed
+    ):
         why = "the heats are null, since the hot bath's own integral does not bear them out"
         found.withhold(resting_on(Rests.HEATS, ratchet), why)
     return found

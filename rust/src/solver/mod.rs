@@ -169,8 +169,8 @@ pub trait Equation {
     /// The diagonal of the mass matrix B, with which the density moves as B df/dt = L f.
     fn masses(&self) -> Vec<f64>;
 
-    /// L times a density.
-    fn generate(&self, density: &[f64]) -> Vec<f64>;
+    /// L.
+    fn operator(&self) -> Operator<'_>;
 
     /// Of L + the tilting - `shift` B.
     fn factor(&self, tilt: Tilt, shift: f64, stop: &Stop) -> Result<Factors, Unsolved>;

@@ -6,7 +6,11 @@
 
 use faer::Mat;
 
-use super::{Equation, Factors, Stop, Tilt, Unsolved, add_scaled, dot};
+use super::{Equation, Factors, Operator, Stop, Tilt, Unsolved, add_scaled, dot};
+
+/// Iterative refinement ends at a correction of this share, or after this many.
+const REFINED: f64 = 1e-9;
+const MOST_REFINEMENTS: usize = 12;
 
 /// For each unit of time in the long run, of the net hops and the heat into the cold bath.
 #[derive(Clone, Copy, Debug)]
@@ -27,8 +31,8 @@ pub struct Steady<'a> {
     pub equation: &'a dyn Equation,
     pub factors: Factors,
     pub density: Vec<f64>,
-    /// Whether the factors are a nearby equation's, whose solutions need a step of refinement.
-    borrowed: bool,
+    /// Its own generator, if the factors are those of a nearby equation.
+    borrower: Option<Operator<'a>>,
 }
 
 /// The density that is proportional to `response`.
@@ -42,37 +46,35 @@ impl<'a> Steady<'a> {
     pub fn new(equation: &'a dyn Equation, stop: &Stop) -> Result<Self, Unsolved> {
         let factors = equation.factor(Tilt::default(), 0.0, stop)?;
         let density = normalized(equation, &factors.response)?;
-        Ok(Self { equation, factors, density, borrowed: false })
+        Ok(Self { equation, factors, density, borrower: None })
     }
 
-    /// That of an equation on the same grid, to the square of their difference. None if its grid has
-    /// other counts.
-    pub fn nearby<'b>(&'b self, equation: &'b dyn Equation) -> Option<Steady<'b>> {
+    /// That of an equation on the same grid, from these factors. None if its grid has other counts.
+    pub fn nearby<'b>(&self, equation: &'b dyn Equation) -> Option<Steady<'b>> {
         if equation.probability().len() != self.density.len() {
             return None;
         }
-        let plain = self.factors.solve.clone();
+        let factors = Factors { solve: self.factors.solve.clone(), response: Vec::new() };
+        let mut nearby = Steady { equation, factors, density: Vec::new(), borrower: Some(equation.operator()) };
         let mut density = Mat::from_fn(self.density.len(), 1, |row, _| self.density[row]);
-        let mut defect = Mat::zeros(self.density.len(), 1);
-        defect.col_as_slice_mut(0).copy_from_slice(&equation.generate(&self.density));
-        plain(&mut defect);
-        density -= defect;
-        let density = normalized(equation, density.col_as_slice(0)).ok()?;
-        let factors = Factors { solve: plain, response: Vec::new() };
-        Some(Steady { equation, factors, density, borrowed: true })
+        nearby.refine(&mut density, &Mat::zeros(self.density.len(), 1));
+        nearby.density = normalized(equation, density.col_as_slice(0)).ok()?;
+        Some(nearby)
     }
 
-    /// Replaces each column of `sources` by its solution, but for a multiple of the density.
-    fn solve(&self, sources: &mut Mat<f64>) {
-        let mut defects = sources.clone();
-        (self.factors.solve)(sources);
-        if self.borrowed {
+    /// Iterative refinement of the `solutions` for these sources, if the factors are borrowed.
+    fn refine(&self, solutions: &mut Mat<f64>, sources: &Mat<f64>) {
+        let Some(operator) = &self.borrower else { return };
+        for _ in 0..MOST_REFINEMENTS {
+            let mut defects = sources.clone();
             for column in 0..sources.ncols() {
-                let moved = self.equation.generate(sources.col_as_slice(column));
-                add_scaled(defects.col_as_slice_mut(column), -1.0, &moved);
+                add_scaled(defects.col_as_slice_mut(column), -1.0, &operator(solutions.col_as_slice(column)));
             }
             (self.factors.solve)(&mut defects);
-            *sources += defects;
+            *solutions += &defects;
+            if defects.norm_l2() <= REFINED * solutions.norm_l2() {
+                break;
+            }
         }
     }
 
@@ -89,7 +91,9 @@ impl<'a> Steady<'a> {
                 *source = mean * masses[row] * density[row] - moved[row];
             }
         }
-        self.solve(&mut changes);
+        let sources = changes.clone();
+        (self.factors.solve)(&mut changes);
+        self.refine(&mut changes, &sources);
         for column in 0..2 {
             let change = changes.col_as_slice_mut(column);
             add_scaled(change, -dot(equation.probability(), change), density);

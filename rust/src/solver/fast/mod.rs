@@ -21,7 +21,7 @@ use faer::sparse::SparseColMat;
 
 use super::steady::normalized;
 use super::{Direction, Problem, Scales, add_scaled, dot};
-use super::{Equation, Factors, Order, Point, Rates, Size, Stop, Tilt, Tilting, Unsolved};
+use super::{Equation, Factors, Operator, Order, Point, Rates, Size, Stop, Tilt, Tilting, Unsolved};
 use crate::model::ratchet::Ratchet;
 use cell::{Cell, Local};
 use elements::{Elements, Form, Hops};
@@ -222,8 +222,9 @@ impl Equation for FastEquation {
         columns.iter().flat_map(|column| rows.iter().map(|row| column.width * row.width)).collect()
     }
 
-    fn generate(&self, density: &[f64]) -> Vec<f64> {
-        self.generator(Tilt::default(), 0.0).apply(density)
+    fn operator(&self) -> Operator<'_> {
+        let matrix = self.generator(Tilt::default(), 0.0);
+        Box::new(move |density| matrix.apply(density))
     }
 
     fn factor(&self, tilt: Tilt, shift: f64, stop: &Stop) -> Result<Factors, Unsolved> {

@@ -24,7 +24,7 @@ use std::rc::Rc;
 use faer::prelude::*;
 
 use super::{Direction, Problem, Scales, add_scaled, dot};
-use super::{Equation, Factors, Order, Point, Rates, Size, Stop, Tilt, Tilting, Unsolved};
+use super::{Equation, Factors, Operator, Order, Point, Rates, Size, Stop, Tilt, Tilting, Unsolved};
 use crate::model::ratchet::Ratchet;
 use borders::{Borders, Side};
 use condensed::{Channel, Condensed, Kronecker, assembled};
@@ -318,10 +318,10 @@ impl Equation for RealEquation {
         vec![1.0; self.probability.len()]
     }
 
-    fn generate(&self, density: &[f64]) -> Vec<f64> {
+    fn operator(&self) -> Operator<'_> {
         let passages = self.borders.ways().map(|(from, to)| self.borders.passage(from, to));
         let terms: Vec<_> = self.motion(0.0).chain(self.borders.losses()).chain(passages).collect();
-        self.apply(&terms, density)
+        Box::new(move |density| self.apply(&terms, density))
     }
 
     fn factor(&self, tilt: Tilt, shift: f64, stop: &Stop) -> Result<Factors, Unsolved> {

@@ -20,7 +20,7 @@ use std::sync::Arc;
 
 use faer::prelude::*;
 
-use super::{Direction, Equation, Factors, Order, Point, Problem, Rates, Scales, Size, Stop};
+use super::{Direction, Equation, Factors, Operator, Order, Point, Problem, Rates, Scales, Size, Stop};
 use super::{Tilt, Tilting, Unsolved, add_scaled, degree_at, dot};
 use crate::model::soft::valley::{Valley, evenly};
 use crate::model::soft::{Body, PAWL, SoftRatchet, VANES};
@@ -28,8 +28,8 @@ use fraction::{Fraction, Link};
 use places::{Column, Places, Spatial};
 
 /// Polynomials cannot follow a tail that is twice as hot as their weight. So that has at least this
-/// share of the temperature that the vanes can give to y, without a tilt and with one.
-const WARMTH: [f64; 2] = [0.6, 0.8];
+/// share of the temperature that the vanes can give to y.
+const WARMTH: f64 = 0.8;
 /// Ctrl-C is heard between levels, which bounds their size.
 const MOST_IN_LEVEL: usize = 3600;
 
@@ -87,7 +87,7 @@ impl SoftProblem {
         };
         let hottest = valleys.iter().map(shaken).fold(0.0, f64::max);
         let hottest = if self.tilted { hottest.max(vanes.temperature) } else { hottest };
-        pawl.temperature.max(WARMTH[usize::from(self.tilted)] * hottest)
+        pawl.temperature.max(WARMTH * hottest)
     }
 }
 
@@ -332,8 +332,9 @@ impl Equation for SoftEquation {
         vec![1.0; self.probability.len()]
     }
 
-    fn generate(&self, density: &[f64]) -> Vec<f64> {
-        self.apply(&self.generator(Tilt::default()), density)
+    fn operator(&self) -> Operator<'_> {
+        let terms = self.generator(Tilt::default());
+        Box::new(move |density| self.apply(&terms, density))
     }
 
     fn factor(&self, tilt: Tilt, shift: f64, stop: &Stop) -> Result<Factors, Unsolved> {

@@ -1,0 +1,71 @@
+"""A ratchet's columns with their derivatives, from the factors of one solve on each grid."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._model.nearby import STEP, Neighbour
+from .._running.solves import Nearby, NearbyNumbers, Resolution
+from .._statistics.estimate import ROUNDING, Estimate, columns_of
+from .._statistics.noisy import Noisy, Values
+from .._statistics.refinement import Stencil
+from .._statistics.solved import noisy_numbers, rates_of, solved_estimate
+from .task import Task
+
+
+class Slopes(NamedTuple):
+    estimate: Estimate
+    derivatives: list[Values]
+    """For each variable, of each column that has one."""
+
+
+class Differences:
+    """The questions and the readings that give derivatives by some variables."""
+
+    def __init__(self, task: Task, neighbours: Sequence[Sequence[Neighbour]]) -> None:
+        self.task, self.neighbours, self.equation = task, neighbours, task.equation
+        self.rounding = self.equation.core.rounding()
+
+    def question(self, grid: Resolution) -> Nearby:
+        others = [
+            [dataclasses.replace(self.equation, ratchet=each.ratchet) for each in own]
+            for own in self.neighbours
+        ]
+        return Nearby(self.equation, grid, self.task.variances, others)
+
+    def read(self, stencil: Stencil, answers: Mapping[Resolution, NearbyNumbers]) -> Slopes:
+        ratchet, grids = self.task.state.ratchet, stencil.grids
+        numbers = noisy_numbers(stencil, {grid: answers[grid][0] for grid in grids}, self.rounding)
+        found = solved_estimate(ratchet, numbers, self.rounding, checked=len(grids) > 1)
+        found.facts |= {
+            "method": "solve",
+            "approximate": self.task.integrator.approximates(ratchet),
+        }
+        here, derivatives = found.withheld | found.values, list[Values]()
+        for place, own in enumerate(self.neighbours):
+            # Each grid's change is scaled to the step of the first neighbour, whichever it used.
+            changed = {}
+            for grid in grids:
+                base, (which, moved) = answers[grid][0], answers[grid][1][place] or (0, {})
+                if moved:
+                    share = own[0].step / own[which].step
+                    changed[grid] = {n: base[n] + share * (moved[n] - base[n]) for n in base}
+            if len(changed) < len(grids):
+                derivatives.append({})
+                continue
+            other, step = own[0]
+            there = columns_of(
+                other, rates_of(other, noisy_numbers(stencil, changed, self.rounding))
+            )
+            derivatives.append({n: _slope(here[n], there[n], step) for n in here if n in there})
+        return Slopes(found, derivatives)
+
+
+def _slope(here: Noisy, there: Noisy, step: float) -> Noisy:
+    """A difference to one side is off by about its own share of the value, and by rounding."""
+    slope, change = (there - here) / step, abs(there.value - here.value)
+    bend = STEP + min(change / (abs(here.value) or np.inf), np.sqrt(STEP))
+    own = bend * abs(slope.value) + ROUNDING * abs(here.value / step)
+    return dataclasses.replace(slope, own_error=float(own))

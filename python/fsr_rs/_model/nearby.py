@@ -1,0 +1,74 @@
+"""Ratchets a little way from another, from which derivatives are taken."""
+
+import contextlib
+import math
+from typing import NamedTuple
+
+from .._base import checks
+from .._tables.columns import DERIVED
+from .model import Model
+from .ratchet import Ratchet
+
+# A field changes by this share of itself. More would bend the slope, and less would lose digits.
+STEP = 1e-6
+# The grid of a tooth with no flat has other counts than its neighbours', so it gets this share of one.
+LEAST_FLAT = 2e-4
+GEOMETRY = ("height", "spacing", "angle_deg", "back_angle_deg", "flat")
+# Where one of these leaves zero, the model changes, and the slope is infinite or has a jump.
+SINGULAR = ("vane_mass", "pawl_mass", "pawl_damping", "back_angle_deg")
+
+
+class Neighbour(NamedTuple):
+    ratchet: Model
+    step: float
+    """The change of the variable by which a derivative is taken."""
+
+
+def variables(ratchet: Model) -> list[str]:
+    """The fields that are numbers, and what can be set in the place of one."""
+    own = [name for name, value in vars(ratchet).items() if not isinstance(value, str)]
+    return [*own, *DERIVED] if isinstance(ratchet, Ratchet) else own
+
+
+def check_variable(ratchet: Model, name: object) -> str:
+    return checks.choice("field", name, variables(ratchet))
+
+
+def least_spacing(ratchet: Model, fields: dict[str, float]) -> float:
+    """That which the tooth would fill, with these fields. Zero if they cannot make it too long."""
+    if not isinstance(ratchet, Ratchet) or "flat" in fields or not fields.keys() & {*GEOMETRY}:
+        return 0.0
+    own = vars(ratchet) | fields
+    slopes = (
+        math.tan(math.radians(min(own[name], 90))) for name in ("angle_deg", "back_angle_deg")
+    )
+    return float(own["height"] * sum(slopes))
+
+
+def with_room(ratchet: Model, names: list[str]) -> Model:
+    """The ratchet itself, unless these fields cannot change for want of a flat."""
+    if isinstance(ratchet, Ratchet) and {*names} & {*GEOMETRY}:
+        least = LEAST_FLAT * ratchet.spacing
+        return ratchet.replace(flat=least) if ratchet.flat < least else ratchet
+    return ratchet
+
+
+def neighbours(ratchet: Model, name: str) -> list[Neighbour]:
+    """One on each side, as far as those exist."""
+    value, found = getattr(ratchet, name), []
+    if not value and name in SINGULAR:
+        return []
+    usual = {
+        "load": ratchet.traits.energy_scale / ratchet.spacing,
+        "flat": ratchet.spacing,
+        "vane_cold_damping": ratchet.vane_damping,
+    }
+    size = max(abs(value), usual.get(name, 0.0) / 10) or 1.0
+    for step in (STEP * size, -STEP * size):
+        changes = {name: value + step}
+        # A pawl that is dragged along moves by the same share of a period.
+        if name == "spacing" and (shift := vars(ratchet).get("pawl_shift")):
+            changes["pawl_shift"] = shift * (1 + step / value)
+        with contextlib.suppress(ValueError):
+            found.append(Neighbour(ratchet.replace(**changes), step))
+    return found
