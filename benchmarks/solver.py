@@ -19,8 +19,8 @@ from hard import random_potentials, random_ratchets
 
 import fsr_rs as fsr
 
-# The rule and the grids were chosen on seed 0.
-SEED = 1
+# The rule and the grids were chosen on the seeds below these.
+SEEDS = {"real": 1, "fast": 1, "soft": 2}
 PRECISIONS, FINER = (0.1, 0.02, 0.005), 0.001
 ERRORS, MOST_WRONG = 4, 0.01
 RUN = {"threads": 1, "progress": False}
@@ -61,7 +61,7 @@ def by_trajectories(ratchet, seed: int, integrator: str) -> dict | None:
 
 def kept_trajectories(kind: str, number: int, ratchet, integrator: str) -> dict | None:
     KEPT.mkdir(parents=True, exist_ok=True)
-    if not (path := KEPT / f"{kind}-{SEED}-{number}.json").exists():
+    if not (path := KEPT / f"{kind}-{SEEDS[kind]}-{number}.json").exists():
         path.write_text(json.dumps(by_trajectories(ratchet, number, integrator)))
     return json.loads(path.read_text())
 
@@ -88,7 +88,7 @@ def worst_distance(row: dict, truth: dict) -> float | None:
 
 def rows_of(kind: str, count: int | None):
     draw, usual, integrator, target = KINDS[kind]
-    for number, ratchet in enumerate(draw(count or usual, SEED)):
+    for number, ratchet in enumerate(draw(count or usual, SEEDS[kind])):
         with tempfile.TemporaryDirectory() as grids:
 
             def solved(precision: float, ratchet=ratchet, grids=grids) -> dict:

@@ -65,6 +65,9 @@ class Refiner(Generic[Found]):
         found = grid_size(self.equation, grid)
         return found.seconds if isinstance(found, Size) else 0.0
 
+    def _fits(self, grid: Resolution) -> bool:
+        return self._seconds(grid) > 0
+
     def end(self, why: str | None) -> None:
         self.stencil, self.why = None, why
 
@@ -76,7 +79,11 @@ class Refiner(Generic[Found]):
                 self.answers[grid] = outcome
         while (stencil := self.stencil) and not self.wanted:
             self._used |= {grid: self._seconds(grid) for grid in stencil.grids}
-            self.best = self.read(stencil, self.answers)
+            reading = self.read(stencil, self.answers)
+            if reading.error <= self.precision and (fresh := stencil.renewed(self._fits)) != stencil:
+                self.stencil = fresh
+                continue
+            self.best = reading
             self.history.append((self.spent, self.best.error))
             errors = stencil.by_direction(self.best.shifts)
             if self.converged:
@@ -85,7 +92,7 @@ class Refiner(Generic[Found]):
                 self.end("the grid was as fine as is of use")
             elif np.isnan([error for _, error in self.history[-2:]]).sum() > 1:
                 self.end("the grids gave no value")
-            elif finer := stencil.refined(errors, lambda grid: self._seconds(grid) > 0):
+            elif finer := stencil.refined(errors, self._fits):
                 self.stencil = finer
             else:
                 self.end(Unsolved.TooLarge.value)

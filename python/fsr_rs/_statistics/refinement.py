@@ -18,6 +18,8 @@ from .._tables.columns import Array
 COARSER_SHARE = 0.25
 # A direction with under this share of the worst one's variance keeps the change that it had.
 MINOR_SHARE = 0.15
+# No answer rests on a change that was measured more than this many steps away.
+FARTHEST = 1
 
 
 class Change(NamedTuple):
@@ -80,6 +82,15 @@ class Stencil:
         """The error that each direction holds, from the shifts of one number."""
         count = len(self.base)
         return np.asarray(np.hypot(shifts[:count], shifts[count : 2 * count]))
+
+    def renewed(self, fits: Callable[[Resolution], bool]) -> "Stencil":
+        """With the changes that were left far behind measured here, where their grids fit."""
+        finer = list(self.finer)
+        for direction, (coarse, fine) in enumerate(self.finer):
+            change = Change.above(self.base, direction, self.base[direction])
+            if coarse != fine and sum(self.base) - sum(coarse) > FARTHEST and fits(change.fine):
+                finer[direction] = change
+        return dataclasses.replace(self, finer=tuple(finer))
 
     def refined(self, errors: Array, fits: Callable[[Resolution], bool]) -> "Stencil | None":
         """One step on in the direction with the most error. None if its grids do not fit."""

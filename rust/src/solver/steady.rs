@@ -55,7 +55,8 @@ impl<'a> Steady<'a> {
             return None;
         }
         let factors = Factors { solve: self.factors.solve.clone(), response: Vec::new() };
-        let mut nearby = Steady { equation, factors, density: Vec::new(), borrower: Some(equation.operator()) };
+        let mut nearby =
+            Steady { equation, factors, density: Vec::new(), borrower: Some(equation.operator()) };
         let mut density = Mat::from_fn(self.density.len(), 1, |row, _| self.density[row]);
         nearby.refine(&mut density, &Mat::zeros(self.density.len(), 1));
         nearby.density = normalized(equation, density.col_as_slice(0)).ok()?;
@@ -68,7 +69,11 @@ impl<'a> Steady<'a> {
         for _ in 0..MOST_REFINEMENTS {
             let mut defects = sources.clone();
             for column in 0..sources.ncols() {
-                add_scaled(defects.col_as_slice_mut(column), -1.0, &operator(solutions.col_as_slice(column)));
+                add_scaled(
+                    defects.col_as_slice_mut(column),
+                    -1.0,
+                    &operator(solutions.col_as_slice(column)),
+                );
             }
             (self.factors.solve)(&mut defects);
             *solutions += &defects;

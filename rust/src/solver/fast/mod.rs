@@ -21,7 +21,9 @@ use faer::sparse::SparseColMat;
 
 use super::steady::normalized;
 use super::{Direction, Problem, Scales, add_scaled, dot};
-use super::{Equation, Factors, Operator, Order, Point, Rates, Size, Stop, Tilt, Tilting, Unsolved};
+use super::{
+    Equation, Factors, Operator, Order, Point, Rates, Size, Stop, Tilt, Tilting, Unsolved,
+};
 use crate::model::ratchet::Ratchet;
 use cell::{Cell, Local};
 use elements::{Elements, Form, Hops};

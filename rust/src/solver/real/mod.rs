@@ -24,7 +24,9 @@ use std::rc::Rc;
 use faer::prelude::*;
 
 use super::{Direction, Problem, Scales, add_scaled, dot};
-use super::{Equation, Factors, Operator, Order, Point, Rates, Size, Stop, Tilt, Tilting, Unsolved};
+use super::{
+    Equation, Factors, Operator, Order, Point, Rates, Size, Stop, Tilt, Tilting, Unsolved,
+};
 use crate::model::ratchet::Ratchet;
 use borders::{Borders, Side};
 use condensed::{Channel, Condensed, Kronecker, assembled};

@@ -20,7 +20,9 @@ use std::sync::Arc;
 
 use faer::prelude::*;
 
-use super::{Direction, Equation, Factors, Operator, Order, Point, Problem, Rates, Scales, Size, Stop};
+use super::{
+    Direction, Equation, Factors, Operator, Order, Point, Problem, Rates, Scales, Size, Stop,
+};
 use super::{Tilt, Tilting, Unsolved, add_scaled, degree_at, dot};
 use crate::model::soft::valley::{Valley, evenly};
 use crate::model::soft::{Body, PAWL, SoftRatchet, VANES};
@@ -65,13 +67,21 @@ pub struct SoftProblem {
 
 impl SoftProblem {
     fn resolution(&self, steps: &[usize]) -> Resolution {
-        let degree = |body: usize| match self.ratchet.bodies.each[body].mass {
-            0.0 => 0,
-            _ => 2 * degree_at(steps[2 + body], 1),
+        // The series in a velocity may converge slowly, and then only a long step shows how much is
+        // left. Along the levels that is cheap.
+        let even = |least: f64, ratio: f64, step: usize| {
+            2 * (least * ratio.powi(step.min(20) as i32)).round() as usize
         };
+        let bodies = &self.ratchet.bodies.each;
+        let degree =
+            |body: usize| match (bodies[body].mass, body == PAWL && bodies[VANES].mass > 0.0) {
+                (0.0, _) => 0,
+                (_, true) => even(1.0, 1.7, steps[2 + body]),
+                (_, false) => even(3.0, 2.0, steps[2 + body]),
+            };
         Resolution {
             offsets: 2 * degree_at(steps[0], 3) + 1,
-            heights: 2 * degree_at(steps[1], 1),
+            heights: even(2.0, 1.5, steps[1]),
             velocities: [VANES, PAWL].map(degree),
         }
     }
@@ -101,7 +111,7 @@ impl Problem for SoftProblem {
         vec![
             Direction { name: "offsets", first: enough.unwrap_or(1), last: None },
             Direction { name: "heights", first: 1, last: None },
-            velocity("vanes", VANES, 2),
+            velocity("vanes", VANES, 1),
             velocity("pawl", PAWL, 0),
         ]
     }
