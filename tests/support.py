@@ -29,6 +29,7 @@ BRISK = fsr.Ratchet(load=0.3, stiffness=5, pawl_mass=0.3)
 IDEAL = fsr.Ratchet(pawl_mass=0, pawl_damping=0)
 posix = pytest.mark.skipif(sys.platform == "win32", reason="this needs POSIX signals or terminals")
 SOFT = IDEAL.replace(stiffness=4)
+CHANNEL = fsr.SoftRatchet("k/2 * y^2 * (2 + sin(2*pi*x) + sin(4*pi*x)/4)", k=10)
 BOTH = ("forward_rate", "backward_rate")
 
 

@@ -172,7 +172,7 @@ def test_a_refrigerators_panels_show_its_cooling():
 
 
 def test_every_chart_takes_a_size_and_labels():
-    for name in set(fsr.plot.__all__) - {"save"}:
+    for name in set(fsr.plot.__all__) - {"save", "figure"}:
         assert {"width", "height", "labels"} <= set(
             inspect.signature(getattr(fsr.plot, name)).parameters
         )

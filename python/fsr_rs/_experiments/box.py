@@ -65,11 +65,15 @@ class Box:
         longest = self.bounds.get("spacing", (0, self.ratchet.spacing))[1]
         return 1 - least_spacing(self.ratchet, self.fields(point)) / longest - LEAST_FLAT
 
+    def is_stretched(self, point: Array) -> bool:
+        fields = self.fields(point)
+        return self.stretches and fields.get("spacing") == least_spacing(self.ratchet, fields)
+
     def with_a_flat(self, point: Array) -> Array | None:
         """A point like this one but with a short flat, if its spacing has been stretched."""
-        fields = self.fields(point)
-        if fields.get("spacing") != least_spacing(self.ratchet, fields):
+        if not self.is_stretched(point):
             return None
+        fields = self.fields(point)
         moved, axis = point.copy(), list(self.bounds).index("spacing")
         while moved[axis] < 1 and self.fields(moved)["spacing"] == fields["spacing"]:
             moved[axis] += SHORT_FLAT

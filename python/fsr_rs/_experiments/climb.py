@@ -181,17 +181,23 @@ class Climb(Search):
     def _judge(
         self, row: Row, place: Array, spread: Array, doubts: list[str], at_edge: bool
     ) -> None:
+        if self.box.is_stretched(place):
+            spread = np.where(np.array([*self.box.bounds]) == "spacing", 0.0, spread)
         low, high = (self.box.fields(place + side * spread) for side in (-1, 1))
         at_end = np.minimum(place, 1 - place) <= spread + 1e-6
         ends = list(itertools.compress(self.box.bounds, at_end))
+        if self.box.is_stretched(place) and row["spacing"] < self.box.bounds["spacing"][1]:
+            # It is the tooth that sets this spacing, and no bound.
+            ends = [name for name in ends if name != "spacing"]
         self.winner = row | {f"{name}_se": (high[name] - low[name]) / 2 for name in low}
         self.winner["on_bounds"], self.doubts = ",".join(ends), list(doubts)
         error = row["objective_se"] / (abs(row["objective"]) or math.nan)
         self.winner["converged"] = bool(row["converged"] and error <= self.finest)
         if not self.winner["converged"] and not any("not converged" in each for each in doubts):
+            remedy = "ask for less" if self.finalists is None else "raise max_seconds"
             self.doubts.append(
-                f"not converged: the objective is known only to {error:.2g} of itself; "
-                f"{'ask for less' if self.finalists is None else 'raise max_seconds'}, or narrow the bounds"
+                f"not converged: the objective is known only to {error:.2g} of itself; {remedy}, "
+                "or narrow the bounds"
             )
         if ends:
             self.doubts.append(f"the best lies on a bound of {', '.join(ends)}; widen it")

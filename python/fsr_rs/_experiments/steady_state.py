@@ -54,7 +54,8 @@ def steady_state(
     given = {name: value for name, value in locals().items() if value is not None}
     ratchet, settings = one_ratchet(ratchet), Settings.of(given | {"method": "solve"})
     if lack := unsolvable(ratchet, settings):
-        raise ValueError(f"steady_state solves an equation that needs {lack}; use distributions")
+        remedy = "leave the integrator out" if "integrator" in lack else "use distributions"
+        raise ValueError(f"steady_state solves an equation that needs {lack}; {remedy}")
     check([ratchet], settings)
     task = Task(State(ratchet), settings)
     equation = task.equation

@@ -80,7 +80,10 @@ class Refiner(Generic[Found]):
         while (stencil := self.stencil) and not self.wanted:
             self._used |= {grid: self._seconds(grid) for grid in stencil.grids}
             reading = self.read(stencil, self.answers)
-            if reading.error <= self.precision and (fresh := stencil.renewed(self._fits)) != stencil:
+            if (
+                reading.error <= self.precision
+                and (fresh := stencil.renewed(self._fits)) != stencil
+            ):
                 self.stencil = fresh
                 continue
             self.best = reading

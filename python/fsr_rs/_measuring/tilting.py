@@ -27,7 +27,7 @@ from .task import Task, Work
 # What the core's iterations leave, as a share of a curve's scale.
 ITERATION_ERROR = 1e-5
 # The default tilts have this many steps between the symmetry's ends, and this many beyond each.
-INNER_STEPS, OUTER_STEPS = 32, 4
+INNER_STEPS, OUTER_STEPS = 24, 4
 # They go at most these shares of the way to where θ ends: the inner ones, and then the others.
 INNER_ROOM, OUTER_ROOM = 0.8, 0.5
 EFFICIENCIES = 41
@@ -217,12 +217,15 @@ class CumulantFunction(Curve):
     def _spread(self, *span: float) -> Array:
         room = 1.0 if self.quantity == "entropy" else INNER_ROOM
         low, high = (float(f"{n:.6g}") for n in np.clip(span, *np.multiply(self.ends, room)))
+        # The mean lies at the tilt zero, and what is beyond it is half of the picture.
+        counts = [
+            OUTER_STEPS * (2 + bool(other) - bool(own)) for own, other in ((low, high), (high, low))
+        ]
+        counts = [2 * OUTER_STEPS] * 2 if self.quantity == "entropy" else counts
         outer = [
-            edge + np.arange(1, OUTER_STEPS + 1) * math.copysign(step, end)
-            for edge, end in zip((low, high), self.ends, strict=True)
-            for step in [
-                min((high - low) / INNER_STEPS, OUTER_ROOM * abs(end - edge) / OUTER_STEPS)
-            ]
+            edge + np.arange(1, count + 1) * math.copysign(step, end)
+            for edge, end, count in zip((low, high), self.ends, counts, strict=True)
+            for step in [min((high - low) / INNER_STEPS, OUTER_ROOM * abs(end - edge) / count)]
         ]
         return np.unique([*outer[0], *np.linspace(low, high, INNER_STEPS + 1), *outer[1]])
 

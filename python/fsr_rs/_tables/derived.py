@@ -4,6 +4,9 @@ import polars as pl
 
 BARRIER = pl.col("stiffness") * pl.col("height") ** 2 / 2
 CARNOT = 1 - pl.col("cold_temperature") / pl.col("hot_temperature")
+_TEMPERATURES = ("hot_temperature", "cold_temperature")
+# Carnot's bound, whichever bath is the hotter.
+BOUND = 1 - pl.min_horizontal(_TEMPERATURES) / pl.max_horizontal(_TEMPERATURES)
 MASS_RATIO = pl.col("pawl_mass") / pl.col("vane_mass")
 REDUCED_BARRIER = BARRIER / pl.col("cold_temperature")
 CLIMB = (BARRIER + pl.col("load") * pl.col("spacing")) / pl.col("hot_temperature")
@@ -12,17 +15,16 @@ CLIMB = (BARRIER + pl.col("load") * pl.col("spacing")) / pl.col("hot_temperature
 def with_efficiencies(rates: pl.DataFrame) -> pl.DataFrame:
     """Adds an engine's `engine_efficiency` and `share_of_carnot` to a table that has neither, as
     those of the theory and of releases before 0.3. By the first law they follow from W/Q1."""
-    if "engine_efficiency" in rates.columns or "efficiency" not in rates.columns:
+    if "engine_efficiency" in rates.columns or not {"efficiency", "power"} <= {*rates.columns}:
         return rates
-    ratio, temperatures = pl.col("efficiency"), ("hot_temperature", "cold_temperature")
+    ratio = pl.col("efficiency")
     heat = pl.when(pl.col("power") > 0).then(pl.when(CARNOT > 0).then(1.0).otherwise(ratio - 1))
     found = {"": ratio / heat}
     if "efficiency_se" in rates.columns:
         found["_se"] = pl.col("efficiency_se") / heat**2
-    bound = 1 - pl.min_horizontal(temperatures) / pl.max_horizontal(temperatures)
     return rates.with_columns(
         **{f"engine_efficiency{end}": value for end, value in found.items()},
-        **{f"share_of_carnot{end}": value / bound for end, value in found.items()},
+        **{f"share_of_carnot{end}": value / BOUND for end, value in found.items()},
     )
 
 

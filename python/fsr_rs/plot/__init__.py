@@ -13,10 +13,13 @@ from ._barriers import (
     tradeoff,
 )
 from ._deviations import rate_function
+from ._figure import figure
 from ._fluctuations import search, uncertainty, work_and_heat
 from ._inside import distributions, mechanism
-from ._maps import heat_map, phase_space
+from ._landscape import phase_space, potential
+from ._maps import heat_map
 from ._rates import collision_heat, engine_curves, rates, two_baths
+from ._sensitivities import sensitivities
 from ._style import save
 
 __all__ = [
@@ -26,16 +29,19 @@ __all__ = [
     "collision_heat",
     "distributions",
     "engine_curves",
+    "figure",
     "frontier",
     "heat_map",
     "irreversibility",
     "mechanism",
     "phase_space",
+    "potential",
     "rate_function",
     "rates",
     "required_pawl",
     "save",
     "search",
+    "sensitivities",
     "tradeoff",
     "two_baths",
     "uncertainty",

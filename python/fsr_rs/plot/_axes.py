@@ -2,7 +2,8 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping
+import textwrap
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import altair as alt
@@ -45,6 +46,10 @@ TITLES = {
     "hot_heat": "Hot heat Q₁",
     "entropy": "Entropy of the baths",
     "offset": "Offset of the vanes s",
+    "scaled_power": "Scaled power",
+    "carnot_efficiency": "Carnot's efficiency ηᴄ",
+    "energy": "Potential U",
+    "x": "Position of the vanes x",
     "y": "Height of the pawl y",
     "v": "Velocity of the vanes v",
     "u": "Velocity of the pawl u",
@@ -56,11 +61,14 @@ TICK_PIXELS = 38
 MOST_PIXELS = 10_000
 # These have the subscripts, which the usual Arial lacks.
 FONT = "DejaVu Sans, Segoe UI, Helvetica Neue, sans-serif"
+FONT_SIZE = 12
+# A title may have a letter for each this many pixels of its axis.
+LETTER_PIXELS = 5.6
 FONTS: dict[str, Any] = {
     "titleFont": FONT,
     "labelFont": FONT,
     "titleFontWeight": "normal",
-    "titleFontSize": 12,
+    "titleFontSize": FONT_SIZE,
     "labelFontSize": 11,
 }
 # Numbers between these powers of ten are written out.
@@ -93,8 +101,8 @@ class Layout:
 
     def title(self, name: str, usual: str | None = None) -> str:
         self.used.add(name)
-        usual = usual or TITLES.get(name, name.replace("_", " ").capitalize())
-        return self.labels.get(name, usual)
+        plain = name.replace("_", " ").capitalize() if name in TYPES else name
+        return self.labels.get(name, usual or TITLES.get(name, plain))
 
     def check_labels(self) -> None:
         """Once all is drawn. A label for a column that this chart lacks may be for another."""
@@ -132,20 +140,37 @@ def _ticks(low: float, high: float, log: bool, count: int) -> tuple[dict[float, 
     return {v: f"{v / 10.0**unit:g}" for v in values}, f" (×{_power(unit)})" * bool(unit)
 
 
-def named_ticks(label: str, ticks: Mapping[float, str]) -> dict[str, Any]:
+def wrapped(title: str | Sequence[str], pixels: float) -> str | list[str]:
+    """On as many lines as it needs, since the end of a title holds its axis's scale."""
+    text = title if isinstance(title, str) else " ".join(title)
+    lines = textwrap.wrap(text, max(int(pixels / LETTER_PIXELS), 12), break_long_words=False)
+    return lines if len(lines) > 1 else text
+
+
+def bar_padding(title: str | list[str]) -> float:
+    """Between a colour bar and its title, whose further lines run towards it."""
+    return 5 + (0 if isinstance(title, str) else len(title) - 1) * (FONT_SIZE + 2)
+
+
+def named_ticks(label: str, ticks: Mapping[float, str], pixels: float) -> dict[str, Any]:
     cases = (f"datum.value == {v!r} ? '{text.replace('-', '−')}' : " for v, text in ticks.items())
-    return {"title": label, "values": list(ticks), "labelExpr": "".join(cases) + "''", **FONTS}
+    title, labels = wrapped(label, pixels), "".join(cases) + "''"
+    return {"title": title, "values": list(ticks), "labelExpr": labels, **FONTS}
 
 
 def guide(
     label: str, low: float, high: float, log: bool, pixels: float, zero: bool = False
 ) -> dict[str, Any]:
     """The title and the ticks of an axis or a colour bar over this range, and at `zero` too."""
-    count = min(max(int(pixels / TICK_PIXELS), 3), TICKS)
-    ticks, unit = _ticks(float(low), float(high), log, count)
+    least = min(max(int(pixels / TICK_PIXELS), 3), TICKS)
+    # One tick gives no scale.
+    for count in range(least, 3 * least):
+        ticks, unit = _ticks(float(low), float(high), log, count)
+        if sum(low <= value <= high for value in ticks) > (low < high):
+            break
     if zero:
         ticks = {0.0: "0"} | {value: text for value, text in ticks.items() if value > 0.9 * low}
-    return named_ticks(label + unit, ticks)
+    return named_ticks(label + unit, ticks, pixels)
 
 
 def axis(ticks: Mapping[str, Any]) -> alt.Axis:

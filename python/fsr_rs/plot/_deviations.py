@@ -4,12 +4,12 @@ import altair as alt
 import polars as pl
 
 from .._tables import frames
-from .._tables.columns import FIELDS
 from .._tables.derived import CARNOT
 from .._tables.text import varying_fields
 from ._axes import Labels, Layout
 from ._panel import Panel
-from ._style import ALONE, labelled
+from ._series import labelled, swept_table, varying_settings
+from ._style import ALONE
 
 TOTALS = {
     "hops": "Net hops",
@@ -30,10 +30,10 @@ def rate_function(
     labels: Labels = None,
 ) -> alt.LayerChart:
     """The table of `large_deviations` or `efficiency_deviations`, beside the Gaussian of the same
-    means and variances. Swept fields give the colours."""
+    means and variances. Whatever differs between rows gives the colours."""
     layout, source = Layout.of(locals(), ALONE), "large_deviations or efficiency_deviations"
-    table = frames.require(table, (*FIELDS, "rate_function", "gaussian_rate_function"), source)
-    x, title, swept = "efficiency", None, varying_fields(table)
+    table = swept_table(table, source, ("rate_function", "gaussian_rate_function"))
+    x, title, swept = "efficiency", None, varying_fields(table) + varying_settings(table)
     if "quantity" in table.columns:
         if table["quantity"].n_unique() > 1:
             raise ValueError("the table has several quantities, in unlike units; filter it to one")
@@ -44,7 +44,6 @@ def rate_function(
     low = pl.col("gaussian_rate_function") <= HIGHEST_GAUSSIAN * pl.max("rate_function")
     gaussian = table.with_columns(converged=low)
     panel.curve(gaussian, "Gaussian", "gaussian_rate_function")
-    carnot = table.select(CARNOT).to_series().unique()
-    if x == "efficiency" and len(carnot) == 1 and carnot.is_finite().all():
-        panel.carnot(carnot[0], upright=True)
+    if x == "efficiency":
+        panel.carnot(CARNOT, table, upright=True)
     return panel.alone(layout)

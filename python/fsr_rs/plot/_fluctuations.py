@@ -8,15 +8,12 @@ import polars as pl
 
 from .._base import checks
 from .._tables import frames
-from .._tables.columns import FIELDS
 from .._tables.text import varying_fields
 from ._axes import Labels, Layout
 from ._panel import Panel, side_by_side
 from ._rates import swept_axes
-from ._style import (
-    ALONE,
-    PANEL,
-)
+from ._series import labelled, swept_table, varying_settings
+from ._style import ALONE, PANEL
 
 BOUND = "The bound without inertia"
 
@@ -32,8 +29,8 @@ def uncertainty(
 ) -> alt.LayerChart:
     """The uncertainty product against the field `x` that was swept, beside the line at 2."""
     layout = Layout.of(locals(), ALONE)
-    table = frames.require(fluctuations, (*FIELDS, "uncertainty_product"), "fluctuations")
-    table, x, log_x, series, others = swept_axes(table, x, log_x)
+    table = swept_table(fluctuations, "fluctuations", ["uncertainty_product"])
+    x, log_x, (table, series, others) = swept_axes(table, x, log_x)
     panel = Panel(x, "uncertainty_product", series, others, log_x, log_y=True)
     return panel.points(table, joined=True).level(2, BOUND).alone(layout)
 
@@ -48,8 +45,8 @@ def work_and_heat(
 ) -> alt.ConcatChart:
     """The distributions of work, hot heat and the baths' entropy over `simulate`'s duration."""
     layout = Layout.of(locals(), PANEL)
-    table = frames.require(runs, (*FIELDS, "duration", "work", "hot_heat", "cold_heat"), "simulate")
-    bins, swept = checks.count("bins", bins, 1000), varying_fields(table)
+    table = swept_table(runs, "simulate", ("duration", "work", "hot_heat", "cold_heat"))
+    bins, swept = checks.count("bins", bins, 1000), varying_fields(table) + varying_settings(table)
     names = ["work", "hot_heat"]
     if ((table["hot_temperature"] > 0) & (table["cold_temperature"] > 0)).all():
         entropy = pl.col("cold_heat") / pl.col("cold_temperature") - pl.col("hot_heat") / pl.col(
@@ -57,14 +54,13 @@ def work_and_heat(
         )
         table, names = table.with_columns(entropy=entropy), [*names, "entropy"]
     swept += ["duration"] * (table["duration"].n_unique() > 1 or not swept)
-    groups = table.partition_by(swept, as_dict=True)
-    series = [", ".join(f"{value:g}" for value in key) for key in groups]
+    table, series = labelled(table, swept)
     panels = []
     for name in names:
         edges = np.histogram_bin_edges(table[name].to_numpy(), bins)
         panel = Panel(name, "density", series, swept, log_y=True)
         parts = []
-        for label, group in zip(series, groups.values(), strict=True):
+        for label, group in zip(series, table.partition_by("series"), strict=True):
             counts = np.histogram(group[name].to_numpy(), edges)[0]
             unit, middles = group.height * np.diff(edges), (edges[1:] + edges[:-1]) / 2
             part = pl.DataFrame(
@@ -95,7 +91,7 @@ def search(
 ) -> alt.ConcatChart:
     """The objective against each field that `optimize(..., trials=True)` varied."""
     layout = Layout.of(locals(), PANEL)
-    table = frames.require(trials, (*FIELDS, "objective", "round"), "optimize")
+    table = frames.require_fields(trials, ("objective", "round"), "optimize")
     series = ["Tried", "The best, measured again"]
     # A trial needs only to be rough.
     table = (
@@ -109,7 +105,7 @@ def search(
     )
     best = table.select(pl.col("objective").max()).item() or 0.0
     panels = []
-    for name in varying_fields(table) or ["load"]:
+    for name in [n for n in varying_fields(table) if n != "potential"] or ["load"]:
         least, most = table.select(a=pl.min(name), b=pl.max(name)).row(0)
         panel = Panel(name, "objective", series, log_x=0 < 10 * least <= most)
         panel.y_title = _objective(table, layout)

@@ -13,8 +13,10 @@ from .._model.ratchet import Ratchet
 from .._model.sweeps import one_ratchet, with_teeth
 from .._tables import frames
 from .._tables.columns import VARIABLES
+from .._tables.text import as_text, varying_fields
 from ._axes import FONTS, Labels, Layout
 from ._panel import Panel, side_by_side
+from ._series import varying_settings
 from ._style import (
     COLOURS,
     FAINT,
@@ -37,10 +39,11 @@ def distributions(
     height: float | None = None,
     labels: Labels = None,
 ) -> alt.ConcatChart:
-    """Fig. 4a to d: measured densities over the equilibrium ones, with a column for each `load`."""
+    """Fig. 4a to d: measured densities over the equilibrium ones, with a column for each ratchet."""
     layout = Layout.of(locals(), PANEL)
     table = frames.require(table, ("variable", "low", "high", "density"), "distributions")
-    groups = table.partition_by("load") if "load" in table.columns else [table]
+    swept = varying_fields(table) + varying_settings(table)
+    groups = table.partition_by(swept) if swept else [table]
     panels: list[Panel] = []
     usual = [name for name in ("offset", "y") if name in table["variable"]]
     for variable in variables or usual:
@@ -52,9 +55,10 @@ def distributions(
                     f"the table has no {variable!r}, as its model has none; choose other variables"
                 )
             own = own.with_columns(((pl.col("low") + pl.col("high")) / 2).alias(variable))
-            load = f"F = {group['load'][0]:g}" if "load" in table.columns else ""
             panel = Panel(variable, "density", SERIES, log_y=log)
-            panel.heading = load
+            panel.heading = ", ".join(
+                f"{'F' if name == 'load' else name} = {as_text(group[name][0])}" for name in swept
+            )
             if log:
                 own = own.filter(pl.col("density") > 0)
                 panel.y_floor = own.select(pl.col("density").min() / 10).item()

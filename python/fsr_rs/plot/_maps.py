@@ -1,6 +1,5 @@
-"""Charts over a plane: a column over two swept fields, and the density in phase space."""
+"""The map of a column over two swept fields."""
 
-import math
 from typing import Any
 
 import altair as alt
@@ -10,13 +9,16 @@ import polars as pl
 from .._base import checks
 from .._base.errors import warn
 from .._tables import frames
-from .._tables.columns import EFFICIENCIES, FIELDS
+from .._tables.columns import EFFICIENCIES
 from .._tables.text import varying_fields, with_error
-from ._axes import Labels, Layout, guide
+from ._axes import Labels, Layout, bar_padding, guide
 from ._plane import Plane
-from ._style import DASHES, INK, LEGEND, UNKNOWN, chart, rings, swept_table
+from ._series import swept_table, varying_settings
+from ._style import DASHES, INK, LEGEND, UNKNOWN, chart, rings
 
 SIZE = (400, 320)
+# A colour bar has this many pixels, if its panel has.
+LEAST_BAR = 200
 NULL_COLOUR, PLAIN_COLOUR = "#bdbdbd", "#6fb3d9"
 PHASES = {
     "engine": "#E69F00",
@@ -31,26 +33,24 @@ WIDE_RANGE = 300
 ERRORS = 3.0
 # A regime is named on the map if it has this share of the cells.
 LEAST_NAMED = 0.01
-# The phase space shows this many decades of the density, and has this many arrows along an axis.
-DECADES, ARROWS = 5, 20
-# It is averaged down to this many cells along an axis, which is a few pixels each.
-MOST_CELLS = 100
-ARROW = "M0-1L.45-.1L.12-.25L.12 1L-.12 1L-.12-.25L-.45-.1Z"
 KEY: dict[str, Any] = {"title": None, "orient": "top", **LEGEND}
 
 
-def _shaded(plane: Plane, values: pl.Series, label: str, scheme: str, log: bool) -> Any:
+def shaded(
+    plane: Plane, values: pl.Series, label: str, scheme: str, log: bool, diverging: bool = True
+) -> Any:
     known = values.drop_nulls().to_numpy()
     low, high = float(known.min()), float(known.max())
     scale = alt.Scale(type="log" if log else "linear", scheme=scheme, nice=False)  # type: ignore[arg-type]
-    if low < 0 < high:
+    if diverging and low < 0 < high:
         # Equal sizes on the two sides of zero get equally strong colours.
         low, high = min(low, -high), max(high, -low)
         scale = alt.Scale(scheme="redyellowblue", reverse=True, domainMin=low, domainMax=high)
-    length = 0.7 * plane.layout.height
+    length = min(plane.layout.height, max(0.7 * plane.layout.height, LEAST_BAR))
     bar = guide(label, low, high, log, length)
     bar["values"] = [value for value in bar["values"] if low <= value <= high]
-    legend = alt.Legend(titleOrient="right", titleLimit=2 * length, gradientLength=length, **bar)
+    bar["titlePadding"] = bar_padding(bar["title"])
+    legend = alt.Legend(titleOrient="right", titleLimit=0, gradientLength=length, **bar)
     # If the outline shared the fill's field or a stated domain, Vega would draw the bar as dots.
     cells = plane.cells(values).transform_calculate(outline="datum.value")
     return cells.encode(
@@ -60,7 +60,7 @@ def _shaded(plane: Plane, values: pl.Series, label: str, scheme: str, log: bool)
     )
 
 
-def _named(plane: Plane, names: pl.Series, colours: dict[str, str], **legend: Any) -> Any:
+def named(plane: Plane, names: pl.Series, colours: dict[str, str], **legend: Any) -> Any:
     """Cells of a few plain colours, with their key."""
     colours = {name: colour for name, colour in colours.items() if name in names}
     scale = alt.Scale(domain=list(colours), range=list(colours.values()))
@@ -78,15 +78,13 @@ def _cells(plane: Plane, column: str, log: bool) -> list[Any]:
     table, label, layers = plane.table, plane.layout.title(column), []
     values = table[column]
     if column == "regime":
-        return [_named(plane, values.fill_null(UNKNOWN), PHASES)]
+        return [named(plane, values.fill_null(UNKNOWN), PHASES)]
 
     def called(name: str, where: pl.Series) -> pl.Series:
         return table.select(pl.when(where).then(pl.lit(name))).to_series()
 
     if values.null_count():
-        layers.append(
-            _named(plane, called("No value", values.is_null()), {"No value": NULL_COLOUR})
-        )
+        layers.append(named(plane, called("No value", values.is_null()), {"No value": NULL_COLOUR}))
     if not values.count():
         return layers
     known = values.drop_nulls().to_numpy()
@@ -94,13 +92,13 @@ def _cells(plane: Plane, column: str, log: bool) -> list[Any]:
     if f"{column}_se" in table.columns:
         errors += np.nan_to_num(table[f"{column}_se"].filter(values.is_not_null()).to_numpy())
     if (known - ERRORS * errors).max() > (known + ERRORS * errors).min():
-        return [*layers, _shaded(plane, values, label, "viridis", log)]
+        return [*layers, shaded(plane, values, label, "viridis", log)]
     value, error = known[errors.argmin()], errors.min()
     name = f"{with_error(value, error if error > 1e-9 * abs(value) else None)} in every cell"
     name += ", within errors"
     return [
         *layers,
-        _named(plane, called(name, values.is_not_null()), {name: PLAIN_COLOUR}, title=label),
+        named(plane, called(name, values.is_not_null()), {name: PLAIN_COLOUR}, title=label),
     ]
 
 
@@ -181,9 +179,9 @@ def heat_map(
     column = checks.choice("column", column, drawn)
     swept = [name for name in varying_fields(table) if f"{name}_se" not in table.columns]
     # Sweeps that were joined may share some ratchets.
-    same = [name for name in (*FIELDS, "approximate", "step_scale") if name in table.columns]
+    same = ["load", *(n for n in varying_fields(table) if n != "load"), *varying_settings(table)]
     table = table.unique(same, keep="first", maintain_order=True)
-    if len(swept) != 2 or table.select(swept).is_duplicated().any():
+    if len(swept) != 2 or "potential" in swept or table.select(swept).is_duplicated().any():
         raise ValueError(
             f"a heat map needs a row for each pair of two swept fields, not of {swept}; filter "
             "the table, or use plot.rates"
@@ -198,52 +196,3 @@ def heat_map(
         raise ValueError(f"{column} is not above zero everywhere, so it has no log scale")
     layers = [*_cells(plane, column, log), *_unconverged(plane, column), *_borders(plane)]
     return plane.layered(layers)
-
-
-def phase_space(
-    steady_state: frames.Table,
-    *,
-    width: float | None = None,
-    height: float | None = None,
-    labels: Labels = None,
-) -> alt.LayerChart:
-    """The density of the vanes' offset and velocity, with arrows along its current."""
-    layout, needed = (
-        Layout.of(locals(), SIZE),
-        ("offset", "v", "density", "offset_current", "v_current"),
-    )
-    table = frames.require(steady_state, needed, "steady_state").select(needed)
-    blocks = {
-        f"{name}_block": (pl.col(name).rank("dense") - 1)
-        // math.ceil(table[name].n_unique() / MOST_CELLS)
-        for name in needed[:2]
-    }
-    table = table.with_columns(**blocks).group_by(*blocks).mean().sort(*blocks)
-    table = table.with_columns(pl.col(name).first().over(f"{name}_block") for name in needed[:2])
-    plane, least = Plane(table, "offset", "v", layout), pl.max("density") / 10**DECADES
-    # Arrows point along the current as it appears on the page.
-    across, up = (
-        pl.col(name) * pixels / float(np.ptp(side.edges))
-        for name, pixels, side in zip(
-            needed[3:], (layout.width, layout.height), plane.sides, strict=True
-        )
-    )
-    stride = max(len(plane.sides[0].middles) // ARROWS, 1)
-    chosen = np.all([side.cells % stride == stride // 2 for side in plane.sides], axis=0)
-    arrows = table.filter(pl.Series(chosen) & (pl.col("density") > least)).select(
-        "offset",
-        "v",
-        angle=pl.arctan2(across, up).degrees() % 360,
-        strength=(across**2 + up**2) ** 0.2,
-    )
-    marks = chart(arrows).mark_point(shape=ARROW, fill="black", strokeWidth=0, opacity=0.85)
-    area = layout.width * layout.height / (SIZE[0] * SIZE[1])
-    marks = marks.encode(
-        *plane.position,
-        angle=alt.Angle("angle:Q", scale=None),
-        size=alt.Size("strength:Q", scale=alt.Scale(range=[15 * area, 260 * area]), legend=None),
-    )
-    shown = table.select(pl.max_horizontal("density", least)).to_series()
-    return plane.layered(
-        [_shaded(plane, shown, layout.title("density"), "yelloworangered", True), marks]
-    )

@@ -9,7 +9,8 @@ import polars as pl
 
 from .._base.errors import warn
 from .._tables.columns import REGIME_COLUMNS
-from ._axes import FONT, Layout, axis, guide
+from ._axes import FONT, Layout, axis, guide, wrapped
+from ._series import ORDER, in_series
 from ._style import (
     CARNOT_BOUND,
     CARNOT_COLOUR,
@@ -24,7 +25,12 @@ from ._style import (
     SHAPES,
     UNKNOWN,
     chart,
+    headed,
+    hints,
+    letter,
+    number,
     rings,
+    shades,
 )
 
 # Null in these means that the ratchet is no engine, and hides nothing.
@@ -50,14 +56,6 @@ class Look(NamedTuple):
     """Above the frame, in pixels."""
 
 
-def _shades(count: int) -> list[str]:
-    if count <= len(COLOURS):
-        return COLOURS[:count]
-    # From dark blue to orange, and lighter all the way.
-    shares = [n / (count - 1) for n in range(count)]
-    return [f"rgb({20 + 225 * s:.0f},{40 + 130 * s:.0f},{130 - 90 * s:.0f})" for s in shares]
-
-
 def _look(panels: Sequence["Panel"], layout: Layout) -> Look:
     common: dict[str, Any] = LEGEND | (
         {"orient": "bottom", "direction": "vertical"} if layout.width < NARROW else {}
@@ -65,7 +63,7 @@ def _look(panels: Sequence["Panel"], layout: Layout) -> Look:
     marked = {name for p in panels for layer in p.marks for name in layer.table["series"]}
     series = list(dict.fromkeys([name for p in panels for name in p.series] or [MEASURED]))
     series += sorted(marked - set(series))
-    colours = dict(zip(series, _shades(len(series)), strict=True))
+    colours = dict(zip(series, shades(len(series)), strict=True))
     pairs = (
         table.select("curve", "series").unique(maintain_order=True)
         for p in panels
@@ -76,7 +74,7 @@ def _look(panels: Sequence["Panel"], layout: Layout) -> Look:
     if any(p.bound is not None for p in panels):
         curves, dashes = curves | {CARNOT_BOUND: CARNOT_COLOUR}, [*dashes, CARNOT_DASH]
     names = [name for name in series if name in marked]
-    heading = ", ".join(map(layout.title, panels[0].legend)) or None
+    heading = wrapped(", ".join(map(layout.title, panels[0].legend)), NARROW) or None
 
     def scale(domain: list[str], cycle: Sequence[Any]) -> alt.Scale:
         return alt.Scale(domain=domain, range=[cycle[n % len(cycle)] for n in range(len(domain))])
@@ -112,7 +110,7 @@ def _look(panels: Sequence["Panel"], layout: Layout) -> Look:
         "strokeDash": alt.StrokeDash("curve:N", scale=scale([*curves], dashes), legend=key),
     }
     named = any(p.uprights is not None for p in panels)
-    return Look(colours, points, lines, common, 26 if named else 12)
+    return Look(colours, points, lines, common, 20 if named else 6)
 
 
 class Points(NamedTuple):
@@ -164,6 +162,10 @@ class Panel:
     def _above_floor(self) -> pl.Expr:
         return pl.lit(True) if self.y_floor is None else pl.col(self.y) >= self.y_floor
 
+    def _ordered(self, table: pl.DataFrame) -> pl.DataFrame:
+        order = pl.col(ORDER if ORDER in table.columns else self.x)
+        return table.with_columns(order.rank("ordinal").alias(ORDER)).sort(ORDER)
+
     def points(self, table: pl.DataFrame, joined: bool = False) -> "Panel":
         """Measurements, with bars of one standard error. Those that did not converge are hollow."""
         y, error = pl.col(self.y), f"{self.y}_se"
@@ -171,7 +173,7 @@ class Panel:
         table = table.with_columns(
             **{n: pl.lit(value) for n, value in absent.items() if n not in table.columns}
         )
-        table = table.select(*dict.fromkeys((self.x, self.y, *absent)))
+        table = self._ordered(table).select(*dict.fromkeys((self.x, self.y, *absent, ORDER)))
         table = table.drop_nulls(self.y) if self.y in SOMETIMES else table
         shown = table.filter(self._on_axes).with_columns(
             pl.col("regime").fill_null(UNKNOWN), pl.col("converged").fill_null(True)
@@ -195,8 +197,13 @@ class Panel:
         table = table.with_columns(pl.col(y or self.y).alias(self.y), curve=label, series=own)
         sound = pl.col("converged").fill_null(True) if "converged" in table.columns else True
         shown = self._on_axes & self._above_floor & sound
-        table = table.sort(self.x).with_columns(piece=(~shown).cum_sum().over("curve"))
-        names = dict.fromkeys((self.x, self.y, "series", "curve", "piece"))
+        # Ratchets that differ are never joined, even under one name.
+        lines = in_series(table, self.x, ["curve"]).table
+        table = self._ordered(lines.with_columns(line="series", series=table["series"]))
+        table = table.with_columns(
+            piece=pl.format("{} {}", "line", (~shown).cum_sum().over("line"))
+        )
+        names = dict.fromkeys((self.x, self.y, "series", "curve", "piece", ORDER))
         self.curves.append(table.filter(shown).select(*names))
         return self
 
@@ -205,17 +212,33 @@ class Panel:
         ends = self._range(self.x)
         return self.curve(pl.DataFrame({self.x: ends, self.y: [float(height)] * 2}), name)
 
-    def carnot(self, bound: float | pl.DataFrame, upright: bool = False) -> "Panel":
-        """Carnot's bound, after the data: one value, or a table of `x` and `y`. If it lies far
-        above them, the heading says so instead."""
+    def for_rows(self, table: pl.DataFrame, value: pl.Expr, upright: bool = False) -> pl.DataFrame:
+        """The line of a `value` that each row has, beside those rows alone. One that all share
+        runs across all that has been drawn."""
         along, across = (self.y, self.x) if upright else (self.x, self.y)
-        if not isinstance(bound, pl.DataFrame):
-            bound = pl.DataFrame({along: self._range(along), across: [float(bound)] * 2})
-        heights = bound[across].drop_nulls().to_numpy()
-        most = self.y_limits[1] if self.y_limits else self._range(across)[1]
+        piece = pl.col("series") if "series" in table.columns else pl.lit("")
+        line = self._ordered(table).select(along, ORDER, value.alias(across), piece=piece)
+        line = line.filter(pl.col(along).is_finite(), pl.col(across).is_finite())
+        if line[across].n_unique() == 1:
+            ends = {along: self._range(along), across: float(line[across][0]), ORDER: [0, 1]}
+            return pl.DataFrame(ends | {"piece": ""})
+        level = pl.col(across).n_unique().over("piece") == 1
+        return line.with_columns(
+            pl.when(level).then(pl.col(along).rank()).otherwise(ORDER).alias(ORDER)
+        )
+
+    def carnot(
+        self, bound: float | pl.Expr, table: pl.DataFrame | None = None, upright: bool = False
+    ) -> "Panel":
+        """Carnot's bound, after the data: one value, or an expression for the rows of a table. If
+        it lies far above them, the heading says so instead."""
+        across = self.x if upright else self.y
+        table = pl.DataFrame({self.x: [0.0], self.y: 0.0}) if table is None else table
+        line = self.for_rows(table, pl.lit(1.0) * bound, upright)
+        heights, limits = line[across].to_numpy(), self.x_limits if upright else self.y_limits
+        most = limits[1] if limits else self._range(across)[1]
         if len(heights) and (self.log_y or most >= NEAR_CARNOT * heights.min()):
-            shown = pl.col(across) <= most / NEAR_CARNOT
-            self.bound = bound if self.log_y else bound.filter(shown)
+            self.bound = line if self.log_y else line.filter(pl.col(across) <= most / NEAR_CARNOT)
         elif len(heights):
             value = f" is {heights[0]:.3g}," if heights.min() == heights.max() else " is"
             self.heading += f"{CARNOT_BOUND}{value} off scale"
@@ -248,7 +271,7 @@ class Panel:
         ticks = guide(
             layout.title(self.x, self.x_title), left, right, self.log_x, layout.width, zero
         )
-        return alt.X(f"{self.x}:Q", axis=axis(ticks)).scale(nice=False, zero=False, **scale)
+        return alt.X(number(self.x), axis=axis(ticks)).scale(nice=False, zero=False, **scale)
 
     def _y(self, layout: Layout) -> tuple[alt.Y, alt.Y]:
         """For a value, and for the foot of its bar."""
@@ -264,14 +287,13 @@ class Panel:
             guide(layout.title(self.y, self.y_title), low, high, self.log_y, layout.height)
         )
         y, bar = (
-            alt.Y(f"{name}:Q", axis=ticks).scale(nice=False, **scale)
+            alt.Y(number(name), axis=ticks).scale(nice=False, **scale)
             for name in (self.y, "bar_low")
         )
         return y, bar
 
     def _point_layers(self, look: Look, x: alt.X, y: alt.Y, bar: alt.Y) -> list[Any]:
-        hints = [alt.Tooltip(f"{name}:Q", format=".4~g") for name in (self.x, self.y)]
-        hints.append(alt.Tooltip(f"{self.y}_se:Q", format=".2~g"))
+        tips = hints(self.x, self.y, f"{self.y}_se")
         hue = pl.col("series").replace_strict(look.colours, return_dtype=pl.String)
         colour, clip, layers = alt.Color("hue:N", scale=None), self._clipped, list[Any]()
         for table, joined in self.marks:
@@ -279,15 +301,15 @@ class Panel:
             bars = chart(table).mark_rule(strokeWidth=1.3, clip=clip)
             layers.append(bars.encode(x, bar, colour, y2="bar_high:Q"))
             if joined:
-                pieces = table.sort(self.x).with_columns(
-                    piece=(~pl.col("converged")).cum_sum().over("series")
-                )
+                pieces = table.with_columns(piece=(~pl.col("converged")).cum_sum().over("series"))
                 line = chart(pieces.filter("converged")).mark_line(
                     strokeWidth=1, opacity=0.5, clip=clip
                 )
-                layers.append(line.encode(x, y, colour, detail=["series:N", "piece:N"]))
+                layers.append(
+                    line.encode(x, y, colour, detail=["series:N", "piece:N"], order=number(ORDER))
+                )
             marks = chart(table).mark_point(size=55, opacity=1, strokeWidth=0, clip=clip)
-            layers.append(marks.encode(x, y, tooltip=hints, **look.points))
+            layers.append(marks.encode(x, y, tooltip=tips, **look.points))
             if (rough := table.filter(~pl.col("converged"))).height:
                 key = alt.Legend(
                     title=None,
@@ -297,10 +319,10 @@ class Panel:
                     **look.legend,
                 )
                 hollow = rings(rough, key, size=75, strokeWidth=1.3, clip=clip)
-                layers.append(hollow.encode(x, y, tooltip=hints))
+                layers.append(hollow.encode(x, y, tooltip=tips))
         return layers
 
-    def drawn(self, layout: Layout, look: Look, letter: str = "") -> alt.LayerChart:
+    def drawn(self, layout: Layout, look: Look, name: str = "") -> alt.LayerChart:
         x, (y, bar), clip = self._x(layout), self._y(layout), self._clipped
         (low, high), layers = (
             self.y_limits or self._range(self.y, "bar_low", "bar_high"),
@@ -312,21 +334,19 @@ class Panel:
             )
         if self.uprights is not None:
             base = chart(self.uprights).encode(x=x)
-            names = base.mark_text(y=-7, font=FONT, fontSize=12, color=INK).encode(text="label:N")
+            names = base.mark_text(y=0, dy=-7, font=FONT, fontSize=12, color=INK).encode(
+                text="label:N"
+            )
             layers += [base.mark_rule(color=FAINT, strokeWidth=0.7), names]
         curves = self.curves
         if self.bound is not None:
-            curves = [self.bound.with_columns(curve=pl.lit(CARNOT_BOUND), piece=0), *curves]
+            curves = [self.bound.with_columns(curve=pl.lit(CARNOT_BOUND)), *curves]
         for table in curves:
             line = chart(table).mark_line(strokeWidth=1.6, clip=clip)
-            hints = [alt.Tooltip(f"{name}:Q", format=".4~g") for name in (self.x, self.y)]
-            layers.append(line.encode(x, y, detail="piece:N", tooltip=hints, **look.curves))
+            line = line.encode(detail="piece:N", order=number(ORDER), tooltip=hints(self.x, self.y))
+            layers.append(line.encode(x, y, **look.curves))
         layers += self._point_layers(look, x, y, bar)
-        # A chart's own title would move with whatever sticks out of its frame.
-        if heading := f"{letter} {self.heading}".strip():
-            place: dict[str, Any] = {"x": 0, "y": -look.heading_height, "align": "left"}
-            words = chart(pl.DataFrame({"text": [heading]}))
-            layers.append(words.mark_text(font=FONT, fontSize=12, **place).encode(text="text:N"))
+        layers += headed(f"{name} {self.heading}", look.heading_height, layout.width)
         return alt.LayerChart(layer=layers, width=layout.width, height=layout.height)
 
     def alone(self, layout: Layout) -> alt.LayerChart:
@@ -334,13 +354,8 @@ class Panel:
 
 
 def _drawn(panels: Sequence[Panel], layout: Layout) -> list[alt.LayerChart]:
-    look, letters = (
-        _look(panels, layout),
-        [f"({chr(ord('a') + n % 26)})" for n in range(len(panels))],
-    )
-    drawn = [
-        p.drawn(layout, look, n * (len(panels) > 1)) for p, n in zip(panels, letters, strict=True)
-    ]
+    look = _look(panels, layout)
+    drawn = [each.drawn(layout, look, letter(n, len(panels))) for n, each in enumerate(panels)]
     layout.check_labels()
     if hidden := [f"{panel.hidden} of {panel.y}" for panel in panels if panel.hidden]:
         warn(

@@ -11,7 +11,7 @@ import polars as pl
 
 from .._tables.columns import Array
 from ._axes import TICK_PIXELS, Layout, axis, guide, named_ticks
-from ._style import chart
+from ._style import chart, number
 
 # No cell is narrower than this share of the mean.
 LEAST_CELL = 0.2
@@ -50,9 +50,10 @@ class Side:
                 "range": np.linspace(ends[0], ends[1], len(knots)).tolist(),
             }
             room = TICK_PIXELS if channel is alt.X else TICK_PIXELS / 2
-            named = self.middles[:: 1 + int(len(self.middles) * room / pixels)].tolist()
-            ticks = named_ticks(title, {value: f"{value:.3g}" for value in named})
-        return channel(f"{self.name}:Q", axis=axis(ticks)).scale(nice=False, zero=False, **scale)
+            count = len(self.middles)
+            named = self.middles[:: min(1 + int(count * room / pixels), count - 1)].tolist()
+            ticks = named_ticks(title, {value: f"{value:.3g}" for value in named}, pixels)
+        return channel(number(self.name), axis=axis(ticks)).scale(nice=False, zero=False, **scale)
 
 
 def _paths(links: list[tuple[Any, Any]]) -> Iterator[list[Any]]:
@@ -86,7 +87,7 @@ class Plane:
             corners[side.name] = side.edges[side.cells]
             corners[f"{side.name}_end"] = side.edges[side.cells + 1]
         cells = chart(pl.DataFrame(corners).with_columns(value=values).drop_nulls())
-        x, y = (f"{side.name}_end:Q" for side in self.sides)
+        x, y = (number(f"{side.name}_end") for side in self.sides)
         # An outline in the cell's own colour closes the hairlines between cells.
         return cells.mark_rect(strokeWidth=0.6).encode(*self.position, x2=x, y2=y)
 
@@ -115,7 +116,7 @@ class Plane:
             ]
             pairs = zip(crossings[::2], crossings[1::2], strict=False)
             links += [(first, last) for first, last in pairs if first != last]
-        rows = [(*point, number) for number, path in enumerate(_paths(links)) for point in path]
+        rows = [(*point, place) for place, path in enumerate(_paths(links)) for point in path]
         x, y, paths = np.reshape(rows, (-1, 3)).T
         return pl.DataFrame({across.name: x, up.name: y, "path": paths}).with_row_index("order")
 

@@ -12,20 +12,12 @@ from .._base import checks
 from .._model.paper import CLOSED_ATTEMPT_RATE, PAPERS_EXPONENT
 from .._tables import frames
 from .._tables.columns import FIELDS
-from .._tables.derived import BARRIER, CARNOT, MASS_RATIO, with_efficiencies
+from .._tables.derived import BARRIER, BOUND, CARNOT, MASS_RATIO, with_efficiencies
 from .._tables.text import varying_fields
 from ._axes import Labels, Layout
 from ._panel import Panel, side_by_side
-from ._style import (
-    ALONE,
-    AVERAGED,
-    MEASURED,
-    PANEL,
-    labelled,
-    model_of,
-    scaled,
-    swept_table,
-)
+from ._series import Series, in_series, labelled, swept_fields, swept_table
+from ._style import ALONE, AVERAGED, MEASURED, PANEL, model_of, scaled
 
 THEORY = "The paper's theory"
 USUAL = ("engine_efficiency", "power", "entropy_rate")
@@ -39,32 +31,17 @@ def _is_even(values: pl.Series) -> bool:
     return len(steps) > 2 and bool(steps.max() < 4 * steps.min())
 
 
-def swept_axes(
-    rates: pl.DataFrame, x: str | None, log_x: bool | None
-) -> tuple[pl.DataFrame, str, bool, list[str], list[str]]:
-    """The table with its `series`, the x and its kind of axis, the series, and their fields."""
-    # A field with an error, such as a stall load, is a result and not a sweep.
-    swept = [name for name in varying_fields(rates) if f"{name}_se" not in rates.columns]
-    counts = {name: rates[name].n_unique() for name in swept}
+def swept_axes(rates: pl.DataFrame, x: str | None, log_x: bool | None) -> tuple[str, bool, Series]:
+    """The x, whether its axis is logarithmic, and the series."""
+    numbers = [column.name for column in rates if column.dtype.is_numeric()]
     usual = "hot_temperature" if "load_se" in rates.columns else "load"
-    x = checks.choice(
-        "column", x or max(counts, key=counts.__getitem__, default=usual), rates.columns
-    )
+    x = x or next((name for name in swept_fields(rates) if name in numbers), usual)
+    x = checks.choice("column", x, numbers)
     if log_x is None:
         column = pl.col(x).filter(pl.col(x) != 0)
         least, most = rates.select(a=column.min(), b=column.max()).row(0)
         log_x = least is not None and 0 < 100 * least <= most and not _is_even(rates[x])
-    # A field that moves in step with x would give each point a colour of its own.
-    others = [n for n in counts if n != x and rates.n_unique([x, n]) > rates[x].n_unique()]
-    # Runs of one ratchet at other steps or integrators are other series too.
-    if rates.select(FIELDS).is_duplicated().any():
-        others += [
-            n
-            for n in ("integrator", "step_scale")
-            if n in rates.columns and rates[n].n_unique() > 1
-        ]
-    rates, series = labelled(rates, others)
-    return rates, x, log_x, series, others
+    return x, log_x, in_series(rates, x)
 
 
 def _usual(table: pl.DataFrame) -> Sequence[str]:
@@ -89,18 +66,13 @@ def _with_cooling(table: pl.DataFrame) -> pl.DataFrame:
 
 
 def _draw_bound(panel: Panel, rates: pl.DataFrame) -> None:
-    temperatures = ("hot_temperature", "cold_temperature")
-    carnot = 1 - pl.min_horizontal(temperatures) / pl.max_horizontal(temperatures)
     bounds = {
-        "engine_efficiency": carnot,
-        "coefficient_of_performance": 1 / carnot - 1,
+        "engine_efficiency": BOUND,
+        "coefficient_of_performance": 1 / BOUND - 1,
         "share_of_carnot": pl.lit(1.0),
     }
     if panel.y in bounds and rates[panel.y].count():
-        line = rates.select(panel.x, bounds[panel.y].alias(panel.y)).unique()
-        line = line.filter(pl.col(panel.y).is_finite() & (pl.col(panel.y) > 0))
-        if line[panel.x].is_unique().all():
-            panel.carnot(line)
+        panel.carnot(pl.when(bounds[panel.y] > 0).then(bounds[panel.y]), rates)
 
 
 def _limits(limits: Mapping[str, Any] | None, name: str) -> tuple[float, float] | None:
@@ -124,21 +96,22 @@ def rates(
     labels: Labels = None,
     columns: int = 3,
     limits: Mapping[str, tuple[float, float]] | None = None,
+    curves: Mapping[str, frames.Table] | None = None,
 ) -> alt.ConcatChart:
     """A panel for each quantity against the field `x` that was swept.
 
     It takes the tables of `measure`, `summarize`, `stall` and `fluctuations`. Other swept fields
     give the colours and shapes; with none, the shapes show the regime. `solved` and `theory` are
-    drawn as curves, and `mark` as an upright line. `columns` is the panels in a row, and `limits`
-    fixes the ranges of some columns. Rows that did not converge are hollow. A warning tells of
-    those, and of points that cannot be drawn.
+    drawn as curves, as is each table in `curves` under its name, and `mark` as an upright line.
+    `columns` is the panels in a row, and `limits` fixes the ranges of some columns. Rows that did
+    not converge are hollow. A warning tells of those, and of points that cannot be drawn.
     """
     layout = Layout.of(locals(), PANEL)
     rates = _with_cooling(swept_table(rates))
     if "power" not in rates.columns and "load_se" not in rates.columns:
         frames.require(rates, ["power"], "measure or summarize")
     quantities = [quantities] if isinstance(quantities, str) else quantities or _usual(rates)
-    rates, x, log_x, series, others = swept_axes(rates, x, log_x)
+    x, log_x, (rates, series, others) = swept_axes(rates, x, log_x)
     regimes, panels = "regime" in rates.columns and not series, []
     for name in quantities:
         name = checks.choice("column", name, rates.columns)
@@ -160,6 +133,9 @@ def rates(
                 panel.curve(
                     labelled(table, [n for n in others if n in varying_fields(table)])[0], label
                 )
+        for label, own in (curves or {}).items():
+            if name in (table := frames.require(own, [x], "curves")).columns:
+                panel.curve(table, label)
         panels.append(panel.points(rates, joined=theory is None and solved is None))
         _draw_bound(panel, rates)
     return side_by_side(panels, layout, checks.count("columns", columns, 100))
@@ -188,7 +164,9 @@ def engine_curves(
     special_loads = frames.require(special_loads, ("point", "reduced_load"), "theory.special_loads")
     attempts = closed_attempt_rate * (-BARRIER / pl.col("hot_temperature")).exp()
     unit = attempts * CARNOT * BARRIER / pl.col("cold_temperature")
-    rates, series = labelled(rates.with_columns(mass_ratio=MASS_RATIO), ["mass_ratio"])
+    rates, series, legend = in_series(
+        rates.with_columns(mass_ratio=MASS_RATIO), "reduced_load", ["mass_ratio"]
+    )
     if solved is not None:
         solved = frames.require(solved, (*FIELDS, "reduced_load"), "measure")
         solved = labelled(solved.with_columns(mass_ratio=MASS_RATIO), ["mass_ratio"])[0]
@@ -205,7 +183,7 @@ def engine_curves(
         ("scaled_entropy_rate", "entropy_rate", unit, "Scaled entropy production rate"),
         ("scaled_power", "power", unit * pl.col("hot_temperature"), None),
     ):
-        panel = Panel("reduced_load", name, series, ["mass_ratio"], y_title=label)
+        panel = Panel("reduced_load", name, series, legend, y_title=label)
         for table, called in ((solved, "Solved"), (averaged, AVERAGED), (theory, THEORY)):
             if table is not None:
                 panel.curve(scaled(with_efficiencies(table), name, source, per), called)
@@ -245,7 +223,9 @@ def collision_heat(
         raise ValueError("this chart needs a pawl with mass; add such rows, or use plot.rates")
     ratio = pl.col("mass_ratio")
     factor = (pl.col(name) / ratio**exponent).filter(ratio >= ratio.max() / 101).log().mean().exp()
-    panel = Panel("mass_ratio", name, [MEASURED, *levels], log_x=True, log_y=True).points(rates)
+    rates, series, legend = in_series(rates, "mass_ratio")
+    panel = Panel("mass_ratio", name, [*(series or [MEASURED]), *levels], legend, True, True)
+    panel.points(rates)
     if solved is not None:
         solved = frames.require(solved, (*FIELDS, name), "measure").filter(MASS_RATIO > 0)
         panel.curve(solved.with_columns(mass_ratio=MASS_RATIO), "Solved")
@@ -265,8 +245,7 @@ def two_baths(
     """Efficiency and hot heat against the load, for each damping of the vanes by the cold bath."""
     layout = Layout.of(locals(), PANEL)
     rates = frames.require(rates, (*FIELDS, "efficiency", "power", "hot_heat_rate"), "summarize")
-    rates, series = labelled(with_efficiencies(rates), ["vane_cold_damping"])
-    legend = ["vane_cold_damping"]
+    rates, series, legend = in_series(with_efficiencies(rates), "load", ["vane_cold_damping"])
     panels = [
         Panel("load", "engine_efficiency", series, legend),
         Panel("load", "hot_heat_rate", series, legend),

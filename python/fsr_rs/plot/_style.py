@@ -1,17 +1,13 @@
 """The one look of every chart, and how tables go in and pictures come out."""
 
 import json
-from collections.abc import Sequence
 from typing import Any
 
 import altair as alt
 import polars as pl
 
 from .._base import files
-from .._tables import frames
-from .._tables.columns import FIELDS
-from .._tables.derived import with_efficiencies
-from ._axes import FONTS
+from ._axes import FONT, FONT_SIZE, FONTS, wrapped
 
 # Okabe and Ito's colours, which stay distinct with any colour vision.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
@@ -27,12 +23,34 @@ INK, FAINT = "#333333", "#999999"
 PANEL, ALONE = (270, 230), (380, 270)
 CARNOT_BOUND, CARNOT_COLOUR, CARNOT_DASH = "Carnot's bound", "#777777", [10, 5]
 ALTAIRS_MOST_ROWS = 5000
-LEGEND: dict[str, Any] = {**FONTS, "labelLimit": 320, "titleLimit": 320, "symbolOpacity": 1}
+HEADING = "heading"
+LEGEND: dict[str, Any] = {**FONTS, "labelLimit": 320, "titleLimit": 0, "symbolOpacity": 1}
+
+
+def shades(count: int) -> list[str]:
+    if count <= len(COLOURS):
+        return COLOURS[:count]
+    # From dark blue to orange, and lighter all the way.
+    shares = [n / (count - 1) for n in range(count)]
+    return [f"rgb({20 + 225 * s:.0f},{40 + 130 * s:.0f},{130 - 90 * s:.0f})" for s in shares]
+
+
+def _plain(name: str) -> str:
+    return name if name.isascii() and name.isidentifier() else f"column_{name.encode().hex()}"
+
+
+def number(name: str) -> str:
+    """A column of numbers, for an encoding. Vega would read a name's dots and brackets as code."""
+    return f"{_plain(name)}:Q"
+
+
+def hints(*names: str) -> list[alt.Tooltip]:
+    return [alt.Tooltip(number(name), title=name, format=".4~g") for name in names]
 
 
 def chart(table: pl.DataFrame) -> alt.Chart:
     """A chart of any number of rows. Altair's limit applies to tables, not to plain records."""
-    table = table.drop("seed", strict=False)
+    table = table.drop("seed", strict=False).rename(_plain)
     return alt.Chart(table if table.height <= ALTAIRS_MOST_ROWS else {"values": table.to_dicts()})
 
 
@@ -43,6 +61,25 @@ def rings(table: pl.DataFrame, key: alt.Legend, **look: Any) -> alt.Chart:
     state = alt.Opacity("state:N", scale=alt.Scale(range=[1, 1]), legend=key)
     hollow: alt.Chart = marks.mark_point(fill="white", stroke=INK, **look).encode(state)
     return hollow
+
+
+def letter(place: int, count: int) -> str:
+    return f"({chr(ord('a') + place % 26)})" * (count > 1)
+
+
+def heading(words: str, lift: float, pixels: float) -> dict[str, Any]:
+    """A mark above a frame. A chart's own title would move with whatever sticks out of that."""
+    text = wrapped(words, 0.9 * pixels)
+    rise = 0 if isinstance(text, str) else (len(text) - 1) * (FONT_SIZE + 2)
+    place = {"x": 0, "y": -lift, "dy": -rise, "align": "left", "baseline": "bottom"}
+    look = {"style": HEADING, "font": FONT, "fontSize": FONT_SIZE}
+    return {"type": "text", "text": text, "description": words, **place, **look}
+
+
+def headed(words: str, lift: float, pixels: float) -> list[Any]:
+    """The layer of a panel's heading, if it has one."""
+    mark = alt.MarkDef(**heading(words.strip(), lift, pixels))
+    return [alt.Chart({"values": [{}]}, mark=mark)] if words.strip() else []
 
 
 class InScript(json.JSONEncoder):
@@ -62,23 +99,6 @@ def save(figure: alt.TopLevelMixin, path: files.PathLike) -> None:
         options["json_kwds"] = {"cls": InScript}
     with files.replacing(path) as temporary:
         figure.save(temporary, **options, scale_factor=2 if kind == "png" else 1)
-
-
-def swept_table(table: frames.Table, source: str = "measure") -> pl.DataFrame:
-    """With fields that differ only by rounding made equal, such as 0.1 + 0.2 and 0.3."""
-    frame = with_efficiencies(frames.require(table, FIELDS, source))
-    return frame.with_columns(pl.col(FIELDS).cast(pl.Float64).round_sig_figs(12))
-
-
-def labelled(table: pl.DataFrame, names: Sequence[str]) -> tuple[pl.DataFrame, list[str]]:
-    """The table with a `series` column made of the values of `names`, and its labels in order."""
-    if not names:
-        return table.drop("series", strict=False), []
-    labels = [
-        ", ".join(value if isinstance(value, str) else f"{value:.12g}" for value in row)
-        for row in table.select(names).iter_rows()
-    ]
-    return table.with_columns(series=pl.Series(labels)), list(dict.fromkeys(labels))
 
 
 def model_of(table: pl.DataFrame, usual: str) -> str:

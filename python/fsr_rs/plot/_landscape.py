@@ -1,0 +1,123 @@
+"""Charts over the bodies' own variables: the potential, and the steady density with its current."""
+
+import math
+from typing import Any
+
+import altair as alt
+import numpy as np
+import polars as pl
+
+from .._model.model import Model
+from .._model.sweeps import one_ratchet, sweep
+from .._tables import frames
+from .._tables.columns import Array
+from .._tables.fields import fields_of
+from .._tables.text import varying_fields
+from ._axes import Labels, Layout
+from ._maps import KEY, NULL_COLOUR, SIZE, named, shaded
+from ._plane import Plane
+from ._style import chart
+
+# The phase space shows this many decades of the density, and has this many arrows along an axis.
+DECADES, ARROWS = 5, 20
+# It is averaged down to this many cells along an axis, which is a few pixels each.
+MOST_CELLS = 100
+ARROW = "M0-1L.45-.1L.12-.25L.12 1L-.12 1L-.12-.25L-.45-.1Z"
+# A potential is shown up to this many temperatures above its pass, with so many level lines.
+HEADROOM, LEVELS = 4.5, 7
+
+
+def _energies(plane: Plane, ratchet: Model) -> tuple[Array, float]:
+    """In each cell, and the most that is worth showing."""
+    energy = ratchet.energy_at(plane.table["x"].to_numpy(), plane.table["y"].to_numpy())
+    energy, floors = np.where(np.isnan(energy), np.inf, energy), np.full(MOST_CELLS, np.inf)
+    np.minimum.at(floors, plane.sides[0].cells, energy)
+    top = floors[np.isfinite(floors)].max() + HEADROOM * ratchet.traits.energy_scale
+    return energy, min(top, energy[np.isfinite(energy)].max())
+
+
+def _level_lines(plane: Plane, energy: Array, top: float, colour: str) -> Any:
+    levels = np.linspace(energy.min(), top, LEVELS + 2)[1:-1]
+    known = pl.Series(np.where(np.isfinite(energy), energy, np.nan))
+    lines = pl.concat(plane.border(level - known).with_columns(level=level) for level in levels)
+    name = f"Level lines of U, {levels[1] - levels[0]:.2g} apart"
+    key = alt.Legend(symbolType="stroke", symbolSize=300, **KEY)
+    marks = chart(lines.with_columns(line=pl.lit(name))).mark_line(strokeWidth=0.8)
+    stroke = alt.Color("line:N", scale=alt.Scale(range=[colour]), legend=key)
+    return marks.encode(*plane.position, stroke, detail=["level:N", "path:N"], order="order:Q")
+
+
+def potential(
+    ratchet: Model,
+    *,
+    width: float | None = None,
+    height: float | None = None,
+    labels: Labels = None,
+) -> alt.LayerChart:
+    """The potential energy U(x, y) over one period, without the load's. Nothing is run."""
+    layout, ratchet = Layout.of(locals(), SIZE), one_ratchet(ratchet)
+    middles, traits = (np.arange(MOST_CELLS) + 0.5) / MOST_CELLS, ratchet.traits
+    spans = ratchet.spans(HEADROOM + (traits.barrier or 0.0) / traits.energy_scale)
+    x, y = np.meshgrid(ratchet.spacing * middles, spans["y"][0] + np.ptp(spans["y"]) * middles)
+    plane = Plane(pl.DataFrame({"x": x.ravel(), "y": y.ravel()}), "x", "y", layout)
+    energy, top = _energies(plane, ratchet)
+    shown = pl.Series(np.where(energy <= top, energy, np.nan), nan_to_null=True)
+    walls = pl.Series(["Wall" if math.isinf(u) else "Higher" if u > top else None for u in energy])
+    layers = (
+        [named(plane, walls, {"Wall": "#555555", "Higher": NULL_COLOUR})] if walls.count() else []
+    )
+    layers.append(shaded(plane, shown, layout.title("energy"), "viridis", False, diverging=False))
+    return plane.layered([*layers, _level_lines(plane, energy, top, "#d8d8d8")])
+
+
+def phase_space(
+    steady_state: frames.Table,
+    *,
+    width: float | None = None,
+    height: float | None = None,
+    labels: Labels = None,
+) -> alt.LayerChart:
+    """The steady density, with arrows along its current. That of a soft ratchet is over x and y,
+    and is drawn on the level lines of its potential."""
+    layout, whole = Layout.of(locals(), SIZE), frames.as_frame(steady_state, "steady_state")
+    first, second = ("x", "y") if "x_current" in whole.columns else ("offset", "v")
+    needed = (first, second, "density", f"{first}_current", f"{second}_current")
+    table = frames.require(whole, needed, "steady_state").select(needed)
+    if varying_fields(whole) or table.select(first, second).is_duplicated().any():
+        raise ValueError("the table holds several steady states; draw each, and use plot.figure")
+    blocks = {
+        f"{name}_block": (pl.col(name).rank("dense") - 1)
+        // math.ceil(table[name].n_unique() / MOST_CELLS)
+        for name in needed[:2]
+    }
+    table = table.with_columns(**blocks).group_by(*blocks).mean().sort(*blocks)
+    table = table.with_columns(pl.col(name).first().over(f"{name}_block") for name in needed[:2])
+    plane, least = Plane(table, first, second, layout), pl.max("density") / 10**DECADES
+    # Arrows point along the current as it appears on the page.
+    across, up = (
+        pl.col(name) * pixels / float(np.ptp(side.edges))
+        for name, pixels, side in zip(
+            needed[3:], (layout.width, layout.height), plane.sides, strict=True
+        )
+    )
+    stride = max(len(plane.sides[0].middles) // ARROWS, 1)
+    chosen = np.all([side.cells % stride == stride // 2 for side in plane.sides], axis=0)
+    arrows = table.filter(pl.Series(chosen) & (pl.col("density") > least)).select(
+        first,
+        second,
+        angle=pl.arctan2(across, up).degrees() % 360,
+        strength=(across**2 + up**2) ** 0.2,
+    )
+    marks = chart(arrows).mark_point(shape=ARROW, fill="black", strokeWidth=0, opacity=0.85)
+    area = layout.width * layout.height / (SIZE[0] * SIZE[1])
+    marks = marks.encode(
+        *plane.position,
+        angle=alt.Angle("angle:Q", scale=None),
+        size=alt.Size("strength:Q", scale=alt.Scale(range=[15 * area, 260 * area]), legend=None),
+    )
+    shown = table.select(pl.max_horizontal("density", least)).to_series()
+    layers = [shaded(plane, shown, layout.title("density"), "yelloworangered", True)]
+    if "potential" in whole.columns:
+        (ratchet,) = sweep(whole.head(1).select(fields_of(whole)))
+        layers.append(_level_lines(plane, *_energies(plane, ratchet), "#0072B2"))
+    return plane.layered([*layers, marks])
