@@ -39,6 +39,8 @@ NOISELESS = {
 }
 for _name, _function in NOISELESS.items():
     EXPERIMENTS[_name] = (partial(_function, precision=0.2), "rate_function")
+NOISELESS["sensitivities"] = partial(fsr.sensitivities, quantities="power", fields="load,spacing")
+EXPERIMENTS["sensitivities"] = (partial(NOISELESS["sensitivities"], precision=0.2), "derivative")
 WATCHERS = {"trace": fsr.trace, "hop_log": fsr.hop_log, "distributions": fsr.distributions}
 
 
@@ -74,6 +76,25 @@ def test_an_experiment_gives_one_table_however_it_is_called(name, pawl):
     assert all(table.select(first.columns).equals(first) for table in tables)
     for table in tables[1:]:
         assert table["label"].unique(maintain_order=True).to_list() == ["a", "b"]
+
+
+@pytest.mark.usefixtures("work_clock")
+@pytest.mark.parametrize("vane_mass", [0, 0.3])
+@pytest.mark.parametrize("name", sorted(set(EXPERIMENTS) - {"splitting"}))
+def test_an_experiment_takes_a_soft_ratchet_in_the_same_ways(name, vane_mass):
+    text = "k/2*y^2*exp(sin(2*pi*x/x0) - sin(4*pi*x/x0)/2)"
+    base = fsr.SoftRatchet(text, k=5, load=0.01, vane_mass=vane_mass, hot_temperature=3)
+    (experiment, column), ratchets = EXPERIMENTS[name], fsr.sweep(base, k=[5, 8])
+    more = {} if name in NOISELESS else {"seed": 1}
+    if name == "optimize":
+        more["bounds"] = {"load": (-0.1, 0.1)}
+    rows = pd.DataFrame([vars(each) for each in ratchets], pd.Index(["a", "b"], name="label"))
+    with ThreadPoolExecutor(2) as pool:
+        first, second = experiment(ratchets, **more), experiment(rows, executor=pool, **more)
+    assert first["k"].unique(maintain_order=True).to_list() == [5, 8]
+    assert first[column].null_count() == 0
+    assert second.select(first.columns).equals(first)
+    assert second["label"].unique(maintain_order=True).to_list() == ["a", "b"]
 
 
 @pytest.mark.parametrize("pawl", PAWLS)

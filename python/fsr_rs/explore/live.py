@@ -24,9 +24,11 @@ LOADS = np.linspace(-1, 5, 13).tolist()
 CURVE_TURNS = 3
 SOLVED_LOADS = np.linspace(-1, 5, 31).round(1).tolist()
 # The solver gets this many turns of this length. It stops sooner if two have given nothing.
-SOLVED_TURNS, SOLVED_SECONDS = 5, 1.0
-# Its curve is drawn if it has this share of the loads.
-LEAST_SOLVED = 0.5
+SOLVED_TURNS, SOLVED_SECONDS = 8, 1.0
+# Its curve is drawn once it has this many loads.
+LEAST_SOLVED = 4
+# An axis reaches at most this many times the median size of its values.
+WIDEST = 6
 
 
 class Sharpening:
@@ -63,9 +65,11 @@ class Curve(Sharpening):
 
     def __init__(self, ratchet: fsr.Ratchet) -> None:
         super().__init__(fsr.sweep(ratchet, load=LOADS), CURVE_PRECISION)
-        sweep = fsr.sweep(ratchet, load=SOLVED_LOADS)
+        # A sloped back costs more, so it gets a rougher curve.
+        rough = 3 if ratchet.back_angle_deg else 1
+        sweep = fsr.sweep(ratchet, load=SOLVED_LOADS[::rough])
         self.calls, self.drawn, self.pictures = 0, (0.0, -1.0), ""
-        self.solving: Sharpening | None = Sharpening(sweep, CURVE_PRECISION)
+        self.solving: Sharpening | None = Sharpening(sweep, rough * CURVE_PRECISION)
         self.solved: pl.DataFrame | None = None
         self.limits: dict[str, tuple[float, float]] = {}
         """Of each charted column. They are set once, so that the axes stay still."""
@@ -78,9 +82,9 @@ class Curve(Sharpening):
             # The solver refuses a pawl that has a mass and no friction.
             self.solving = None
             return
-        share = solving.table["converged"].sum() / solving.table.height
-        if solving.done or self.calls >= (SOLVED_TURNS if share else 2):
-            self.solving, self.solved = None, solving.table if share >= LEAST_SOLVED else None
+        count = solving.table["converged"].sum()
+        if solving.done or self.calls >= (SOLVED_TURNS if count else 2):
+            self.solving, self.solved = None, solving.table if count >= LEAST_SOLVED else None
 
     def show(self, here: Sharpening) -> None:
         """The solver's turn or, now and then, the trajectories'; and the pictures with `here`."""
@@ -107,11 +111,14 @@ class Curve(Sharpening):
 
 
 def _limits(table: pl.DataFrame) -> dict[str, tuple[float, float]]:
-    """Room for zero, and for all that these rows leave possible."""
+    """Room for zero, and for most of these rows."""
     engine, limits = table["engine_efficiency"].count() > 1, {}
     for name in ("hop_rate", "power", "engine_efficiency" if engine else "hot_heat_rate"):
         values, errors = table.select(name, f"{name}_se").drop_nulls().to_numpy().T
-        low, high = (values - 3 * errors).min(initial=0), (values + 3 * errors).max(initial=0)
+        low, high = (values - errors).min(initial=0), (values + errors).max(initial=0)
+        # Far past stall the load falls freely, which would flatten all the rest.
+        typical = np.quantile(np.abs(values), 0.5) if len(values) else 0.0
+        low, high = (max(low, -WIDEST * typical), min(high, WIDEST * typical)) if typical else (low, high)
         margin = 0.12 * (high - low or 1)
         limits[name] = (low - margin * (low < 0), high + margin)
     return limits
@@ -164,7 +171,7 @@ def in_plain_figures(value: float | None, error: float | None) -> tuple[str, str
     return shown.replace("-", "−"), f"± {doubt}".replace("-", "−")
 
 
-def numbers(point: Sharpening) -> str:
+def numbers(point: Sharpening, curve: Curve) -> str:
     """The main results, as HTML."""
     row = point.table.row(0, named=True)
 
@@ -192,8 +199,13 @@ def numbers(point: Sharpening) -> str:
         for title, (name, value, under) in (tiles | merit).items()
     )
     state = "The simulation is still running, so the errors are shrinking."
-    if point.done:
-        state = f"The simulation has {'finished' if row['converged'] else 'stopped'}."
+    if point.done and (curve.solving or not curve.done):
+        state = "These numbers are final. The points of the curves below are still being measured."
+    elif point.done:
+        rough = curve.table.height - curve.table["converged"].sum() + (not row["converged"])
+        state = "The simulation has finished."
+        if rough:
+            state = f"The simulation has stopped, with {rough} of its points not converged."
     note = f'<small id="state">{state}</small>'
     return f'<div id="numbers"><div class="tiles">{cells}</div>{note}</div>'
 

@@ -78,7 +78,7 @@ def _(bench: Any, ratchet: Any, tick: Any) -> Any:
             point.turn()
     except ValueError as _error:
         mo.stop(True, mo.callout(f"This ratchet cannot be run: {_error}.", kind="warn"))
-    mo.Html(live.numbers(point))
+    mo.Html(live.numbers(point, curve))
     return curve, point, working
 
 

@@ -75,7 +75,6 @@ SLIDERS = {
 
 def ratchet_from(values: dict[str, float]) -> fsr.Ratchet:
     """The barrier is set through the stiffness, at a height of one. Shallow faces widen a tooth."""
-    fields = dict(values)
-    faces = sum(math.tan(math.radians(fields[name])) for name in ("angle_deg", "back_angle_deg"))
+    faces = sum(math.tan(math.radians(values[name])) for name in ("angle_deg", "back_angle_deg"))
     spacing = max(fsr.Ratchet.spacing, math.ceil(100 * faces - 1e-9) / 100)
-    return fsr.Ratchet(stiffness=2 * fields.pop("barrier"), spacing=spacing, **fields)
+    return fsr.Ratchet().replace(spacing=spacing, **values)

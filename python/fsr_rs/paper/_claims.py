@@ -266,7 +266,8 @@ def _theory_claims() -> Iterator[Claim]:
     entropies = [row["entropy_per_hop"] for row in (low, high)]
     yield Claim(
         "Title, in theory",
-        "As U0/T2 grows, the best efficiency nears Carnot's while the entropy per hop diverges.",
+        "In the paper's own formulas, the best efficiency nears Carnot's as U0/T2 grows, while the "
+        "entropy per hop diverges.",
         f"From U0/T2 = 100 to 10,000 the theory's shortfall goes from {shortfalls[0]:.2g} to "
         f"{shortfalls[1]:.2g}, and its entropy per hop from {entropies[0]:.2f} to "
         f"{entropies[1]:.2f}.",
@@ -275,6 +276,7 @@ def _theory_claims() -> Iterator[Claim]:
             Noisy(shortfalls[0] / 10 - shortfalls[1]),
             Noisy(entropies[1] - entropies[0]),
         ),
+        ASIDE,
     )
     best, stall = high["reduced_load"], special["reduced_load"][-1]
     yield Claim(

@@ -6,7 +6,7 @@ from pathlib import Path
 from .._base import checks, files
 from .._base.errors import StatisticsWarning
 from .._running.settings import check_setting
-from . import _figures, _high_barrier
+from . import _figures, _high_barrier, _title
 from ._claims import check_claims
 from ._experiments import Runner, run_experiments
 from ._report import Chapter, check_folder, write_report
@@ -30,7 +30,8 @@ def reproduce(
         warnings.simplefilter("ignore", StatisticsWarning)
         runs = run_experiments(runner)
         introduction = "Every figure of the paper, from runs of the model that it describes."
-        claims, figures = check_claims(runs, runner.seed), _figures.draw_figures(runs)
+        claims = [*_title.verdict(runner), *check_claims(runs, runner.seed)]
+        figures = _figures.draw_figures(runs)
         chapters = [Chapter("The paper", introduction, claims, figures)]
         if high_barrier:
             chapters.append(_high_barrier.chapter(runner))

@@ -107,17 +107,20 @@ def _standing(row: dict[str, Any]) -> tuple[Noisy, Noisy, str]:
     )
 
 
-def claims(runs: Runs) -> Iterator[Claim]:
-    first, last = runs.ideal_solved.row(0, named=True), runs.ideal_solved.row(-1, named=True)
+def verdict(runner: Runner) -> Iterator[Claim]:
+    """The title and its conditions, from the solver."""
+    both = "forward_rate,backward_rate"
+    ideal = runner.solved("Title, the ideal pawl", [*map(_ideal_at, (5, 10, 20))], both, 0.001)
+    first, _, last = with_irreversibility(ideal).iter_rows(named=True)
     (low, low_entropy, _), (high, high_entropy, _) = _standing(first), _standing(last)
     forward, backward = (Noisy.of(last, f"{way}_rate") for way in ("forward", "backward"))
     yield Claim(
         "Title, with the ideal pawl",
-        "With a pawl that has no mass and no friction, efficiency nears Carnot's as the barrier "
-        "grows, while the entropy for each hop grows too.",
-        f"At U0/T2 = {last['stiffness'] / 2:g}, η/ηC is {high.value:.3f} and a net hop makes an "
-        f"entropy of {high_entropy.value:.2f}. The engine does run there, with forward and "
-        f"backward rates of {forward} and {backward}, but its power is {Noisy.of(last, 'power')}.",
+        "The title, in the limit of a pawl with no mass and no friction, a vertical back and an "
+        "infinite barrier: efficiency nears Carnot's while the entropy for each hop grows.",
+        f"From U0/T2 = 5 to 20, η/ηC rises from {low.value:.3f} to {high.value:.3f}, and the "
+        f"entropy of a net hop from {low_entropy.value:.2f} to {high_entropy.value:.2f}. But the "
+        f"power falls from {Noisy.of(first, 'power')} to {Noisy.of(last, 'power')}.",
         *positive(
             "both rise, and it runs forward",
             high - low,
@@ -126,6 +129,32 @@ def claims(runs: Runs) -> Iterator[Claim]:
         ),
         HEADLINE,
     )
+    special = theory.special_loads(sweep(pawl_mass=0, stiffness=[10, 20]))
+    ratchets = sweep(special.filter(point="max_efficiency").select(FIELDS))
+    rubbing = runner.solved("Title, with the pawl's friction", ratchets, "efficiency", 0.02)
+    low, high = (Noisy.of(row, "efficiency") for row in rubbing.iter_rows(named=True))
+    yield Claim(
+        "Title, with the paper's friction",
+        "The title, as the paper argues it: once the pawl is light, a higher barrier brings the "
+        "efficiency nearer to Carnot's.",
+        f"With no mass at all but γ2 = 1, at the theory's best load, η goes from {low} at "
+        f"U0/T2 = 5 to {high} at 10. The pawl's friction leaks heat whatever its mass.",
+        *positive("it rises", high - low),
+        HEADLINE,
+    )
+    ratchets = sweep(load=0.5, back_angle_deg=[0, 1])
+    leaning = runner.solved("Title, with a leaning back", ratchets, "efficiency", 0.02)
+    upright, leant = (Noisy.of(row, "efficiency") for row in leaning.iter_rows(named=True))
+    yield Claim(
+        "Title, its condition on the tooth",
+        "The efficiency rests on the paper's assumption that the back of a tooth is vertical.",
+        f"At F = 0.5 and mp/m = 1e-3, a lean of one degree takes η from {upright} to {leant}.",
+        *positive("one degree costs over half", upright - leant * 2),
+        HEADLINE,
+    )
+
+
+def claims(runs: Runs) -> Iterator[Claim]:
     share, entropy, standing = _standing(row := runs.long_flat.row(0, named=True))
     yield Claim(
         "Title, with a real pawl",

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import polars as pl
 
 from .._tables import frames
+from .._tables.columns import DERIVED
 from .._tables.derived import with_efficiencies
 from .._tables.fields import fields_of
 from .._tables.text import varying_fields
@@ -32,7 +33,9 @@ def swept_table(
 
 def swept_fields(table: pl.DataFrame) -> list[str]:
     """Those with the most values first. One with an error, such as a stall load, is a result."""
-    swept = [name for name in varying_fields(table) if f"{name}_se" not in table.columns]
+    found = {name.removesuffix("_se") for name in table.columns if name.endswith("_se")}
+    found |= {field for name, field in DERIVED.items() if name in found}
+    swept = [name for name in varying_fields(table) if name not in found]
     return sorted(swept, key=lambda name: -table[name].n_unique())
 
 
