@@ -1,6 +1,6 @@
 """Are `measure`'s errors true? Its distances, in errors, from independent runs at a far finer step.
 
-Prints the table of README.md in this folder, in about 5 minutes on two cores. An argument sets the number of
+Prints the table of README.md in this folder, in about 5 minutes. An argument sets the number of
 ratchets of each kind. Exits with 1 if a mean or a spread is out of bounds.
 """
 

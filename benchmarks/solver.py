@@ -1,6 +1,6 @@
 """Are the solver's errors true? Prints a table of README.md in this folder.
 
-Each converged row is held to trajectories where those reach 1%, and else to a finer solve. Arguments
+Each converged row is held to trajectories that reach 1%, or else to a finer solve. Arguments
 name the kinds to run, and a number sets how many ratchets of each. Exits with 1 if too many errors
 are not true. Trajectories take the longest, so they are kept in `target/`.
 """

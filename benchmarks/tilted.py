@@ -1,4 +1,4 @@
-"""How often does the entropy's curve converge, with its symmetry? Prints a table of README.md in this folder.
+"""How often does the entropy's curve converge, with its symmetry? Prints a table.
 
 An argument sets the number of ratchets. Exits with 1 if a converged curve is not symmetric.
 """

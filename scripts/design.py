@@ -51,12 +51,12 @@ for table in (lower, longer, lighter, leaning):
 
 # Trajectories share nothing with the solver.
 for method in ("solve", "direct"):
-    points = fsr.sweep(frontier.filter(pl.col("n").is_in([1, 8]), height=0.3))
+    points = fsr.sweep(
+        frontier.filter(pl.col("n").is_in([1.0, 8.0]), height=0.3).drop("n", "barrier")
+    )
     rates = fsr.measure(points, precision=0.005, method=method, seed=1, max_seconds=2 * SECONDS)
     show(rates, "load", "power", "share_of_carnot")
 
 named = frontier.with_columns(pawl=pl.format("h = {}", "height"))
-ceiling = fsr.plot.rates(
-    lower.drop("regime"), x="height", quantities="share_of_carnot", log_x=True
-)
+ceiling = fsr.plot.rates(lower.drop("regime"), x="height", quantities="share_of_carnot", log_x=True)
 fsr.plot.save(fsr.plot.figure(fsr.plot.frontier(named), ceiling), "design.png")

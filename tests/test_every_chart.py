@@ -43,7 +43,10 @@ CHARTS = {
     "arrhenius": (BARRIERS, lambda t: {"theory": with_theory(t)}),
     "barrier_scan": (BARRIERS, lambda t: {"special_loads": special(t)}),
     "barrier_theory": (lambda base: special(BARRIERS(base)), None),
-    "collision_heat": (lambda base: along("pawl_mass", [0.01, 0.1, 1])(base.replace(load=0.1)), None),
+    "collision_heat": (
+        lambda base: along("pawl_mass", [0.01, 0.1, 1])(base.replace(load=0.1)),
+        None,
+    ),
     "distributions": (lambda base: fsr.distributions(base, duration=20, bins=8, **RUN), None),
     "engine_curves": (LOADS, lambda t: {"theory": with_theory(t), "special_loads": special(t[0])}),
     "frontier": (LOADS, None),

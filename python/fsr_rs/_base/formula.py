@@ -1,4 +1,4 @@
-"""Arithmetic as text, read by recursive descent. It is data: nothing in it is ever run as Python."""
+"""Arithmetic as text, read by recursive descent. It is data: none of it is ever run as Python."""
 
 import functools
 import math
@@ -109,7 +109,7 @@ class _Parser:
 
 @functools.lru_cache(256)
 def parse(text: str, functions: tuple[str, ...]) -> tuple[Word, ...]:
-    """Numbers, names, + - * /, ^ or ** for a power, brackets, and these `functions` of one value."""
+    """Numbers, names, + - * /, ^ or ** for a power, brackets, and these `functions`."""
     if len(text) > MOST_CHARACTERS:
         raise ValueError(
             f"the formula is over the limit of {MOST_CHARACTERS} characters; shorten it"

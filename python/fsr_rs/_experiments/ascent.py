@@ -180,7 +180,7 @@ class Ascent:
 
     def _climbs_towards(self, top: Array, way: Array, lean: Array) -> bool:
         point = self.known[top.tobytes()]
-        return point is not None and (point.direction + lean) @ way > 0
+        return point is not None and bool((point.direction + lean) @ way > 0)
 
     def work(self) -> Work[None]:
         """It has no `winner` if the solver does not serve."""
@@ -218,7 +218,7 @@ class Ascent:
             yield from self._crown(best, top - best.place)
 
     def _checked(self, best: Point, top: Array, precision: float) -> Work[Point | None]:
-        """Finer grids move an edge, so that is found again, by bisection on the way through `top`."""
+        """Finer grids move an edge, so it is found again by bisection through `top`."""
         if self.beyond is not None:
             way, size = top + self.beyond - best.place, abs(best.value)
             inner, outer, gap = best, (top + self.beyond + 2 * MISLEADING * way).clip(0, 1), np.inf

@@ -49,9 +49,9 @@ def optimize(
     to (low, high): up to 30 where the solver serves and gives gradients, and else up to six.
 
     Each searched field has its `_se`, and every other error includes what that doubt adds. The
-    winner is measured again, on finer grids or with fresh noise, so it is not the luckiest. `on_bounds`
-    names the fields that cannot be told from a bound. A row is `converged` if its objective has
-    the relative error `precision`.
+    winner is measured again, on finer grids or with fresh noise, so it is not the luckiest.
+    `on_bounds` names the fields that cannot be told from a bound. A row is `converged` if its
+    objective has the relative error `precision`.
 
     With `trials`, every point that was tried follows its winner, each with its `round`.
     """

@@ -74,7 +74,7 @@ class Sensitivity:
             slopes = {
                 n: own[name] for n, own in zip(self.fields, derivatives, strict=True) if name in own
             }
-            # The change for a change of each field by its own size, or by its usual one if it is zero.
+            # For a change of each field by its own size, or by its usual one if it is zero.
             pulls = {n: slope * self._size(n) for n, slope in slopes.items()}
             scale = max((abs(pull.value) for pull in pulls.values()), default=0.0)
             scale = max(scale, self.settings.precision * abs(value.value)) or math.inf
@@ -120,8 +120,8 @@ class Sensitivity:
             yield f"not converged: {why}; ask for less{', or raise it' * ('max_seconds' in why)}"
         elif null := [f"{r['quantity']} by {r['field']}" for r in self.rows() if "value" not in r]:
             yield (
-                f"the derivative of {', '.join(null[:4])} is null, since that column has no meaning "
-                "here, or the model itself changes with that field"
+                f"the derivative of {', '.join(null[:4])} is null, since that column has no "
+                "meaning here, or the model itself changes with that field"
             )
 
 
@@ -146,10 +146,10 @@ def sensitivities(
 ) -> pl.DataFrame:
     """A row for each ratchet, `quantity` and `field`, with what that field does to that column.
 
-    A quantity is any column of `measure` or `fluctuations`. The row has its `value`, its `derivative`
-    by the field with all others fixed, and its `elasticity`, d ln value/d ln field, each with `_se`.
-    The default fields are all that are not zero. In a `converged` row the elasticity's error is
-    under `precision` of that quantity's largest elasticity.
+    A quantity is any column of `measure` or `fluctuations`. The row has its `value`, its
+    `derivative` by the field with all others fixed, and its `elasticity`, d ln value/d ln field,
+    each with `_se`. The default fields are all that are not zero. In a `converged` row the
+    elasticity's error is under `precision` of that quantity's largest elasticity.
     """
     settings, listed = Settings.of(locals()).replace(method="solve"), distinct(ratchets)
     names = list(

@@ -263,7 +263,7 @@ def stall(
                 doubts.append(
                     f"{describe(each.ratchet)}: the stall load was "
                     f"{state or 'not found, and is null'}; "
-                    f"{each.ratchet.traits.flaw or each.stuck or 'raise max_seconds, or ask for less'}"
+                    f"{each.ratchet.traits.flaw or each.stuck or 'raise max_seconds or precision'}"
                 )
         warn_each(doubts)
         return frames.from_rows(rows, COLUMNS, field_names(each.ratchet for each in searches))

@@ -222,7 +222,7 @@ def collision_log(
     follower = Follower(ratchet, interval, start, settings)
     if not follower.plan.integrator.counts_collisions:
         raise ValueError(
-            "a pawl without mass has no separate collisions to log, nor has a soft contact; use trace"
+            "a pawl without mass has no separate collisions, nor has a soft contact; use trace"
         )
 
     def table() -> pl.DataFrame:

@@ -104,7 +104,7 @@ class Task:
         return worst
 
     def worst_shifts(self, found: Estimate) -> Array:
-        """Of the target with the largest error. One that is null yet shows where a grid fails it."""
+        """Of the worst target. One that is null yet shows where a grid fails it."""
         values = found.withheld | found.values
         # A ratio can be sharp, and null for want of the signs of its parts.
         ratios = (n for n in self.targets if Rests.NET_HOPS in DECLARED[n].rests_on)

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple, Self
 from .._tables.columns import Array
 
 Span = tuple[float, float]
+# A message shows this many characters of a formula.
+LONGEST_NAMED = 70
 
 
 class PerHop(NamedTuple):
@@ -101,7 +103,9 @@ def describe(ratchet: Model) -> str:
     """The ratchet by the fields in which it differs from the default."""
     usual = ratchet._defaults()
     changed = (
-        repr(value) if isinstance(value, str) else f"{name}={value:.10g}"
+        repr(value[:LONGEST_NAMED] + "..." * (len(value) > LONGEST_NAMED))
+        if isinstance(value, str)
+        else f"{name}={value:.10g}"
         for name, value in vars(ratchet).items()
         if value != usual.get(name)
     )

@@ -11,7 +11,7 @@ from .ratchet import Ratchet
 
 # A field changes by this share of itself. More would bend the slope, and less would lose digits.
 STEP = 1e-6
-# The grid of a tooth with no flat has other counts than its neighbours', so it gets this share of one.
+# The grid of a tooth with no flat is unlike its neighbours', so it gets this share of one.
 LEAST_FLAT = 2e-4
 GEOMETRY = ("height", "spacing", "angle_deg", "back_angle_deg", "flat")
 # Where one of these leaves zero, the model changes, and the slope is infinite or has a jump.

@@ -21,7 +21,7 @@ Ratchets = Model | Iterable[Model] | frames.Table
 
 
 def from_fields(fields: Mapping[str, Any]) -> Model:
-    """Soft if it has a potential. In a table of both kinds, what only the other kind has is null."""
+    """Soft if it has a potential. In a table of both kinds, the other kind's fields are null."""
     soft = fields.get("potential") is not None
     own = {
         n: v for n, v in fields.items() if v is not None or n in (SOFT_FIELDS if soft else FIELDS)

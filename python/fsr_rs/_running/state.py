@@ -1,4 +1,27 @@
-"""What is kept of one ratchet's measurement, in memory and in a checkpoint."""
+"""What is kept of one ratchet's measurement, in memory and in a checkpoint.
+
+The members of checkpoint.zip:
+
+- manifest.json has the `format`, the package's `version`, the `study` (`function`, `integrator`,
+  `step_scale`, `burn_in`, and `seed` as text) and the `ratchets`. Each of those has the fields of
+  `State`, with a `Level` for each time step, the finer first.
+- rows/N.npy is the state of ratchet N: a row of 64-bit words for each trajectory or replica.
+- <note>/N.npy is what was noted of each row: its totals after the burn-in and after the pilot, and
+  the sums of `fluctuations`.
+- guide/N.npy is the guide of the control variates, in single precision.
+
+The coarser step's arrays are named N-coarse.npy. A row's first word is its clock, in steps of the
+vanes. The rest are the bits of doubles, but for whole counts of steps, walkers and bounces, and the
+four words of each noise stream. After the clock come:
+
+- direct (samplers/direct.rs, model/state.rs): the offset and the energy at which its tallies began;
+  s, v, y, u; the collision energy; the counts of collisions, forward and backward hops; the pawl's
+  heat; the stream; the vanes' hot and cold heat.
+- guided (samplers/guided): the same; the steps that its control variates cover; their 4 sums; the
+  pawl's y and u when the vanes last met a wall, and the steps since.
+- splitting (samplers/splitting): its stream; its number of walkers; 7 sums; then for each walker
+  its weight, s, v, y, u and the steps since it hopped.
+"""
 
 import dataclasses
 import math

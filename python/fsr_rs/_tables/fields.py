@@ -17,7 +17,7 @@ BUILT_IN = ("x", "y", "x0", "pi")
 
 
 def bare_potential(text: str) -> str:
-    """Without the mark that a spreadsheet puts before a formula, or before text that looks like one."""
+    """Without the mark that a spreadsheet puts before a formula, or before such text."""
     return text.strip().removeprefix("'").removeprefix("=")
 
 

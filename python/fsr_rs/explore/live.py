@@ -118,7 +118,9 @@ def _limits(table: pl.DataFrame) -> dict[str, tuple[float, float]]:
         low, high = (values - errors).min(initial=0), (values + errors).max(initial=0)
         # Far past stall the load falls freely, which would flatten all the rest.
         typical = np.quantile(np.abs(values), 0.5) if len(values) else 0.0
-        low, high = (max(low, -WIDEST * typical), min(high, WIDEST * typical)) if typical else (low, high)
+        low, high = (
+            (max(low, -WIDEST * typical), min(high, WIDEST * typical)) if typical else (low, high)
+        )
         margin = 0.12 * (high - low or 1)
         limits[name] = (low - margin * (low < 0), high + margin)
     return limits

@@ -100,7 +100,10 @@ def _fit_channel(name: str, channel: Spec, frame: Spec, scale: float, beside: bo
 
 
 def _fitted(panel: Spec, name: str, width: float, scale: float, beside: bool) -> Spec:
-    panel = _scaled(panel, scale) | {"width": width, "height": min(ASPECT * width, TALLEST * FONT_SIZE * scale)}
+    panel = _scaled(panel, scale) | {
+        "width": width,
+        "height": min(ASPECT * width, TALLEST * FONT_SIZE * scale),
+    }
     words, lift = "", 8.0
     for unit in _units(panel):
         if unit is not panel:

@@ -39,7 +39,7 @@ def distributions(
     height: float | None = None,
     labels: Labels = None,
 ) -> alt.ConcatChart:
-    """Fig. 4a to d: measured densities over the equilibrium ones, with a column for each ratchet."""
+    """Fig. 4a to d: measured densities over the equilibrium ones, in a column for each ratchet."""
     layout = Layout.of(locals(), PANEL)
     table = frames.require(table, ("variable", "low", "high", "density"), "distributions")
     swept = varying_fields(table) + varying_settings(table)

@@ -36,7 +36,11 @@ def _bars(table: pl.DataFrame, colour: alt.Color, layout: Layout, name: str) -> 
     scale = alt.Scale(domain=[low, high], padding=6, nice=False)
     x, start = (alt.X(f"{n}:Q", axis=ticks, scale=scale) for n in ("slope", "low"))
     fields = alt.Scale(domain=list(names.values()))
-    row = alt.Y("field:N", scale=fields, axis=alt.Axis(title=None, labelOverlap=False, labelLimit=0, **FONTS))
+    row = alt.Y(
+        "field:N",
+        scale=fields,
+        axis=alt.Axis(title=None, labelOverlap=False, labelLimit=0, **FONTS),
+    )
     places: tuple[Any, ...] = (row, alt.YOffset("series:N", sort=None))
     hints = [alt.Tooltip("slope:Q", title=slope, format=".4~g")]
     layers = [
