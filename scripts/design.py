@@ -58,5 +58,4 @@ for method in ("solve", "direct"):
     show(rates, "load", "power", "share_of_carnot")
 
 named = frontier.with_columns(pawl=pl.format("h = {}", "height"))
-ceiling = fsr.plot.rates(lower.drop("regime"), x="height", quantities="share_of_carnot", log_x=True)
-fsr.plot.save(fsr.plot.figure(fsr.plot.frontier(named), ceiling), "design.png")
+fsr.plot.save(fsr.plot.frontier(named), "design.png")

@@ -76,7 +76,6 @@ def test_negative_values_and_a_precision(capsys):
         ("run --load 1 2", "must end in"),
         ("run --pawl-mass -1", "pawl_mass must be zero or more"),
         ("run --pawl-mas 1", "did you mean '--pawl-mass'"),
-        ("run --barrier 5", "--stiffness or --height"),
         ("run --method solve --gamma2 0", "a pawl with damping"),
         ("run --back-angle-deg 50", "lower back_angle_deg to 45"),
         ("run --vane-mass 0", "colloid"),

@@ -211,7 +211,7 @@ def test_the_tables_of_a_soft_ratchet_are_drawn():
         (plot.rate_function(fsr.large_deviations(CHANNEL, "hops")), "Gaussian"),
         (plot.sensitivities(fsr.sensitivities(CHANNEL, "hop_rate")), "k"),
         (plot.work_and_heat(fsr.simulate(CHANNEL, duration=1, **RUN)), "Work W"),
-        (plot.distributions(fsr.distributions(CHANNEL, duration=1, **RUN)), "Measured"),
+        (plot.distributions(fsr.distributions(CHANNEL, duration=1, **RUN)), "Probability"),
         (plot.potential(CHANNEL), "Level lines"),
         (plot.phase_space(fsr.steady_state(CHANNEL, points=30)), "Level lines"),
     ):

@@ -18,7 +18,7 @@ PAWLS = {
     "ideal": ({"pawl_mass": 0, "pawl_damping": 0}, "exact"),
 }
 ROUGH = {"precision": 0.2, "target": "forward_rate"}
-SEARCH = {"maximize": "power", "bounds": {"load": (0.1, 1)}, "precision": 0.2, "max_seconds": 0.5}
+SEARCH = {"maximize": "power", "bounds": {"load": (0.1, 1)}, "precision": 0.2, "max_seconds": 5}
 # Each experiment, and a column that it must fill.
 EXPERIMENTS = {
     "simulate": (partial(fsr.simulate, duration=20, trajectories=4), "work"),
@@ -82,12 +82,16 @@ def test_an_experiment_gives_one_table_however_it_is_called(name, pawl):
 @pytest.mark.parametrize("vane_mass", [0, 0.3])
 @pytest.mark.parametrize("name", sorted(set(EXPERIMENTS) - {"splitting"}))
 def test_an_experiment_takes_a_soft_ratchet_in_the_same_ways(name, vane_mass):
-    text = "k/2*y^2*exp(sin(2*pi*x/x0) - sin(4*pi*x/x0)/2)"
-    base = fsr.SoftRatchet(text, k=5, load=0.01, vane_mass=vane_mass, hot_temperature=3)
+    text = "k/2*y^2*(2 + sin(2*pi*x/x0) - sin(4*pi*x/x0)/4)"
+    base = fsr.SoftRatchet(text, k=5, load=0.002, vane_mass=vane_mass)
     (experiment, column), ratchets = EXPERIMENTS[name], fsr.sweep(base, k=[5, 8])
     more = {} if name in NOISELESS else {"seed": 1}
     if name == "optimize":
-        more["bounds"] = {"load": (-0.1, 0.1)}
+        more["bounds"] = {"load": (-0.02, 0.02)}
+    elif column == "forward_rate":
+        column = more["target"] = "cold_heat_rate"
+    elif name == "efficiency_deviations":
+        more["efficiencies"] = [0.001]
     rows = pd.DataFrame([vars(each) for each in ratchets], pd.Index(["a", "b"], name="label"))
     with ThreadPoolExecutor(2) as pool:
         first, second = experiment(ratchets, **more), experiment(rows, executor=pool, **more)

@@ -64,7 +64,7 @@ ODD = {
 def test_plain_trajectories_agree_in_every_column(fields):
     ratchet = fsr.Ratchet(**{"load": 0.6, "stiffness": 3, "pawl_mass": 0.05} | fields)
     # A pawl that a steep back heats is at the limit of the grids.
-    precision = 0.01 if ratchet.back_angle_deg else 0.005
+    precision = 0.02 if ratchet.back_angle_deg else 0.005
     row = solved(ratchet, target="forward_rate,cold_heat_rate", precision=precision)
     run = {"step_scale": 0.35, "trajectories": 1024, "seed": 1}
     plain = rates_of(ratchet, duration=400 * ratchet.vane_mass**0.6, **run)

@@ -190,7 +190,7 @@ def test_stall_works_at_a_high_barrier_in_reverse_and_against_a_grid():
         (lambda: fsr.optimize(BRISK, "power", {"load": (1, 0)}), "low under high"),
         (lambda: fsr.optimize(BRISK, "power", {"load": (0, math.inf)}), "finite"),
         (lambda: fsr.optimize(BRISK, "power", {"stiffness": (0, 1)}), "above zero"),
-        (lambda: fsr.optimize(BRISK, "power", {}), "from 1 to 6"),
+        (lambda: fsr.optimize(BRISK, "power", {}), "from 1 to 30"),
         (lambda: fsr.optimize(BRISK, "power", {"height": (3, 4)}), "must fit the spacing"),
         (lambda: fsr.fluctuations(target="efficiency"), "unknown target"),
         (lambda: fsr.measure(BRISK, target="diffusion"), "unknown target"),

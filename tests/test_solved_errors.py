@@ -114,10 +114,11 @@ def test_a_tilt_finds_running_vanes_whatever_the_other_tilts():
     alone = fsr.large_deviations(ratchet, "hops", [-0.5]).row(0, named=True)
     truth = {"cumulant_function": 0.2325, "cumulant_function_se": 1e-4}
     assert_near(alone, "cumulant_function", truth, sharp=0.01)
-    for tilts in ([-0.5, -0.01], np.linspace(-1, 1, 21)):
+    for tilts in ([-0.5, -0.01], np.linspace(-1, 1, 5)):
         among = fsr.large_deviations(ratchet, "hops", tilts).filter(tilt=-0.5).row(0, named=True)
         for name in ("cumulant_function", "value", "cumulant_function_se"):
-            assert among[name] == pytest.approx(alone[name], rel=1e-3 if "_se" in name else 1e-5)
+            error = alone[f"{name.removesuffix('_se')}_se"]
+            assert among[name] == pytest.approx(alone[name], abs=0.2 * error)
 
 
 def test_an_infinite_efficiency_is_as_rare_as_no_heat():

@@ -23,7 +23,7 @@ SURVEY, WIDER = (6, 3), 8
 ROUGH, MOST_STARTS = 0.05, 4
 # A climb may try this many points, and this many for each field.
 MOST_CLIMBS, MOST_STEPS = 12, (10, 4)
-FIRST_RADIUS = 0.4
+FIRST_RADIUS, SHARPER = 0.4, 0.1
 # An edge is closed in on until it adds this share of the precision.
 EDGE_SHARE, MOST_HALVINGS = 0.2, 30
 # A grid is given up if it is off by this share.
@@ -92,7 +92,7 @@ class Ascent:
                 return None
             ranked = sorted((p for p in points if p and p.slopes), key=lambda p: -p.value)
             for point in ranked[:MOST_STARTS]:
-                found = yield from self.surface.checked(point.place, ROUGH, sloped=False)
+                found = yield from self.surface.checked(point.place, max(ROUGH, self.precision), sloped=False)
                 if found and found.row["converged"]:
                     if abs(point.value - found.value) > MISLEADING * abs(found.value):
                         self._take_grid_of(found)
@@ -216,6 +216,12 @@ class Ascent:
         if best.slopes and best.gradient:
             self.best = best
             yield from self._crown(best, top - best.place)
+        # A grid that is fine enough for the value may leave the slopes, and so the place, rough.
+        if self.winner and self.winner["objective_se"] > self.precision * abs(best.value):
+            finer = yield from self.surface.checked(best.place, SHARPER * self.precision)
+            if finer and finer.slopes and finer.row["converged"]:
+                self.best = finer
+                yield from self._crown(finer, top - best.place)
 
     def _checked(self, best: Point, top: Array, precision: float) -> Work[Point | None]:
         """Finer grids move an edge, so it is found again by bisection through `top`."""

@@ -216,6 +216,13 @@ class Climb(Search):
         if self.winner is None and self.ascent and (point := self.ascent.best):
             self.doubts = ["not converged: this is only its best point so far; raise max_seconds"]
             self.winner = point.row | {"converged": False, "on_bounds": ""}
+        surveyed = [row for row in self.all_tried if row.get("objective") is not None]
+        if self.winner is None and surveyed:
+            # One coarse grid gives a place to try, but no value to quote.
+            top = max(surveyed, key=lambda row: row["objective"])
+            self.doubts = ["not converged: no trial was checked in time; raise max_seconds"]
+            self.winner = {name: top[name] for name in (*as_dict(self.box.ratchet), *self.box.bounds)}
+            self.winner |= {"converged": False, "on_bounds": ""}
         if self.winner:
             return self.winner
         self.doubts = [

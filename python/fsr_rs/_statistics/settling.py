@@ -59,7 +59,7 @@ def drifts(early: Totals, late: Totals) -> bool:
     if (rows := int(both.sum())) < 4:
         return False
     times = [each["duration"][both] for each in (early, late)]
-    for name in WATCHED:
+    for name in (name for name in WATCHED if name in early):
         sums = [each[name][both] for each in (early, late)]
         change = ratio(sums[1] / times[1] - sums[0] / times[0], np.ones(rows))
         # A stretch that had few events by chance also has too little scatter. So the change must

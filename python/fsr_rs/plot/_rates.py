@@ -231,7 +231,8 @@ def collision_heat(
         panel.curve(solved.with_columns(mass_ratio=MASS_RATIO), "Solved")
     for label, level in levels.items():
         panel.level(level[name][0] or math.nan, label)
-    law = rates.select(ratio, (factor * ratio**exponent).alias(name))
+    factor = factor.over("series") if series else factor
+    law = rates.select(ratio, (factor * ratio**exponent).alias(name), *["series"] * bool(series))
     return panel.curve(law, f"The paper's slope, {exponent:g}").alone(layout)
 
 

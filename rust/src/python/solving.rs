@@ -72,6 +72,8 @@ impl Equation {
 }
 
 type Numbers = BTreeMap<&'static str, f64>;
+/// Which of the ratchets beside it was solved, and its numbers.
+type Neighbour = Option<(usize, Numbers)>;
 
 fn numbers(steady: &Steady, variances: bool) -> Result<Numbers, Unsolved> {
     let Rates { forward, backward, pawl_leak, vane_heat, hot_heat, gross_heat, collisions } =
@@ -144,7 +146,7 @@ impl Equation {
         variances: bool,
         neighbours: Vec<Vec<Py<Equation>>>,
         stop: &Stop,
-    ) -> PyResult<(Numbers, Vec<Option<(usize, Numbers)>>)> {
+    ) -> PyResult<(Numbers, Vec<Neighbour>)> {
         self.solved(py, &steps, stop, |steady| {
             let tried = |(place, other): (usize, &Py<Equation>)| {
                 let problem = &other.get().0;

@@ -77,7 +77,7 @@ pub trait Problem: Send + Sync {
 
 /// The degree at a step, from `least` up. Each is about a third above the one before.
 fn degree_at(step: usize, least: usize) -> usize {
-    (0..step.min(40)).fold(least, |degree, _| degree + (degree + 2) / 3)
+    (0..step.min(40)).fold(least, |degree, _| degree + degree.div_ceil(3))
 }
 
 /// Weights each trajectory by exp(`hops` × its net hops + `heat` × its heat into the cold bath).

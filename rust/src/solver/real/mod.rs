@@ -120,19 +120,24 @@ impl RealProblem {
         }
     }
 
+    /// Whether it needs too many elements on any grid. Even to count them would then take long.
+    fn is_too_steep(&self) -> bool {
+        let ratchet = &self.weight.ratchet;
+        let climb = (ratchet.load.abs() * ratchet.tooth.spacing + ratchet.barrier())
+            / ratchet.vane_temperature();
+        climb.max(ratchet.barrier() / ratchet.cold_temperature) > MOST_ELEMENTS as f64
+    }
+
     fn planned(&self, resolution: &Resolution) -> Result<(Mesh, Size), Unsolved> {
         let ratchet = &self.weight.ratchet;
         let vane_noise = ratchet.total_vane_damping() * ratchet.vane_temperature();
         if !(vane_noise > 0.0 && ratchet.pawl_damping > 0.0 && ratchet.cold_temperature > 0.0) {
             return Err(Unsolved::NoNoise);
         }
-        let climb = (ratchet.load.abs() * ratchet.tooth.spacing + ratchet.barrier())
-            / ratchet.vane_temperature();
         let velocities: usize = resolution.velocities().iter().map(|degree| 2 * degree + 1).sum();
         let on_border = (resolution.places + 1) * velocities;
         let in_element = on_border * (resolution.places + 2) / 2;
-        let climb = climb.max(ratchet.barrier() / ratchet.cold_temperature);
-        if climb > MOST_ELEMENTS as f64 || in_element > MOST_IN_ELEMENT {
+        if self.is_too_steep() || in_element > MOST_IN_ELEMENT {
             return Err(Unsolved::TooLarge);
         }
         let mesh = Mesh::new(&self.weight, resolution);
@@ -148,6 +153,10 @@ impl RealProblem {
 
 impl Problem for RealProblem {
     fn directions(&self) -> Vec<Direction> {
+        if self.is_too_steep() {
+            let names = ["vanes", "pawl", "places", "summit", "wall"];
+            return names.map(|name| Direction { name, first: 0, last: None }).into();
+        }
         Resolution::directions(&self.weight)
     }
 
