@@ -50,11 +50,12 @@ for table in (lower, longer, lighter, leaning):
     print(table["on_bounds"].to_list(), table["converged"].to_list())
 
 # Trajectories share nothing with the solver.
+points = frontier.filter(pl.col("n").is_in([1.0, 8.0]), height=0.3).drop("n", "barrier")
+points = points.unique("load", maintain_order=True)
 for method in ("solve", "direct"):
-    points = fsr.sweep(
-        frontier.filter(pl.col("n").is_in([1.0, 8.0]), height=0.3).drop("n", "barrier")
+    rates = fsr.measure(
+        fsr.sweep(points), precision=0.005, method=method, seed=1, max_seconds=2 * SECONDS
     )
-    rates = fsr.measure(points, precision=0.005, method=method, seed=1, max_seconds=2 * SECONDS)
     show(rates, "load", "power", "share_of_carnot")
 
 named = frontier.with_columns(pawl=pl.format("h = {}", "height"))

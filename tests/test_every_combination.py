@@ -18,7 +18,7 @@ PAWLS = {
     "ideal": ({"pawl_mass": 0, "pawl_damping": 0}, "exact"),
 }
 ROUGH = {"precision": 0.2, "target": "forward_rate"}
-SEARCH = {"maximize": "power", "bounds": {"load": (0.1, 1)}, "precision": 0.2, "max_seconds": 5}
+SEARCH = {"maximize": "power", "bounds": {"load": (0.1, 1)}, "precision": 0.2, "max_seconds": 0.5}
 # Each experiment, and a column that it must fill.
 EXPERIMENTS = {
     "simulate": (partial(fsr.simulate, duration=20, trajectories=4), "work"),
@@ -87,7 +87,7 @@ def test_an_experiment_takes_a_soft_ratchet_in_the_same_ways(name, vane_mass):
     (experiment, column), ratchets = EXPERIMENTS[name], fsr.sweep(base, k=[5, 8])
     more = {} if name in NOISELESS else {"seed": 1}
     if name == "optimize":
-        more["bounds"] = {"load": (-0.02, 0.02)}
+        more |= {"bounds": {"load": (-0.02, 0.02)}, "max_seconds": 20}
     elif column == "forward_rate":
         column = more["target"] = "cold_heat_rate"
     elif name == "efficiency_deviations":

@@ -14,7 +14,7 @@ from fsr_rs._measuring import cost
 from fsr_rs._running.settings import Settings
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-LONG_SCRIPTS = ("best_engine", "collision_heat", "sloped_back")
+LONG_SCRIPTS = ("design", "soft_contact", "collision_heat", "sloped_back")
 
 
 @pytest.fixture(autouse=True)
@@ -25,7 +25,7 @@ def shortened(monkeypatch, tmp_path, work_clock):
         check(settings)
         object.__setattr__(settings, "max_seconds", min(settings.max_seconds, 0.25))
         # A trace is cheap, and must be long enough to hold what a script looks for.
-        if settings.duration != 3e4:
+        if settings.duration not in (3e4, 2e6):
             object.__setattr__(settings, "duration", min(settings.duration, 100))
         if (settings.trajectories or 0) > 256:
             object.__setattr__(settings, "trajectories", 256)

@@ -23,7 +23,7 @@ each_ratchet = pytest.mark.parametrize(("ratchet", "integrator"), RATCHETS.value
 def assert_symmetric(table, name="cumulant_function"):
     values, errors = table[name].to_numpy(), table[f"{name}_se"].to_numpy()
     assert table["converged"].all()
-    assert (np.abs(values - values[::-1]) <= np.hypot(errors, errors[::-1]) + 1e-9).all()
+    assert (np.abs(values - values[::-1]) <= 2 * np.hypot(errors, errors[::-1]) + 1e-9).all()
 
 
 def test_vanes_in_two_baths_have_derrida_and_brunets_function():

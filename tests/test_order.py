@@ -42,8 +42,9 @@ def test_every_column_has_its_integrators_order(integrator, back):
     # A steep back shortens the usual step.
     scale *= 2 if back and integrator == "exact" else 1
     model = "averaged" if integrator == "averaged" else "exact"
+    precision = 1e-4 if integrator == "averaged" else 2e-3 if back else 5e-4
     truth = measured(
-        ratchet, method="solve", integrator=model, precision=2e-3, target="forward_rate"
+        ratchet, method="solve", integrator=model, precision=precision, target="forward_rate"
     )
     run = {"duration": duration, "trajectories": 2048, "integrator": integrator, "seed": 1}
     long, short = (rates_of(ratchet, step_scale=n, **run) for n in (scale, scale / SHORTER))

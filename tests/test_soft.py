@@ -149,9 +149,10 @@ def test_the_first_laws_defect_falls_with_the_step(vane_mass, pawl_mass, order):
 @given(st.sampled_from(MASSES), decades(0, 1.3), decades(-0.3, 0.6), st.integers(0, 2**64))
 def test_every_trajectory_nearly_closes_the_first_law(masses, k, hot_temperature, seed):
     fields = {"vane_mass": masses[0], "pawl_mass": masses[1], "hot_temperature": hot_temperature}
-    defect, runs = defect_rate(PAIR.replace(k=k, **fields), 0.5, seed, trajectories=8)
+    ratchet = PAIR.replace(k=k, **fields)
+    (coarse, _), (fine, runs) = (defect_rate(ratchet, n, seed, trajectories=16) for n in (1, 0.125))
     size = runs.select(pl.col("hot_heat", "cold_heat", "work").abs().max()).to_numpy().max()
-    assert 20 * defect.abs().max() < 0.1 * size
+    assert fine.abs().mean() < min(0.5 * coarse.abs().mean(), 0.05 * size / 20)
 
 
 def test_a_seed_gives_the_same_bits_on_every_instruction_set():

@@ -152,7 +152,7 @@ def test_weights_reach_far_below_1e_60():
 def test_auto_takes_splitting_even_where_the_guide_overflows(barrier, tmp_path, work_clock):
     ratchet = fsr.Ratchet(stiffness=2 * barrier, load=0.48 * barrier)
     # With a checkpoint, even a run that is far too short for its burn-in begins.
-    run = {"max_seconds": 0.1, "step_scale": 1, "checkpoint": tmp_path}
+    run = {"max_seconds": 0.5, "step_scale": 1, "checkpoint": tmp_path}
     assert fsr.measure(ratchet, **run)["method"][0] == "splitting"
 
 

@@ -39,7 +39,9 @@ class _Unknown(Exception):
 
 
 class Ascent:
-    def __init__(self, surface: Surface, precision: float) -> None:
+    def __init__(self, surface: Surface, precision: float, patience: float) -> None:
+        self.patience = patience
+        """The modelled seconds in which the solver must show that it serves a start."""
         self.surface, self.box, self.precision = surface, surface.box, precision
         self.tried: list[Row] = []
         self.rounds = 0
@@ -92,7 +94,9 @@ class Ascent:
                 return None
             ranked = sorted((p for p in points if p and p.slopes), key=lambda p: -p.value)
             for point in ranked[:MOST_STARTS]:
-                found = yield from self.surface.checked(point.place, max(ROUGH, self.precision), sloped=False)
+                found = yield from self.surface.checked(
+                    point.place, max(ROUGH, self.precision), sloped=False, seconds=self.patience
+                )
                 if found and found.row["converged"]:
                     if abs(point.value - found.value) > MISLEADING * abs(found.value):
                         self._take_grid_of(found)

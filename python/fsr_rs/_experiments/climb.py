@@ -39,6 +39,8 @@ CONTRAST_SHARE = 0.2
 PLACE_SHARE = 0.3
 # A winner whose fresh measurement is not allowed gives way to the next best, this many times.
 MOST_WINNERS = 6
+# If one start would take the solver over this share of the work, trajectories may do better.
+START_SHARE = 0.05
 
 
 class Climb(Search):
@@ -60,14 +62,15 @@ class Climb(Search):
 
     def solve(self, task_of: Callable[[Model], Task]) -> Work[None]:
         """Gradients cannot follow the edge of a constraint, so that is left to the rounds."""
-        ascent = self.ascent = Ascent(
-            Surface(box := dataclasses.replace(self.box, stretches=True), self.objective, task_of),
-            self.finest,
-        )
-        yield from ascent.work()
         alone = (
             task_of(self.ratchet).settings.method == "solve" or len(self.box.bounds) > MOST_FIELDS
         )
+        ascent = self.ascent = Ascent(
+            Surface(box := dataclasses.replace(self.box, stretches=True), self.objective, task_of),
+            self.finest,
+            math.inf if alone else START_SHARE * self.work,
+        )
+        yield from ascent.work()
         if not (ascent.winner and (best := ascent.best) and best.slopes):
             return
         at_edge = ascent.beyond is not None
@@ -221,7 +224,9 @@ class Climb(Search):
             # One coarse grid gives a place to try, but no value to quote.
             top = max(surveyed, key=lambda row: row["objective"])
             self.doubts = ["not converged: no trial was checked in time; raise max_seconds"]
-            self.winner = {name: top[name] for name in (*as_dict(self.box.ratchet), *self.box.bounds)}
+            self.winner = {
+                name: top[name] for name in (*as_dict(self.box.ratchet), *self.box.bounds)
+            }
             self.winner |= {"converged": False, "on_bounds": ""}
         if self.winner:
             return self.winner

@@ -116,7 +116,9 @@ class Surface:
         }
         return [found.get(id(place)) for place in places]
 
-    def checked(self, place: Array, precision: float, sloped: bool = True) -> Work[Point | None]:
+    def checked(
+        self, place: Array, precision: float, sloped: bool = True, seconds: float = np.inf
+    ) -> Work[Point | None]:
         """On finer and finer grids, until the objective has this precision."""
         if not (differences := self._differences(place, sloped)):
             return None
@@ -134,7 +136,9 @@ class Surface:
             return Reading(point, error, task.worst_shifts(found))
 
         refiner = Refiner(differences.equation, precision, read)
-        while refiner.stencil and refiner.spent + refiner.progress.turn < MOST_SECONDS:
+        while refiner.stencil and refiner.spent + refiner.progress.turn < min(
+            seconds, MOST_SECONDS
+        ):
             yield from refiner.turn(differences.question)
         if refiner.best and refiner.converged and refiner.best.found.slopes:
             refiner.best.found.row["converged"] = task.converged(

@@ -26,7 +26,7 @@ SOLVED_LOADS = np.linspace(-1, 5, 31).round(1).tolist()
 # The solver gets this many turns of this length. It stops sooner if two have given nothing.
 SOLVED_TURNS, SOLVED_SECONDS = 8, 1.0
 # Its curve is drawn once it has this many loads.
-LEAST_SOLVED = 4
+LEAST_SOLVED = 3
 # An axis reaches at most this many times the median size of its values.
 WIDEST = 6
 

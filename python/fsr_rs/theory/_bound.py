@@ -3,7 +3,7 @@
 import polars as pl
 
 from .._tables import frames
-from .._tables.columns import EFFICIENCIES, FIELDS, with_errors
+from .._tables.columns import ADDED, EFFICIENCIES, FIELDS, with_errors
 
 
 def power_bound(rates: frames.Table) -> pl.DataFrame:
@@ -47,6 +47,6 @@ def power_bound(rates: frames.Table) -> pl.DataFrame:
     # Columns that summaries gained in a later release go after those that this function had.
     later = columns[columns.index("version") :] if {"version", "regime"} <= set(columns) else []
     last = [name for name in (*with_errors(*EFFICIENCIES), "repeat_with") if name in later]
-    last.append("back_angle_deg")
+    last += [name for name in ADDED if name in columns]
     first = [n for n in rates.columns if n not in (*later, *last) and "hot_bound" not in n]
     return rates.select(*first, *(n for n in rates.columns if n not in first + last), *last)
