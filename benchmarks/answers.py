@@ -103,14 +103,8 @@ def real_pawls() -> Rows:
     )
     yield versus("The default ratchet, to 2%", DEFAULT, 15)
     yield versus("Pawl mass 1e-8, to 0.2%", DEFAULT.replace(pawl_mass=1e-8), 3, precision=0.002)
-    for precision in (ERROR, 0.001):
-        one, two = race(
-            5, *(partial(measured, DEFAULT, precision=precision, threads=n) for n in (1, 2))
-        )
-        yield (
-            f"The default ratchet to {precision:.1%}, on two threads against one",
-            times(one / two),
-        )
+    one, two = race(5, *(partial(measured, DEFAULT, precision=ERROR, threads=n) for n in (1, 2)))
+    yield "The default ratchet to 0.4%, on two threads against one", times(one / two)
     colloid = fsr.Ratchet(load=1, vane_mass=2.6e-6, pawl_mass=2.6e-8, pawl_damping=0.2, stiffness=6)
     yield "A colloid", f"{np.median(race(3, partial(measured, colloid))):.2g} s"
 

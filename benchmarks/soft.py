@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 import polars as pl
-from answers import ALONE, Rows, measured
+from answers import Rows, measured
 from baselines import compiled, inlined, new_stream, normal
 from released import ROOT
 from timing import race, times
@@ -99,7 +99,7 @@ def channel_loop(steps, step, stream):
 
 def soft_trajectories() -> Rows:
     ratchet, count = CHANNEL.replace(vane_mass=1, pawl_mass=1), 1024
-    run = partial(fsr.simulate, ratchet, duration=400, trajectories=count, burn_in=0, **ALONE)
+    run = partial(fsr.simulate, ratchet, duration=400, trajectories=count, burn_in=0, threads=1)
     step = run(seed=1)["time_step"][0]
     loop = partial(channel_loop, round(400 / step) * count, step, new_stream(1))
     heats = loop()[2] / 400 / count, run(seed=1)["cold_heat"].mean() / 400

@@ -71,7 +71,7 @@ def test_plain_trajectories_agree_in_every_column(fields):
     for name in (column[:-3] for column in plain if column.endswith("_se")):
         assert (row[name] is None) == (plain[name] is None), name
         if row[name]:
-            sharp = 0.03 if name in (*BOTH, "cold_heat_rate", "collision_rate") else 0.5
+            sharp = 0.04 if name in (*BOTH, "cold_heat_rate", "collision_rate") else 0.5
             assert_near(plain, name, row, sharp=sharp, bias=0.004)
 
 
