@@ -13,7 +13,7 @@ from fsr_rs import _cli, paper
 from fsr_rs._measuring import cost
 from fsr_rs._running.settings import Settings
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 LONG_SCRIPTS = ("design", "soft_contact", "collision_heat", "sloped_back")
 
 

@@ -1,4 +1,4 @@
-"""The layout of docs/architecture.md: a folder uses only those before it."""
+"""The layout of CONTRIBUTING.md: a folder uses only those before it."""
 
 import re
 

@@ -1,6 +1,6 @@
 //! The Feynman-Smoluchowski ratchet of Lee and Park (Sci. Rep. 7, 10725, 2017).
 //!
-//! Each folder uses only those listed before it. docs/architecture.md is the map.
+//! Each folder uses only those listed before it. CONTRIBUTING.md is the map.
 
 pub mod simd;
 
