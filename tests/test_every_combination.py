@@ -60,7 +60,7 @@ def test_an_experiment_gives_one_table_however_it_is_called(name, pawl):
         ratchets = fsr.sweep(ratchets, hot_temperature=2, pawl_mass=fields["pawl_mass"] / 100)
     if name == "optimize" and fields["pawl_mass"]:
         # These hot pawls need large grids, so they stand for the search on trajectories.
-        experiment = partial(experiment, method="direct")
+        experiment = partial(experiment, method="direct", max_seconds=3)
     if (name, pawl) == ("splitting", "sloped"):
         with pytest.raises(ValueError, match="back_angle_deg"):
             experiment(ratchets)
