@@ -52,12 +52,13 @@ def test_a_dask_worker_with_little_memory_survives():
     from distributed import Client, LocalCluster
 
     small = {"n_workers": 1, "threads_per_worker": 2, "memory_limit": "500MB"}
+    sloped = fsr.Ratchet(load=0.5, back_angle_deg=1)
     with LocalCluster(**small, **LOOPBACK) as cluster, Client(cluster) as client:
         before = client.run(os.getpid)
         with pytest.warns(fsr.StatisticsWarning, match="too little memory"):
-            row = measured(fsr.Ratchet(), precision=1e-6, method="solve", executor=client)
+            row = measured(sloped, precision=1e-6, method="solve", executor=client)
         assert client.run(os.getpid) == before
-    assert_near(row, "efficiency", 0.13968, sharp=0.01)
+    assert_near(row, "efficiency", {"efficiency": 0.00537, "efficiency_se": 1.1e-4}, sharp=0.1)
 
 
 def test_a_solve_on_a_worker_stops_when_its_time_is_up():
