@@ -252,3 +252,9 @@ def test_all_of_the_distances_fluctuations_are_null_together(work_clock):
     row = measured(BRISK.replace(stiffness=40), fsr.fluctuations, method="direct", max_seconds=0.3)
     assert row["hot_heat_variance"] > 0
     assert (row["diffusion"], row["displacement_heat_covariance"]) == (None, None)
+
+
+def test_the_default_ratchet_goes_on_converging_where_two_directions_interact():
+    row = measured(Ratchet(), method="solve", precision=5e-4)
+    assert row["converged"]
+    assert_near(row, "efficiency", {"efficiency": 0.13968, "efficiency_se": 2e-4}, sharp=2e-3)

@@ -16,6 +16,8 @@ from .task import Work
 LOOKING_BACK = 4
 # and is taken to lie between these.
 POWERS = (0.4, 1.5)
+# A refinement should leave less than this share of the error.
+STALLED = 0.8
 
 Found = TypeVar("Found")
 
@@ -80,10 +82,10 @@ class Refiner(Generic[Found]):
         while (stencil := self.stencil) and not self.wanted:
             self._used |= {grid: self._seconds(grid) for grid in stencil.grids}
             reading = self.read(stencil, self.answers)
-            if (
-                reading.error <= self.precision
-                and (fresh := stencil.renewed(self._fits)) != stencil
-            ):
+            # An error that stops falling may belong to a direction that was last measured long ago.
+            stalled = self.best is not None and reading.error > STALLED * self.best.error
+            doubted = stalled or reading.error <= self.precision
+            if doubted and (fresh := stencil.renewed(self._fits)) != stencil:
                 self.stencil = fresh
                 continue
             self.best = reading
