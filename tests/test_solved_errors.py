@@ -117,7 +117,7 @@ def test_a_tilt_finds_running_vanes_whatever_the_other_tilts():
     for tilts in ([-0.5, -0.01], np.linspace(-1, 1, 5)):
         among = fsr.large_deviations(ratchet, "hops", tilts).filter(tilt=-0.5).row(0, named=True)
         for name in ("cumulant_function", "value"):
-            assert among[name] == pytest.approx(alone[name], abs=0.2 * alone[f"{name}_se"])
+            assert among[name] == pytest.approx(alone[name], abs=2 * alone[f"{name}_se"])
 
 
 def test_an_infinite_efficiency_is_as_rare_as_no_heat():

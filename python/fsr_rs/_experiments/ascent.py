@@ -88,8 +88,6 @@ class Ascent:
                 # What is allowed may be a small corner, such as the loads under stall.
                 places = [each ** (1 + n % 4) for n, each in enumerate(places)]
             places = [each.clip(self.lowest, 1) for each in places]
-            if size == count and self.surface.first_seconds(places) > self.patience:
-                return None
             points = yield from self.surface.on_one_grid(places, {}, sloped=False)
             self._note(points)
             if sum(each is None for each in points) > len(points) / 2:

@@ -12,7 +12,7 @@ from .._measuring.slopes import Differences, Slopes
 from .._measuring.task import Task, Work
 from .._model.model import Model
 from .._model.nearby import STEP, Neighbour
-from .._running.solves import NearbyNumbers, Resolution, Size, Unsolved, grid_size
+from .._running.solves import NearbyNumbers, Resolution, Unsolved
 from .._statistics.noisy import Noisy
 from .._statistics.refinement import Stencil
 from .._tables.columns import TARGETS, Array
@@ -63,12 +63,6 @@ class Surface:
             first = next((Neighbour(other, step) for other, step in found if other), None)
             neighbours.append([first] if first else [])
         return Differences(task, neighbours)
-
-    def first_seconds(self, places: list[Array]) -> float:
-        """The modelled time of a first grid at each of these."""
-        equations = (own.equation for at in places if (own := self._differences(at, sloped=False)))
-        sizes = (grid_size(each, each.first_grid) for each in equations)
-        return sum(each.seconds for each in sizes if isinstance(each, Size))
 
     def _point(self, place: Array, task: Task, slopes: Slopes, grid: Resolution) -> Point:
         row = recorded_row(slopes.estimate, task.settings) | {"converged": False}
