@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from . import _core
+from ._running.solves import solve_each
 
 
 def advance_rows(version: str, *task: Any) -> Any:
@@ -21,7 +22,7 @@ def advance_rows(version: str, *task: Any) -> Any:
     if task[0] == "solve":
         # They come as bytes, since another release could not even unpack them.
         stop = _core.Stop(task[2])
-        return [each.outcome(stop) for each in pickle.loads(task[1])]
+        return solve_each(pickle.loads(task[1]), stop)
     arguments, rows, target, seconds = task
     advanced = np.array(rows, np.uint64, order="C")
     # One thread for each task: the executor decides how many cores are used.

@@ -8,8 +8,6 @@ import polars as pl
 
 from .._base import checks
 from .._base.errors import warn_about
-from .._measuring.choice import unsolvable
-from .._measuring.queue import Queue
 from .._measuring.request import check
 from .._measuring.task import Task
 from .._measuring.tilting import CumulantFunction, Curve, EfficiencyLaw
@@ -22,15 +20,12 @@ from .._running.settings import Settings
 from .._running.state import State
 from .._tables import frames
 from .._tables.columns import Array, with_errors
+from .solver_only import RUN_COLUMNS, check_solvable, run_facts, solve_all
 
 QUANTITIES = ("hops", "work", "hot_heat", "cold_heat", "entropy")
 MOST_PLACES = 2000
 PRECISION = 0.01
-RECORDED = ("precision", "max_seconds", "integrator")
-LAST_COLUMNS = (
-    *(*with_errors("rate_function"), "gaussian_rate_function", "converged"),
-    *(*RECORDED, "approximate", "version"),
-)
+LAST_COLUMNS = (*with_errors("rate_function"), "gaussian_rate_function", "converged", *RUN_COLUMNS)
 
 
 def large_deviations(
@@ -117,18 +112,13 @@ def _run(
     **facts: str,
 ) -> pl.DataFrame:
     settings, listed = settings.replace(method="solve"), distinct(ratchets)
-    for ratchet in listed:
-        if lack := unsolvable(ratchet, settings):
-            raise ValueError(
-                f"{function} solves an equation that needs {lack}; use simulate's rows"
-            )
+    check_solvable(function, listed, settings, "use simulate's rows")
     check(listed, settings)
     curves = [curve_of(Task(State(ratchet), settings)) for ratchet in listed]
     owners: list[int] = []
 
     def rows_of(ratchet: Model, curve: Curve) -> Iterable[dict[str, Any]]:
-        shared = as_dict(ratchet) | facts | {name: getattr(settings, name) for name in RECORDED}
-        shared["approximate"] = curve.task.integrator.approximates(ratchet)
+        shared = as_dict(ratchet) | facts | run_facts(curve.task)
         return (shared | row for row in curve.rows())
 
     def table() -> pl.DataFrame:
@@ -138,10 +128,6 @@ def _run(
         return frames.from_rows(rows, (*names, *LAST_COLUMNS), field_names(listed))
 
     with carrying_labels(ratchets, owners) as labelled, Run(function, settings) as run:
-        queue = Queue(run)
-        for curve in curves:
-            queue.add(curve.work())
-        with run.working(queue.share, table):
-            queue.finish()
+        solve_all(run, (curve.work() for curve in curves), table)
     warn_about((describe(curve.ratchet), curve.doubts()) for curve in curves)
     return labelled(table())

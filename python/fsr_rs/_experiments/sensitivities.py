@@ -10,8 +10,6 @@ import polars as pl
 
 from .._base import checks
 from .._base.errors import warn_about
-from .._measuring.choice import unsolvable
-from .._measuring.queue import Queue
 from .._measuring.refining import Reading, Refiner
 from .._measuring.request import check
 from .._measuring.slopes import Differences
@@ -29,11 +27,11 @@ from .._statistics.declared import DECLARED
 from .._statistics.refinement import Stencil
 from .._tables import frames
 from .._tables.columns import DERIVED, FLUCTUATIONS, REGIME_COLUMNS, with_errors
+from .solver_only import RUN_COLUMNS, check_solvable, run_facts, solve_all
 
-RECORDED = ("precision", "max_seconds", "integrator")
 COLUMNS = (
     *("quantity", "field", *with_errors("value", "derivative", "elasticity"), "converged"),
-    *(*RECORDED, "approximate", "version"),
+    *RUN_COLUMNS,
 )
 
 Row = dict[str, Any]
@@ -54,15 +52,13 @@ class Sensitivity:
             [neighbours(self.roomy, name) for name in self.fields],
         )
         self.refiner = Refiner(self.differences.equation, task.settings.precision, self._read)
-        self.approximate = task.integrator.approximates(self.ratchet)
+        self.facts = run_facts(task)
 
     def _read(
         self, stencil: Stencil, answers: Mapping[Resolution, NearbyNumbers]
     ) -> Reading[dict[tuple[str, str], Row]]:
-        (found, derivatives), rows = (
-            self.differences.read(stencil, answers),
-            dict[tuple[str, str], Row](),
-        )
+        found, derivatives = self.differences.read(stencil, answers)
+        rows: dict[tuple[str, str], Row] = {}
         worst = Reading(rows, 0.0, np.zeros(2 * len(stencil.base)))
         # What the flat that it was given adds to each error, as a share.
         moved = 2 * (self.roomy.spacing / self.ratchet.spacing - 1)
@@ -101,16 +97,12 @@ class Sensitivity:
 
     def rows(self) -> Iterator[Row]:
         found = self.refiner.best.found if self.refiner.best else {}
-        shared = as_dict(self.ratchet) | {name: getattr(self.settings, name) for name in RECORDED}
+        shared = as_dict(self.ratchet) | self.facts
         for quantity in self.quantities:
             for field in self.fields:
                 row = found.get((quantity, field), {"converged": False})
                 row = row | {"converged": row["converged"] and not self.ratchet.traits.flaw}
-                yield (
-                    shared
-                    | row
-                    | {"quantity": quantity, "field": field, "approximate": self.approximate}
-                )
+                yield shared | row | {"quantity": quantity, "field": field}
 
     def doubts(self) -> Iterator[str]:
         if flaw := self.ratchet.traits.flaw:
@@ -157,14 +149,10 @@ def sensitivities(
             checks.choice("quantity", n, DECLARED) for n in _names("quantities", quantities)
         )
     )
-    for ratchet in listed:
-        if lack := unsolvable(ratchet, settings):
-            raise ValueError(f"sensitivities solves an equation that needs {lack}; use a sweep")
+    check_solvable("sensitivities", listed, settings, "use a sweep")
     check(listed, settings.replace(target=names))
-    variances, chosen = (
-        any(name in FLUCTUATIONS for name in names),
-        fields if fields is None else _names("fields", fields),
-    )
+    variances = any(name in FLUCTUATIONS for name in names)
+    chosen = None if fields is None else _names("fields", fields)
     each = [Sensitivity(Task(State(own), settings, variances), names, chosen) for own in listed]
     owners = [place for place, own in enumerate(each) for _ in range(len(names) * len(own.fields))]
 
@@ -173,10 +161,6 @@ def sensitivities(
         return frames.from_rows(rows, COLUMNS, field_names(listed))
 
     with carrying_labels(ratchets, owners) as labelled, Run("sensitivities", settings) as run:
-        queue = Queue(run)
-        for own in each:
-            queue.add(own.refiner.finish(own.differences.question))
-        with run.working(queue.share, table):
-            queue.finish()
+        solve_all(run, (own.refiner.finish(own.differences.question) for own in each), table)
     warn_about((describe(own.ratchet), list(own.doubts())) for own in each)
     return labelled(table())

@@ -95,6 +95,7 @@ class Stall(Search):
     def solve(self, task_of: Callable[[Model], Task]) -> Work[None]:
         """Newton's method on the first grid, and then on grids that are fine enough."""
         place, alone = self.line.root.value, task_of(self.ratchet).settings.method == "solve"
+        seconds = math.inf if alone else SOLVER_SECONDS
         for refined, steps in ((False, MOST_STEPS), (True, 3)):
             for _ in range(0 if self.balanced else steps):
                 ratchet = self.ratchet.replace(load=place * self.thermal_load)
@@ -104,10 +105,7 @@ class Stall(Search):
                 )
                 if not refined:
                     refiner.stencil = Stencil.alone(differences.equation.first_grid)
-                while refiner.stencil and (
-                    alone or refiner.spent + refiner.progress.turn < SOLVER_SECONDS
-                ):
-                    yield from refiner.turn(differences.question)
+                yield from refiner.finish(differences.question, seconds)
                 self.stuck = refiner.why if alone else None
                 if not (refiner.best and (line := refiner.best.found)):
                     return
@@ -117,10 +115,7 @@ class Stall(Search):
                     # What the tangent misses grows as the square of the way.
                     error = math.hypot(line.root.error, BEND_ERROR * move**2)
                     self.line, self.centred = Line(Noisy(line.root.value, error), line.slope), True
-                    self.last = {
-                        "method": "solve",
-                        "approximate": differences.task.integrator.approximates(ratchet),
-                    }
+                    self.last = differences.task.solved_facts
                     if self.converged or not refiner.converged:
                         return
                 elif abs(move) < 0.1 * self.precision * abs(place):

@@ -19,7 +19,7 @@ from .._model.model import Model, as_dict
 from .._model.sweeps import one_ratchet
 from .._running.run import Run
 from .._running.settings import Settings
-from .._running.solves import Density, Resolution
+from .._running.solves import Density, Resolution, Unsolved
 from .._running.state import State
 from .._statistics.refinement import Stencil, size
 from .._tables import frames
@@ -81,7 +81,7 @@ def steady_state(
             zip([*names, *(f"{n}_se" for n in names)], [*currents, *errors], strict=True)
         )
         facts = {
-            "approximate": task.integrator.approximates(ratchet),
+            "approximate": task.approximate,
             "converged": refiner.converged and not ratchet.traits.flaw,
         }
         return frames.with_facts(frames.from_arrays(columns), as_dict(ratchet) | facts)
@@ -93,7 +93,7 @@ def steady_state(
         queue.add(refiner.finish(lambda grid: Density(equation, grid, places)))
         with run.working(queue.share, table):
             queue.finish()
-    why = refiner.why or "max_seconds ran out"
+    why = refiner.why or Unsolved.Stopped.value
     if not refiner.best:
         raise ValueError(f"this ratchet was not solved: {why}; use distributions")
     if ratchet.traits.flaw:

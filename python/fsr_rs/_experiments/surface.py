@@ -136,10 +136,7 @@ class Surface:
             return Reading(point, error, task.worst_shifts(found))
 
         refiner = Refiner(differences.equation, precision, read)
-        while refiner.stencil and refiner.spent + refiner.progress.turn < min(
-            seconds, MOST_SECONDS
-        ):
-            yield from refiner.turn(differences.question)
+        yield from refiner.finish(differences.question, min(seconds, MOST_SECONDS))
         if refiner.best and refiner.converged and refiner.best.found.slopes:
             refiner.best.found.row["converged"] = task.converged(
                 refiner.best.found.slopes.estimate

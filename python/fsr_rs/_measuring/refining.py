@@ -107,9 +107,17 @@ class Refiner(Generic[Found]):
         return sum(self._used.values())
 
     @property
+    def _turn_seconds(self) -> float:
+        return sum(map(self._seconds, self.wanted))
+
+    @property
+    def spent_after_turn(self) -> float:
+        return self.spent + self._turn_seconds
+
+    @property
     def progress(self) -> Progress:
         """With the work that is left if the error goes on falling as it has."""
-        turn = left = sum(map(self._seconds, self.wanted))
+        turn = left = self._turn_seconds
         if self.history:
             (earlier, before), (spent, error) = (
                 self.history[-LOOKING_BACK - 1 :][0],
@@ -125,6 +133,9 @@ class Refiner(Generic[Found]):
         grids = self.wanted
         self.learn(zip(grids, (yield [question(grid) for grid in grids]), strict=True))
 
-    def finish(self, question: Callable[[Resolution], Solve]) -> Work[None]:
-        while self.stencil:
+    def finish(
+        self, question: Callable[[Resolution], Solve], seconds: float = math.inf
+    ) -> Work[None]:
+        """To its end, or as far as this many modelled seconds go."""
+        while self.stencil and self.spent_after_turn < seconds:
             yield from self.turn(question)

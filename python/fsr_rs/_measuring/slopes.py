@@ -39,10 +39,7 @@ class Differences:
         ratchet, grids = self.task.state.ratchet, stencil.grids
         numbers = noisy_numbers(stencil, {grid: answers[grid][0] for grid in grids}, self.rounding)
         found = solved_estimate(ratchet, numbers, self.rounding, checked=len(grids) > 1)
-        found.facts |= {
-            "method": "solve",
-            "approximate": self.task.integrator.approximates(ratchet),
-        }
+        found.facts |= self.task.solved_facts
         here, derivatives = found.withheld | found.values, list[Values]()
         for place, own in enumerate(self.neighbours):
             # Each grid's change is scaled to the step of the first neighbour, whichever it used.

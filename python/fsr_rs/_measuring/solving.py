@@ -15,21 +15,17 @@ class RateSolver(Refiner[Estimate]):
 
     def __init__(self, task: Task) -> None:
         self.task, self.rounding = task, task.equation.core.rounding()
-        self.facts = {
-            "method": "solve",
-            "approximate": task.integrator.approximates(task.state.ratchet),
-        }
         super().__init__(task.equation, task.settings.precision, self._read, task.state.grids)
 
     def _read(self, stencil: Stencil, grids: Mapping[Resolution, Numbers]) -> Reading[Estimate]:
         task, numbers = self.task, noisy_numbers(stencil, grids, self.rounding)
         found = solved_estimate(task.state.ratchet, numbers, self.rounding)
-        found.facts |= self.facts
+        found.facts |= task.solved_facts
         return Reading(found, task.error(found), task.worst_shifts(found))
 
     def solve(self) -> Work[None]:
         """The next grids, if the task's budget allows them."""
-        if self.spent + self.progress.turn > 2 * self.task.budget:
+        if self.spent_after_turn > 2 * self.task.budget:
             self.end("a finer grid would take too long")
         else:
             yield from self.turn(lambda grid: Rates(self.equation, grid, self.task.variances))
@@ -39,5 +35,5 @@ class RateSolver(Refiner[Estimate]):
         if self.best:
             return self.best.found
         found = self.task.blank("too few grids were solved for an error")
-        found.facts |= self.facts
+        found.facts |= self.task.solved_facts
         return found

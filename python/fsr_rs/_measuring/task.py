@@ -63,6 +63,15 @@ class Task:
         return integrator_for(self.settings.integrator, self.state.ratchet)
 
     @property
+    def approximate(self) -> bool:
+        return self.integrator.approximates(self.state.ratchet)
+
+    @property
+    def solved_facts(self) -> dict[str, Any]:
+        """What a row from the solver says of its method."""
+        return {"method": "solve", "approximate": self.approximate}
+
+    @property
     def equation(self) -> Equation:
         """That of its own model."""
         return Equation(self.state.ratchet, averaged=self.integrator.averages)

@@ -1,4 +1,4 @@
-"""A ratchet's parameters, and sweeps over them."""
+"""The parameters of a ratchet with hard teeth."""
 
 import dataclasses
 import functools

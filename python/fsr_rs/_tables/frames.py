@@ -25,6 +25,7 @@ class _Frame(Protocol):
 
 
 Table = _Frame | Mapping[str, Any]
+_ALL_TYPES = TYPES | CURVE_TYPES | TEXT_TYPES
 
 
 def in_order(names: Iterable[str], fields: Iterable[str] = FIELDS) -> list[str]:
@@ -35,7 +36,7 @@ def in_order(names: Iterable[str], fields: Iterable[str] = FIELDS) -> list[str]:
 
 def column(name: str, values: list[Any]) -> pl.Series:
     """What has no type of its own is a parameter of a potential, or the error of one."""
-    return pl.Series(name, values, (TYPES | CURVE_TYPES | TEXT_TYPES).get(name, pl.Float64))
+    return pl.Series(name, values, _ALL_TYPES.get(name, pl.Float64))
 
 
 def from_rows(

@@ -5,10 +5,9 @@ import polars as pl
 
 from .._tables import frames
 from .._tables.derived import CARNOT
-from .._tables.text import varying_fields
 from ._axes import Labels, Layout
 from ._panel import Panel
-from ._series import labelled, swept_table, varying_settings
+from ._series import labelled, swept_table, varying_inputs
 from ._style import ALONE
 
 TOTALS = {
@@ -33,7 +32,7 @@ def rate_function(
     means and variances. Whatever differs between rows gives the colours."""
     layout, source = Layout.of(locals(), ALONE), "large_deviations or efficiency_deviations"
     table = swept_table(table, source, ("rate_function", "gaussian_rate_function"))
-    x, title, swept = "efficiency", None, varying_fields(table) + varying_settings(table)
+    x, title, swept = "efficiency", None, varying_inputs(table)
     if "quantity" in table.columns:
         if table["quantity"].n_unique() > 1:
             raise ValueError("the table has several quantities, in unlike units; filter it to one")

@@ -12,7 +12,7 @@ from .._tables.text import varying_fields
 from ._axes import Labels, Layout
 from ._panel import Panel, side_by_side
 from ._rates import swept_axes
-from ._series import labelled, swept_table, varying_settings
+from ._series import labelled, swept_table, varying_inputs
 from ._style import ALONE, PANEL
 
 BOUND = "The bound without inertia"
@@ -46,7 +46,7 @@ def work_and_heat(
     """The distributions of work, hot heat and the baths' entropy over `simulate`'s duration."""
     layout = Layout.of(locals(), PANEL)
     table = swept_table(runs, "simulate", ("duration", "work", "hot_heat", "cold_heat"))
-    bins, swept = checks.count("bins", bins, 1000), varying_fields(table) + varying_settings(table)
+    bins, swept = checks.count("bins", bins, 1000), varying_inputs(table)
     names = ["work", "hot_heat"]
     if ((table["hot_temperature"] > 0) & (table["cold_temperature"] > 0)).all():
         entropy = pl.col("cold_heat") / pl.col("cold_temperature") - pl.col("hot_heat") / pl.col(

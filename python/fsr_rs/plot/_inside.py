@@ -13,10 +13,10 @@ from .._model.ratchet import Ratchet
 from .._model.sweeps import one_ratchet, with_teeth
 from .._tables import frames
 from .._tables.columns import VARIABLES
-from .._tables.text import as_text, varying_fields
+from .._tables.text import as_text
 from ._axes import FONTS, Labels, Layout
 from ._panel import Panel, side_by_side
-from ._series import varying_settings
+from ._series import varying_inputs
 from ._style import (
     COLOURS,
     FAINT,
@@ -42,7 +42,7 @@ def distributions(
     """Fig. 4a to d: measured densities over the equilibrium ones, in a column for each ratchet."""
     layout = Layout.of(locals(), PANEL)
     table = frames.require(table, ("variable", "low", "high", "density"), "distributions")
-    swept = varying_fields(table) + varying_settings(table)
+    swept = varying_inputs(table)
     groups = table.partition_by(swept) if swept else [table]
     panels: list[Panel] = []
     usual = [name for name in ("offset", "y") if name in table["variable"]]

@@ -13,7 +13,7 @@ from .._tables.columns import EFFICIENCIES
 from .._tables.text import varying_fields, with_error
 from ._axes import Labels, Layout, bar_padding, guide
 from ._plane import Plane
-from ._series import swept_table, varying_settings
+from ._series import swept_table, varying_inputs
 from ._style import DASHES, INK, LEGEND, UNKNOWN, chart, rings
 
 SIZE = (400, 320)
@@ -179,7 +179,7 @@ def heat_map(
     column = checks.choice("column", column, drawn)
     swept = [name for name in varying_fields(table) if f"{name}_se" not in table.columns]
     # Sweeps that were joined may share some ratchets.
-    same = ["load", *(n for n in varying_fields(table) if n != "load"), *varying_settings(table)]
+    same = sorted({"load", *varying_inputs(table)})
     table = table.unique(same, keep="first", maintain_order=True)
     if len(swept) != 2 or "potential" in swept or table.select(swept).is_duplicated().any():
         raise ValueError(

@@ -7,9 +7,8 @@ import polars as pl
 
 from .._base.errors import warn
 from .._tables import frames
-from .._tables.text import varying_fields
 from ._axes import FONTS, Labels, Layout, axis, guide
-from ._series import labelled, swept_table, varying_settings
+from ._series import labelled, swept_table, varying_inputs
 from ._style import INK, LEGEND, MEASURED, PANEL, chart, headed, letter, rings, shades
 
 
@@ -66,7 +65,7 @@ def sensitivities(
     layout = Layout.of(locals(), PANEL)
     needed = ("quantity", "field", "elasticity", "elasticity_se", "derivative", "converged")
     table = swept_table(table, "sensitivities", needed)
-    table, series = labelled(table, swept := varying_fields(table) + varying_settings(table))
+    table, series = labelled(table, swept := varying_inputs(table))
     table = table if series else table.with_columns(series=pl.lit(MEASURED))
     key = alt.Legend(title=", ".join(map(layout.title, swept)), **LEGEND) if series else None
     scale = alt.Scale(domain=series or [MEASURED], range=shades(len(series) or 1))

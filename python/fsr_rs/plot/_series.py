@@ -45,6 +45,11 @@ def varying_settings(table: pl.DataFrame) -> list[str]:
     return [name for name in names if table[name].drop_nulls().n_unique() > 1]
 
 
+def varying_inputs(table: pl.DataFrame) -> list[str]:
+    """The fields and the settings by which its runs differ."""
+    return varying_fields(table) + varying_settings(table)
+
+
 def labelled(table: pl.DataFrame, names: Sequence[str]) -> tuple[pl.DataFrame, list[str]]:
     """The table with a `series` column made of the values of `names`, and its labels in order."""
     if not names:

@@ -135,13 +135,14 @@ impl Problem for SoftProblem {
         let places =
             Places::new(&self.ratchet, resolution.offsets, resolution.heights, self.temperature())?;
         let levels = resolution.levels();
-        let mut probability = vec![0.0; places.count() * levels.concat().len()];
+        let modes = levels.concat();
+        let mut probability = vec![0.0; places.count() * modes.len()];
         for (offset, &root) in places.roots.iter().enumerate() {
             probability[offset * (places.degree + 1)] = root;
         }
         Ok(Box::new(SoftEquation {
             ratchet: self.ratchet.clone(),
-            modes: levels.concat(),
+            modes,
             levels,
             places,
             probability,
@@ -423,14 +424,15 @@ impl Equation for SoftEquation {
             (self.along(VANES, self.form(Tilt::HOPS), density), self.passages(density));
         let whole = forces[VANES].plus(1.0, mean_force).plus(bodies.load, identity);
         let curvature = self.ratchet.survey.curvatures[PAWL];
+        let pawl_leak = self.along(VANES, forces[VANES].clone(), density);
         Rates {
             forward: 0.5 * (passages + net),
             backward: 0.5 * (passages - net),
-            pawl_leak: self.along(VANES, forces[VANES].clone(), density),
+            pawl_leak,
             vane_heat: 0.0,
             // By way of the pawl, which shares no term with the vanes' own integral.
             hot_heat: self.along(VANES, whole, density)
-                - self.along(VANES, forces[VANES].clone(), density)
+                - pawl_leak
                 - self.along(PAWL, forces[PAWL].clone(), density),
             gross_heat: bodies.energy_scale() * curvature / bodies.each[PAWL].damping,
             collisions: None,
@@ -461,8 +463,9 @@ impl Equation for SoftEquation {
                     / (count * roots[offset])
             };
             let (kernel, free) = (Col::from_fn(roots.len(), kernel), column.valley.free_energy);
+            let values = column.values(heights);
             let [own, along, across] = fields.each_ref().map(|field| {
-                column.values(heights)
+                &values
                     * (MatRef::from_column_major_slice(
                         field.col_as_slice(0),
                         degree + 1,
