@@ -32,8 +32,9 @@ lint: .venv/has-lint
 bench: build .venv/has-bench
 	$(BIN)/python benchmarks/run.py
 
-bias: build
+bias: build .venv/has-bench
 	$(BIN)/python benchmarks/solver.py
+	$(BIN)/python benchmarks/typed.py
 	$(BIN)/python benchmarks/slopes.py
 	$(BIN)/python benchmarks/tilted.py
 	$(BIN)/python benchmarks/bias.py

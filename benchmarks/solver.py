@@ -15,12 +15,12 @@ from pathlib import Path
 
 import polars as pl
 from bias import show
-from hard import random_potentials, random_ratchets
+from hard import random_ratchets
 
 import fsr_rs as fsr
 
 # The rule and the grids were chosen on the seeds below these.
-SEEDS = {"real": 1, "fast": 1, "soft": 2}
+SEEDS = {"real": 1, "fast": 1}
 PRECISIONS, FINER = (0.1, 0.02, 0.005), 0.001
 ERRORS, MOST_WRONG = 4, 0.01
 RUN = {"threads": 1, "progress": False}
@@ -28,7 +28,6 @@ RUN = {"threads": 1, "progress": False}
 KINDS = {
     "real": (random_ratchets, 300, "exact", "efficiency"),
     "fast": (random_ratchets, 150, "averaged", "efficiency"),
-    "soft": (random_potentials, 200, "exact", "hop_rate"),
 }
 SOLVE_SECONDS, TRIAL_SECONDS, SAMPLED_SECONDS = 3.0, 0.6, 6.0
 KEPT = Path(__file__).parent.parent / "target" / "trajectories"

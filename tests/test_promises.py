@@ -12,17 +12,18 @@ from concurrent.futures import ThreadPoolExecutor
 import polars as pl
 import pytest
 import surface
-from support import BRISK, ROOT, SOFT, assert_near, least_clock, measured
+from support import BRISK, CHANNEL, ROOT, SOFT, assert_near, least_clock, measured
 
 import fsr_rs as fsr
 from fsr_rs import _core
+from fsr_rs._running.solves import Rates
 
 FIXTURES = ROOT / "tests/fixtures"
 RELEASES = [json.loads(path.read_text()) for path in sorted(FIXTURES.glob("surface-*.json"))]
 
 
 def released(kind):
-    assert len(RELEASES) == 4
+    assert len(RELEASES) == 5
     return [pair for release in RELEASES for pair in release[kind].items()]
 
 
@@ -95,7 +96,7 @@ def restored(name, folder, stored_format=2):
     return least_clock(folder)
 
 
-@pytest.mark.parametrize("stored_format", [2, 3, 4])
+@pytest.mark.parametrize("stored_format", [2, 3, 4, 5])
 def test_a_released_simulation_goes_on_to_the_same_bits(tmp_path, stored_format):
     restored("simulate", tmp_path, stored_format)
     run = {"duration": 300, "trajectories": 8}
@@ -157,6 +158,49 @@ def test_files_of_release_0_4_open_whole():
         assert_near(both.row(2, named=True), "power", both.row(0, named=True), sharp=0.2)
 
 
+def test_files_of_release_0_5_open_whole_and_their_names_keep_their_meaning():
+    named, softened, study = pickle.loads((FIXTURES / "pickles-0.5.pickle").read_bytes())
+    assert (named.e, named.period, named.t, named.min) == (2, 1, 0.3, 0.5)
+    assert study.ratchets == fsr.read_study(FIXTURES / "study-0.5.toml").ratchets
+    assert study.ratchets[0] == named
+    channel, wall = fsr.read_study(FIXTURES / "study-0.5.csv").ratchets
+    assert (channel.k, wall.e) == (10, 0.4)
+    today = fsr.Ratchet(load=0.25, vane_mass=2.5, pawl_mass=0, stiffness=4.5).softened(0.2)
+    old, new = (measured(n.replace(vane_mass=0), target="power") for n in (softened, today))
+    assert_near(old, "power", new, sharp=0.03)
+    for name in ("results-0.5.csv", "results-0.5.parquet"):
+        table = fsr.load(FIXTURES / name)
+        both = pl.concat([table, fsr.measure(table, target="hop_rate")])
+        for row in range(3):
+            assert_near(
+                both.row(3 + row, named=True), "power", both.row(row, named=True), sharp=0.03
+            )
+    runs = [fsr.load(FIXTURES / "runs-0.5.parquet"), fsr.simulate(CHANNEL, duration=20, seed=2)]
+    assert fsr.summarize(pl.concat(runs))["trajectories"].to_list() == [1032]
+
+
+def test_checkpoints_of_release_0_5_go_on(tmp_path, monkeypatch):
+    restored("soft-simulate", tmp_path, 5)
+    runs = fsr.simulate(CHANNEL, duration=4, trajectories=8, checkpoint=tmp_path)
+    stored = fsr.load(FIXTURES / "runs-0.5.parquet")
+    assert runs["cold_heat"].to_list() == pytest.approx(stored["cold_heat"].to_list(), rel=1e-6)
+    clock = restored("soft-direct", tmp_path, 5)
+    run = {"target": "cold_heat_rate", "precision": 0.03, "seed": 11}
+    row = measured(CHANNEL, checkpoint=tmp_path, **run)
+    assert (row["converged"], row["method"], least_clock(tmp_path) > clock) == (
+        True,
+        "direct",
+        True,
+    )
+    assert_near(row, "cold_heat_rate", 0.93195, sharp=0.04)
+    restored("solve", tmp_path, 5)
+    expected = measured(ratchet := SOFT.replace(load=0.5), target="power", seed=11)
+    monkeypatch.setattr(Rates, "answer", None)
+    assert measured(ratchet, checkpoint=tmp_path, target="power", seed=11) == pytest.approx(
+        expected
+    )
+
+
 @pytest.mark.parametrize("stored_format", [3, 4])
 @pytest.mark.parametrize(
     ("name", "function", "ratchet", "target"),
@@ -187,6 +231,7 @@ def test_stored_trajectories_go_on(
         (3, "variances", fsr.fluctuations, SOFT.replace(load=0.5)),
         (4, "solve", fsr.measure, fsr.Ratchet(vane_damping=30, load=0.5)),
         (4, "variances", fsr.fluctuations, SOFT.replace(load=0.5)),
+        (5, "soft-solve", fsr.measure, CHANNEL.replace(load=0.1)),
     ],
 )
 def test_grids_with_fitted_errors_are_solved_again(

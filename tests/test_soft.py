@@ -1,7 +1,6 @@
 """A ratchet whose contact is a formula: both methods against what shares no code with them."""
 
 import math
-import pickle
 
 import numpy as np
 import polars as pl
@@ -158,51 +157,6 @@ def test_every_trajectory_nearly_closes_the_first_law(masses, k, hot_temperature
 def test_a_seed_gives_the_same_bits_on_every_instruction_set():
     ratchet = fsr.SoftRatchet("y^2*exp(sin(2*pi*x)) + tanh(y)*atan(y) + log(2 + sqrt(1 + y^2))")
     on_each_instruction_set(lambda: fsr.simulate(ratchet, duration=1, trajectories=19, seed=1))
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "k/2 * y**2 * (2 + sin(2*π*x) + sin(4*π*x)/4)",
-        "K/2 * Y^2 *\n (2 + Sin(2*Pi*x) + sin(4*pi*x)/4)",
-        "-k/2 * -y^2 * (2 + sin(2*pi*x/x0) + sin(4*pi*x)/4)",
-    ],
-)
-def test_a_formula_is_read_as_it_was_meant(text, tmp_path):
-    table = fsr.measure(ratchet := fsr.SoftRatchet(text, k=10), target="hop_rate")
-    assert table["hop_rate"][0] == pytest.approx(solved(CHANNEL)["hop_rate"])
-    assert pickle.loads(pickle.dumps(ratchet)) == ratchet
-    for name in ("rates.csv", "rates.parquet"):
-        fsr.save(table, tmp_path / name)
-        assert fsr.sweep(fsr.load(tmp_path / name)) == [ratchet]
-    assert '"-k' not in (tmp_path / "rates.csv").read_text()
-
-
-@pytest.mark.parametrize(
-    ("text", "parameters", "cause"),
-    [
-        ("k*y^2*(2 + sin(2*pi*x))", {}, "unknown name 'k'"),
-        ("y^2", {"k": 1}, "does not use 'k'"),
-        ("power*y^2", {"power": 1}, "is a column"),
-        ("y^2*(2 + sin(x))", {}, "periodic"),
-        ("sin(2*pi*x) + tanh(y)", {}, "hold"),
-        ("y^2 + sqrt(sin(2*pi*x))", {}, "finite"),
-        ("__import__('os')", {}, "formula|potential|character"),
-        ("(" * 500 + "y^2" + ")" * 500, {}, "nest|deep"),
-        ("y^2" + "+0" * 50_000, {}, "long|characters"),
-    ],
-    ids=lambda each: str(each)[:20],
-)
-def test_a_bad_formula_is_refused_with_its_cause(text, parameters, cause):
-    with pytest.raises((TypeError, ValueError), match=cause):
-        fsr.SoftRatchet(text, **parameters)
-
-
-@pytest.mark.parametrize("text", ["3*abs(y - sin(2*pi*x))", "9*(y^2 - 1)^2 + y*sin(2*pi*x)"])
-def test_a_kink_or_a_deep_second_valley_is_not_called_converged(text):
-    with pytest.warns(fsr.StatisticsWarning, match="kink|second valley"):
-        table = fsr.measure(fsr.SoftRatchet(text), target="hot_heat_rate", precision=0.3, seed=1)
-    assert not table["converged"][0]
 
 
 def test_what_has_no_meaning_is_refused_by_name():

@@ -12,10 +12,12 @@ from . import checks
 MOST_CHARACTERS = 4000
 MOST_NESTING = 40
 SPELLINGS = {"**": "^", "−": "-", "–": "-", "×": "*", "·": "*", "π": "pi"}
-SQUARES = {"²": 2.0, "³": 3.0}
+RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
+# All other functions have one argument.
+OF_TWO = ("min", "max", "mod")
 TOKEN = re.compile(
     r"(?P<number>(?:[0-9][0-9_]*\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?)"
-    r"|(?P<name>π|[^\W\d²³][^\W²³]*)|\*\*|\S"
+    rf"|(?P<exponent>⁻?[{RAISED}]+)|(?P<name>π|[^\W\d{RAISED}][^\W{RAISED}]*)|\*\*|\S"
 )
 
 
@@ -28,6 +30,11 @@ class Name(NamedTuple):
 
 # In reverse Polish order. A string is one of + - * / ^, or a function.
 Word = float | Name | str
+
+
+def plain(name: str) -> str:
+    """One form for letters that look alike, such as the two of µ, as in Python's own names."""
+    return unicodedata.normalize("NFKC", name)
 
 
 class FormulaError(ValueError):
@@ -77,31 +84,38 @@ class _Parser:
             self.words += [-1.0, "*"] if sign == "-" else []
             return
         self.operand(depth + 1)
-        if square := self.take(*SQUARES):
-            self.words += [SQUARES[square], "^"]
+        if self.tokens and self.tokens[-1].lastgroup == "exponent":
+            self.words += [float(plain(self.tokens.pop()[0]).replace("−", "-")), "^"]
         elif self.take("^"):
             self.power(depth + 1)
             self.words.append("^")
 
+    def bracketed(self, depth: int) -> None:
+        self.sum(depth)
+        if not self.take(")"):
+            raise self.fault("expected an operator such as *, or a closing bracket")
+
     def operand(self, depth: int) -> None:
         if self.take("("):
-            self.sum(depth)
-            if not self.take(")"):
-                raise self.fault("expected an operator such as *, or a closing bracket")
+            self.bracketed(depth)
             return
-        if not self.tokens or not self.tokens[-1].lastgroup:
+        if not self.tokens or self.tokens[-1].lastgroup not in ("number", "name"):
             raise self.fault("expected a number, a name or a bracket")
         token = self.tokens.pop()
-        name = unicodedata.normalize("NFKC", SPELLINGS.get(token[0], token[0]))
+        name = plain(SPELLINGS.get(token[0], token[0]))
         if token.lastgroup == "number":
             self.words.append(number := float(token[0].replace("−", "-").replace("_", "")))
             if not math.isfinite(number):
                 raise FormulaError(self.text, token.start(), "this number is not finite")
-        elif self.tokens and self.tokens[-1][0] == "(":
+        elif self.take("("):
             if name.lower() not in self.functions:
                 cause = checks.unknown("function", name, self.functions)
                 raise FormulaError(self.text, token.start(), f"{cause} (a product needs its *)")
-            self.operand(depth)
+            if name.lower() in OF_TWO:
+                self.sum(depth)
+                if not self.take(","):
+                    raise self.fault(f"expected a comma, as in {name}(a, b)")
+            self.bracketed(depth)
             self.words.append(name.lower())
         else:
             self.words.append(Name(name, *token.span()))

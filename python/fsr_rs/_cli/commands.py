@@ -27,7 +27,7 @@ from .._experiments.stall import stall
 from .._experiments.steady_state import steady_state
 from .._model.model import describe
 from .._model.spelling import parse_number, recognized, spellings
-from .._model.sweeps import field_names, sweep
+from .._model.sweeps import field_names, sweep, warn_of_clashes
 from .._running.settings import WRITTEN, Settings
 from .._tables import results
 from .._tables.columns import DERIVED, FIELDS, FLUCTUATIONS, TARGETS
@@ -92,9 +92,12 @@ def _study(options: argparse.Namespace) -> Study:
         for name, text in texts.items()
         if text is not None
     }
-    if options.study:
-        return read_study(options.study).override(**fields, **_settings(options))
-    return Study(sweep(**fields)).override(**_settings(options))
+    study = (
+        read_study(options.study).override(**fields) if options.study else Study(sweep(**fields))
+    )
+    if options.parameters:
+        warn_of_clashes(study.ratchets)
+    return study.override(**_settings(options))
 
 
 def _carry_out(

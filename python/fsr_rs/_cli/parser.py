@@ -12,6 +12,7 @@ from typing import Any, NoReturn
 
 from .. import _core
 from .._base import checks
+from .._base.formula import plain
 from .._experiments.deviations import QUANTITIES, efficiency_deviations, large_deviations
 from .._experiments.fluctuations import fluctuations
 from .._experiments.hop_log import hop_log
@@ -237,8 +238,8 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
         flag, _, value = word.partition("=")
         if takes_it and re.match(r"-[^-]" if formula else r"-([\d.]|inf)", word):
             joined[-1] += f"={word}"
-        elif flag in flags:
-            parameters[flags[flag]] = value or next(words, "")
+        elif plain(flag) in flags:
+            parameters[flags[plain(flag)]] = value or next(words, "")
         else:
             joined.append(re.sub(r"^--\w[\w-]*", _usual_spelling, word))
     options, unknown = _parser().parse_known_args(joined)

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-from .._base import checks
+from .._base import checks, formula
 from .._model.model import Model
 from .._model.nearby import LEAST_FLAT, least_spacing, variables
 from .._model.ratchet import check_field
@@ -28,6 +28,7 @@ class Box:
     def __post_init__(self) -> None:
         if not isinstance(self.bounds, Mapping) or not 1 <= len(self.bounds) <= MOST_FIELDS:
             raise ValueError(f"bounds must map from 1 to {MOST_FIELDS} fields to (low, high)")
+        self.bounds = {formula.plain(str(name)): span for name, span in self.bounds.items()}
         for name in self.bounds.keys() - variables(self.ratchet):
             raise TypeError(checks.unknown("field", name, variables(self.ratchet)))
         for name in self.bounds:

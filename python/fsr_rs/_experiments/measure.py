@@ -25,7 +25,7 @@ def measure(
     ratchets: Ratchets,
     *,
     precision: float = Settings.precision,
-    target: str | Sequence[str] = Settings.target,
+    target: str | Sequence[str] | None = None,
     max_seconds: float = Settings.max_seconds,
     seed: int | None = None,
     method: str = Settings.method,
@@ -42,11 +42,12 @@ def measure(
 ) -> pl.DataFrame:
     """The table of `summarize`, run until the relative error of `target` is under `precision`.
 
-    `target` is a column, or several. In a `converged` row, every error covers the steady state of
-    the continuous-time model: the step's bias is measured and removed, and a run goes on while it
-    drifts. A `step_scale` fixes the step instead, bias and all. `max_seconds` bounds the whole
-    call; a ratchet that it cuts short has `converged` false. A target is also done once its
-    absolute error is under `tolerance`, which is a number or a dict by target.
+    `target` is a column, or several. By default it is the efficiency; a soft ratchet that has none
+    is measured for its speed, or else for its heat. In a `converged` row, every error covers the
+    steady state of the continuous-time model: the step's bias is measured and removed, and a run
+    goes on while it drifts. A `step_scale` fixes the step instead, bias and all. `max_seconds`
+    bounds the whole call; a ratchet that it cuts short has `converged` false. A target is also done
+    once its absolute error is under `tolerance`, which is a number or a dict by target.
 
     `method` is "solve" for the Kramers equation, which has no noise; "direct" for plain
     trajectories; or "splitting" for hops that are too rare to wait for. "auto" takes the quickest

@@ -59,7 +59,7 @@ class Sensitivity:
     ) -> Reading[dict[tuple[str, str], Row]]:
         found, derivatives = self.differences.read(stencil, answers)
         rows: dict[tuple[str, str], Row] = {}
-        worst = Reading(rows, 0.0, np.zeros(2 * len(stencil.base)))
+        worst = Reading(rows, 0.0, np.zeros(stencil.sources))
         # What the flat that it was given adds to each error, as a share.
         moved = 2 * (self.roomy.spacing / self.ratchet.spacing - 1)
         for name in self.quantities:
@@ -67,6 +67,7 @@ class Sensitivity:
             in_regime = found.regime in (None, *REGIME_COLUMNS.get(name, (found.regime,)))
             if not (value and column.exists(self.ratchet) and in_regime):
                 continue
+            value *= not column.is_zero(self.ratchet)
             slopes = {
                 n: own[name] for n, own in zip(self.fields, derivatives, strict=True) if name in own
             }

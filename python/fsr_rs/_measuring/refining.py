@@ -8,7 +8,7 @@ import numpy as np
 
 from .._running.solves import Equation, Resolution, Size, Solve, Unsolved, grid_size
 from .._running.state import Progress
-from .._statistics.refinement import Stencil, size
+from .._statistics.refinement import Stencil, first_stencil, size
 from .._tables.columns import Array
 from .task import Work
 
@@ -42,7 +42,7 @@ class Refiner(Generic[Found]):
     ) -> None:
         self.equation, self.precision, self.read = equation, precision, read
         self.answers = {} if answers is None else answers
-        self.stencil: Stencil | None = Stencil.first(equation.directions)
+        self.stencil: Stencil | None = first_stencil(equation)
         """The next to be solved, while there is one."""
         self.best: Reading[Found] | None = None
         """From the finest stencil so far."""
@@ -61,7 +61,9 @@ class Refiner(Generic[Found]):
     def wanted(self) -> list[Resolution]:
         """The grids to solve next, largest first."""
         grids = self.stencil.grids if self.stencil else []
-        return sorted((g for g in grids if g not in self.answers), key=self._seconds, reverse=True)
+        wanted = sorted((g for g in grids if g not in self.answers), key=self._seconds)
+        # One that is refused ends the work, so the others would be solved in vain.
+        return wanted[:1] if wanted and not self._fits(wanted[0]) else wanted[::-1]
 
     def _seconds(self, grid: Resolution) -> float:
         found = grid_size(self.equation, grid)
@@ -93,7 +95,7 @@ class Refiner(Generic[Found]):
             errors = stencil.by_direction(self.best.shifts)
             if self.converged:
                 self.end(None)
-            elif size(errors) <= size(self.best.shifts[2 * len(errors) :]):
+            elif size(errors) <= size(self.best.shifts[stencil.sources :]):
                 self.end("the grid was as fine as is of use")
             elif np.isnan([error for _, error in self.history[-2:]]).sum() > 1:
                 self.end("the grids gave no value")

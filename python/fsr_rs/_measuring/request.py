@@ -10,10 +10,12 @@ import polars as pl
 from .._base.errors import CheckpointError, warn, warn_about
 from .._methods import SAMPLERS, integrator_for
 from .._model.model import Model, describe
+from .._model.soft import SoftRatchet
 from .._model.sweeps import field_names
 from .._running.plan import advise, check_size
 from .._running.run import Run
 from .._running.settings import Settings
+from .._statistics.declared import DECLARED
 from .._statistics.estimate import Estimate, report_doubts
 from .._tables import frames
 from . import cost
@@ -22,12 +24,21 @@ from .queue import Queue
 from .race import Race
 from .task import Task
 
+# The first of these that a soft ratchet has, and that is not zero, is its default target.
+SOFT_TARGETS = ("efficiency", "mean_velocity", "hot_heat_rate")
 RECORDED = ("method", "precision", "target", "max_seconds", "integrator", "step_scale", "seed")
 # The settings that decide the bits of a converged row.
 REPEATED = (
     *("precision", "target", "tolerance", "method", "integrator"),
     *("trajectories", "burn_in", "step_scale", "seed"),
 )
+
+
+def with_target(ratchet: Model, settings: Settings) -> Settings:
+    """With the default target, unless one was given."""
+    usual = SOFT_TARGETS if isinstance(ratchet, SoftRatchet) else ()
+    useful = (n for n in usual if DECLARED[n].exists(ratchet) and not DECLARED[n].is_zero(ratchet))
+    return settings if settings.target else settings.replace(target=next(useful, "efficiency"))
 
 
 def check(ratchets: list[Model], settings: Settings) -> None:
@@ -92,7 +103,6 @@ class Request:
                     f"checkpoint {settings.checkpoint} has more trajectories than this run; ask "
                     f"for at least {stored}, or use another folder"
                 )
-            asked = repeat_with(settings, REPEATED, seeded=False)
             told: list[str] = []
 
             def forewarn(why: str) -> None:
@@ -101,13 +111,13 @@ class Request:
                     warn(why)
 
             variances, slots = self.function == "fluctuations", run.workers.slots
-            races = [
-                Race(Task(state, settings, variances, slots=slots, forewarn=forewarn))
-                for state in run.states
-            ]
-            jobs = [queue.add(race.run()) for race in races]
+            races = []
             for state in run.states:
+                own = with_target(state.ratchet, settings)
+                races.append(Race(Task(state, own, variances, slots=slots, forewarn=forewarn)))
+                asked = repeat_with(own, REPEATED, seeded=False)
                 state.asked = asked if not state.methods or state.asked == asked else None
+            jobs = [queue.add(race.run()) for race in races]
 
             def table(why: str) -> pl.DataFrame:
                 estimates = [
@@ -115,8 +125,9 @@ class Request:
                 ]
                 report_doubts(estimates)
                 rows = (
-                    recorded_row(found, settings) | ({} if state.asked else {"repeat_with": None})
-                    for found, state in zip(estimates, run.states, strict=True)
+                    recorded_row(found, race.task.settings)
+                    | ({} if race.task.state.asked else {"repeat_with": None})
+                    for found, race in zip(estimates, races, strict=True)
                 )
                 return frames.from_rows(rows, self.columns, field_names(self.ratchets))
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._model.nearby import STEP, Neighbour
 from .._running.solves import Nearby, NearbyNumbers, Resolution
+from .._statistics.declared import DECLARED
 from .._statistics.estimate import ROUNDING, Estimate, columns_of
 from .._statistics.noisy import Noisy, Values
 from .._statistics.refinement import Stencil
@@ -29,8 +30,9 @@ class Differences:
         self.rounding = self.equation.core.rounding()
 
     def question(self, grid: Resolution) -> Nearby:
+        like = dataclasses.replace(self.equation, like=self.equation.ratchet)
         others = [
-            [dataclasses.replace(self.equation, ratchet=each.ratchet) for each in own]
+            [dataclasses.replace(like, ratchet=each.ratchet) for each in own]
             for own in self.neighbours
         ]
         return Nearby(self.equation, grid, self.task.variances, others)
@@ -56,7 +58,10 @@ class Differences:
             there = columns_of(
                 other, rates_of(other, noisy_numbers(stencil, changed, self.rounding))
             )
-            derivatives.append({n: _slope(here[n], there[n], step) for n in here if n in there})
+            slopes = {n: _slope(here[n], there[n], step) for n in here if n in there}
+            # What stays zero by a symmetry does not change, though the grids lack that symmetry.
+            zeros = (n for n in slopes if all(map(DECLARED[n].is_zero, (ratchet, other))))
+            derivatives.append(slopes | {name: slopes[name] * 0.0 for name in zeros})
         return Slopes(found, derivatives)
 
 

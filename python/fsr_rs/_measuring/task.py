@@ -14,7 +14,7 @@ from .._running.settings import Settings
 from .._running.solves import Equation, Solve
 from .._running.state import State
 from .._statistics.declared import DECLARED, Rests
-from .._statistics.estimate import Estimate
+from .._statistics.estimate import FIRST_LAW_DOUBT, Estimate
 from .._statistics.noisy import Noisy
 from .._statistics.refinement import size
 from .._tables.columns import Array
@@ -143,6 +143,8 @@ class Task:
             doubts.append(f"not converged: {flaw}")
         if found.breaks_second_law:
             doubts.append("not converged: its entropy rate is negative, which cannot be")
+        if found.breaks_first_law:
+            doubts.append(f"not converged: {FIRST_LAW_DOUBT}")
         found.doubts += doubts
         found.facts["converged"] = not doubts
         return found

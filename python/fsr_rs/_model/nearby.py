@@ -4,13 +4,19 @@ import contextlib
 import math
 from typing import NamedTuple
 
-from .._base import checks
+import numpy as np
+
+from .._base import checks, formula
 from .._tables.columns import DERIVED
+from .._tables.fields import SOFT_FIELDS
 from .model import Model
 from .ratchet import Ratchet
+from .soft import SoftRatchet, program
 
 # A field changes by this share of itself. More would bend the slope, and less would lose digits.
 STEP = 1e-6
+# A potential must still be periodic after this many such steps.
+FURTHER = 1e4
 # The grid of a tooth with no flat is unlike its neighbours', so it gets this share of one.
 LEAST_FLAT = 2e-4
 GEOMETRY = ("height", "spacing", "angle_deg", "back_angle_deg", "flat")
@@ -31,6 +37,7 @@ def variables(ratchet: Model) -> list[str]:
 
 
 def check_variable(ratchet: Model, name: object) -> str:
+    name = formula.plain(name) if isinstance(name, str) else name
     return checks.choice("field", name, variables(ratchet))
 
 
@@ -53,22 +60,40 @@ def with_room(ratchet: Model, names: list[str]) -> Model:
     return ratchet
 
 
-def neighbours(ratchet: Model, name: str) -> list[Neighbour]:
-    """One on each side, as far as those exist."""
-    value, found = getattr(ratchet, name), []
-    if not value and name in SINGULAR:
-        return []
+def _changes(ratchet: Model, name: str, step: float) -> dict[str, float]:
+    value = getattr(ratchet, name)
+    # A pawl that is dragged along moves by the same share of a period.
+    if name == "spacing" and (shift := vars(ratchet).get("pawl_shift")):
+        return {name: value + step, "pawl_shift": shift * (1 + step / value)}
+    return {name: value + step}
+
+
+def _size(ratchet: Model, name: str) -> float:
+    """The change of a field that matters. One that is zero has no size of its own, in any units."""
+    value, energy = abs(getattr(ratchet, name)), ratchet.traits.energy_scale
+    if isinstance(ratchet, SoftRatchet) and name not in SOFT_FIELDS and not value:
+        for size in 10.0 ** np.arange(-40, 40):
+            _, words = program(vars(ratchet) | {name: size})
+            if not ratchet.core.distance(words) < energy:
+                return float(size)
     usual = {
-        "load": ratchet.traits.energy_scale / ratchet.spacing,
+        "load": energy / ratchet.spacing,
         "flat": ratchet.spacing,
         "vane_cold_damping": ratchet.vane_damping,
     }
-    size = max(abs(value), usual.get(name, 0.0) / 10) or 1.0
+    return float(max(value, usual.get(name, 0.0) / 10) or 1.0)
+
+
+def neighbours(ratchet: Model, name: str) -> list[Neighbour]:
+    """One on each side, as far as those exist."""
+    if not getattr(ratchet, name) and name in SINGULAR:
+        return []
+    size, found = _size(ratchet, name), []
     for step in (STEP * size, -STEP * size):
-        changes = {name: value + step}
-        # A pawl that is dragged along moves by the same share of a period.
-        if name == "spacing" and (shift := vars(ratchet).get("pawl_shift")):
-            changes["pawl_shift"] = shift * (1 + step / value)
+        # So small a step would pass for periodic even where the field sets a period of its own.
+        further = vars(ratchet) | _changes(ratchet, name, FURTHER * step)
+        if isinstance(ratchet, SoftRatchet) and not ratchet.core.repeats(*program(further)):
+            continue
         with contextlib.suppress(ValueError):
-            found.append(Neighbour(ratchet.replace(**changes), step))
+            found.append(Neighbour(ratchet.replace(**_changes(ratchet, name, step)), step))
     return found

@@ -177,7 +177,7 @@ class Ratchet(Model):
         if self.vane_cold_damping:
             raise ValueError("a soft ratchet has one bath for each body; set vane_cold_damping=0")
         # The distance from the nearest summit, and from the next ones on each side.
-        near, teeth = "x0/pi*atan(sin(pi*x/x0)/cos(pi*x/x0))", []
+        near, teeth = "mod(x+x0/2,x0)-x0/2", []
         for shift in ["+2*x0"] * bool(self.back_angle_deg) + ["+x0", "", "-x0", "-2*x0"]:
             along = f"({near}{shift})"
             back = f"((y-h)*sin(b)+{along}*cos(b))" if self.back_angle_deg else along

@@ -11,11 +11,9 @@ import numpy as np
 from .. import _core
 from .._base import checks, formula
 from .._tables.columns import OTHER_NAMES, TYPES, Array
-from .._tables.fields import BUILT_IN, FUNCTIONS, SOFT_FIELDS, bare_potential
+from .._tables.fields import BUILT_IN, CONSTANTS, FUNCTIONS, SOFT_FIELDS, bare_potential
 from .model import Model, PerHop, Span, Traits, carnot_efficiency, describe
 
-# A second valley behind this many of the pawl's temperatures is visited too seldom to be sure of.
-DEEP_VALLEY = 4.0
 # The picture of a density reaches this many temperatures above the valley's floor.
 PICTURED = 4.5
 _CHECKS = {"load": checks.real, "pawl_shift": checks.real, "spacing": checks.positive}
@@ -24,11 +22,15 @@ _CHECKS = {"load": checks.real, "pawl_shift": checks.real, "spacing": checks.pos
 def _resolved(text: str, parameters: dict[str, Any]) -> str:
     """On one line, and with each name in the case in which it was given."""
     known, pieces, end = [*parameters, *BUILT_IN], list[str](), 0
+    # A parameter that the formula has in its own case is not also meant by another.
+    free = [name for name in known if name in BUILT_IN or name not in _names(text)]
     for word in formula.parse(text, FUNCTIONS):
         if isinstance(word, formula.Name) and word.text not in known:
-            alike = [name for name in known if name.lower() == word.text.lower()]
+            alike = [name for name in free if name.lower() == word.text.lower()]
+            if not alike and word.text in CONSTANTS:
+                continue
             if len(alike) != 1:
-                cause = checks.unknown("name", word.text, known)
+                cause = checks.unknown("name", word.text, free)
                 raise formula.FormulaError(
                     text, word.start, f"{cause} (or give it, as {word.text}=1)"
                 )
@@ -39,9 +41,10 @@ def _resolved(text: str, parameters: dict[str, Any]) -> str:
 class SoftRatchet(Model):
     """Two bodies, each in its own bath, that meet through a potential U(x, y).
 
-    `potential` is a formula in `x`, `y`, `x0` (the spacing), `pi` and the `parameters`, with
-    + - * / ^, sin, cos, exp, log, sqrt, tanh, atan and abs. It must hold y, and be periodic:
-    U(x + x0, y + `pawl_shift`) = U(x, y). Either mass may be zero, or both.
+    `potential` is a formula in `x`, `y`, `x0` (the spacing), `pi`, `e` and the `parameters`, with
+    + - * / ^, sin, cos, tan, sinh, cosh, tanh, atan, exp, log or ln, sqrt, abs, min, max, mod,
+    floor and step. It must hold y, and be periodic: U(x + x0, y + `pawl_shift`) = U(x, y). Either
+    mass may be zero, or both.
     """
 
     # Pickles name the public path, which no change of layout moves.
@@ -52,6 +55,7 @@ class SoftRatchet(Model):
 
     def __init__(
         self,
+        /,
         potential: str,
         *,
         load: float = 0.0,
@@ -65,7 +69,7 @@ class SoftRatchet(Model):
         pawl_shift: float = 0.0,
         **parameters: float,
     ) -> None:
-        given = locals()
+        given, parameters = locals(), _plainly(parameters)
         if not isinstance(potential, str):
             raise TypeError(f"potential must be a formula as text, not {potential!r}")
         fields: dict[str, Any] = {"potential": _resolved(bare_potential(potential), parameters)}
@@ -81,12 +85,8 @@ class SoftRatchet(Model):
             )
             raise TypeError(f"the potential does not use {name!r}: {cause}")
         for name in (name for name in used if name in parameters):
-            if (
-                name in TYPES
-                or name in (*OTHER_NAMES, *FUNCTIONS)
-                or name.lower() in BUILT_IN
-                or hasattr(SoftRatchet, name)
-            ):
+            taken = name in TYPES or name in OTHER_NAMES or name.lower() in BUILT_IN
+            if taken or hasattr(SoftRatchet, name):
                 raise ValueError(
                     f"{name!r} is a column or has another meaning; rename that parameter"
                 )
@@ -114,12 +114,12 @@ class SoftRatchet(Model):
             f"SoftRatchet({', '.join(f'{name}={value!r}' for name, value in vars(self).items())})"
         )
 
-    def replace(self, **fields: Any) -> Self:
+    def replace(self, /, **fields: Any) -> Self:
         """A copy with some fields changed. A new potential keeps the parameters that it uses."""
         text = fields.get("potential")
         used = _names(bare_potential(text)) if isinstance(text, str) else vars(self)
         kept = {n: value for n, value in vars(self).items() if n in SOFT_FIELDS or n in used}
-        return type(self)(**kept | fields)
+        return type(self)(**kept | _plainly(fields))
 
     @property
     def carnot_efficiency(self) -> float | None:
@@ -132,12 +132,11 @@ class SoftRatchet(Model):
     @property
     def traits(self) -> Traits:
         core, work, flaw = self.core, self.load * self.spacing, None
-        if core.has_kink:
+        if core.jump:
             flaw = (
-                "the potential has a kink or a jump; round it off, as sqrt(y^2 + w^2) does abs(y)"
-            )
-        elif core.second_valley > DEEP_VALLEY * self.cold_temperature:
-            flaw = "the pawl can be trapped in a second valley; lower the ridge, or keep one valley"
+                "the potential jumps near x = {:.3g}, y = {:.3g}, where it has no force; round the "
+                "jump off, as (1 + tanh(y/w))/2 does step(y)"
+            ).format(*core.jump)
         return Traits(
             per_hop=PerHop(work=work, cold_heat=0.0, hot_heat=work),
             energy_scale=max(self.hot_temperature, self.cold_temperature) or 1.0,
@@ -156,7 +155,7 @@ class SoftRatchet(Model):
         }
 
     def spans(self, temperatures: float) -> dict[str, Span]:
-        (_, _, middle, width), reach = self.core.valleys().T, math.sqrt(2 * temperatures)
+        (middle, width), reach = self.core.valleys().T, math.sqrt(2 * temperatures)
         thermal = math.sqrt(self.traits.energy_scale)
         vane, pawl = (
             reach * thermal / math.sqrt(mass or 1) for mass in (self.vane_mass, self.pawl_mass)
@@ -188,17 +187,23 @@ def _names(text: str) -> dict[str, None]:
     return dict.fromkeys(word.text for word in words if isinstance(word, formula.Name))
 
 
-@functools.lru_cache(256)
+def _plainly(fields: dict[str, Any]) -> dict[str, Any]:
+    return {formula.plain(name): value for name, value in fields.items()}
+
+
+def program(fields: dict[str, Any]) -> tuple[list[float], list[float | str]]:
+    """The bodies and the formula of a soft ratchet with these fields, as the core takes them."""
+    values: dict[str, Any] = CONSTANTS | fields
+    values |= {"x": "x", "y": "y", "x0": fields["spacing"], "pi": math.pi}
+    words = formula.parse(fields["potential"], FUNCTIONS)
+    return [values[name] for name in SOFT_FIELDS[1:]], [
+        values[word.text] if isinstance(word, formula.Name) else word for word in words
+    ]
+
+
+@functools.lru_cache(1024)
 def _surveyed(ratchet: SoftRatchet) -> _core.Potential:
-    values: dict[str, Any] = vars(ratchet) | {
-        "x": "x",
-        "y": "y",
-        "x0": ratchet.spacing,
-        "pi": math.pi,
-    }
-    words = formula.parse(ratchet.potential, FUNCTIONS)
-    program = [values[word.text] if isinstance(word, formula.Name) else word for word in words]
     try:
-        return _core.Potential([values[name] for name in SOFT_FIELDS[1:]], program)
+        return _core.Potential(*program(vars(ratchet)))
     except ValueError as fault:
         raise ValueError(f"the potential of {describe(ratchet)} {fault}") from None

@@ -1,18 +1,21 @@
 """Several ratchets: from a table, a list or a sweep."""
 
+import inspect
 import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from .._base import checks
+from .._base.errors import warn
 from .._tables import frames
 from .._tables.columns import FIELDS
-from .._tables.fields import SOFT_FIELDS
+from .._tables.fields import SOFT_FIELDS, soft_fields
 from .labels import field_columns, naming_row
 from .model import Model, describe
 from .ratchet import Ratchet
 from .soft import SoftRatchet
+from .spelling import recognized, spellings
 
 MOST_RATCHETS = 100_000
 
@@ -93,12 +96,38 @@ def _changer(base: Model) -> Callable[[Mapping[str, Any]], Model]:
     return lambda fields: base.replace(**fields)
 
 
-def sweep(ratchet: Ratchets | None = None, **fields: Any) -> list[Any]:
+def _potentials(fields: Mapping[str, Any]) -> list[str]:
+    given = fields.get("potential")
+    return [
+        n for n in (given if isinstance(given, list | tuple) else [given]) if isinstance(n, str)
+    ]
+
+
+def warn_of_clashes(ratchets: Iterable[Model]) -> None:
+    """In flags and files a symbol such as T1 sets a field, unless a parameter has taken it."""
+    symbols, clashes = spellings(SOFT_FIELDS), {}
+    for ratchet in (each for each in ratchets if isinstance(each, SoftRatchet)):
+        for name in vars(ratchet).keys() - set(SOFT_FIELDS):
+            field = recognized(name, symbols)
+            if field and getattr(ratchet, field) == ratchet._defaults()[field]:
+                clashes[name] = field, getattr(ratchet, field)
+    for name, (field, value) in clashes.items():
+        warn(
+            f"{name} sets the potential's parameter {name}, and not {field}, which stays at "
+            f"{value:g}; set {field} by that name, or rename the parameter",
+            UserWarning,
+        )
+
+
+def sweep(ratchet: Ratchets | None = None, /, **fields: Any) -> list[Any]:
     """Every combination of the values given for some fields. The last field varies fastest.
 
     The other fields come from `ratchet`, or from each of several. `barrier` and `flat` set
     `stiffness` and `spacing`, after the other fields.
     """
+    # A potential may have a parameter of this name, whose values are numbers.
+    if ratchet is None and "ratchet" not in soft_fields(_potentials(fields)):
+        ratchet = fields.pop("ratchet", None)
     makers = [from_fields] if ratchet is None else list(map(_changer, as_ratchets(ratchet)))
     axes = []
     for name, values in fields.items():
@@ -114,3 +143,10 @@ def sweep(ratchet: Ratchets | None = None, **fields: Any) -> list[Any]:
         for make in makers
         for values in itertools.product(*axes)
     ]
+
+
+# Its first argument may be named, though Python must not claim that name for it.
+_BASE, _FIELDS = inspect.signature(sweep).parameters.values()
+vars(sweep)["__signature__"] = inspect.signature(sweep).replace(
+    parameters=[_BASE.replace(kind=_BASE.POSITIONAL_OR_KEYWORD), _FIELDS]
+)

@@ -23,7 +23,7 @@ from .plan import Plan
 from .solves import Equation
 from .state import Level, Notes, Progress, Schedule, State
 
-FORMAT = 5
+FORMAT = 6
 DEFAULT_SECONDS = 60.0
 
 
@@ -79,7 +79,7 @@ class Checkpoint:
                         state = migration.state_of(str(index), entry, stored, read, told)
                     else:
                         own = read if age > 3 else migration.reader_of_format_3(entry, read)
-                        if age < FORMAT:
+                        if age < 5 or (age == 5 and "potential" in entry["ratchet"]):
                             entry = migration.without_grids(entry, told)
                         state = _read_state(own, str(index), entry, str(stored["integrator"]))
                     states.append(state if age > 3 else migration.mended(state, told))

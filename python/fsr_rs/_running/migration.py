@@ -9,7 +9,7 @@ import numpy as np
 from .._methods import INTEGRATORS, SAMPLERS
 from .._model.model import describe
 from .._model.ratchet import Ratchet
-from .._model.sweeps import with_teeth
+from .._model.sweeps import from_fields, with_teeth
 from .._tables.columns import Array
 from .plan import COARSENESS, Plan, Rows
 from .state import CURRENTS, LAGS, Level, Notes, Schedule, State, Windows
@@ -42,9 +42,10 @@ def reader_of_format_3(entry: Mapping[str, Any], read: Read) -> Read:
 
 
 def without_grids(entry: Mapping[str, Any], told: list[str]) -> dict[str, Any]:
-    """The grids of formats 3 and 4 were refined in all directions at once, which hid errors."""
+    """The grids of formats 3 and 4 were refined in all directions at once, which hid errors, and
+    those of a soft ratchet in format 5 were held to no lattice."""
     if entry["grids"] and not entry["levels"]:
-        name = describe(Ratchet(**entry["ratchet"]))
+        name = describe(from_fields(entry["ratchet"]))
         told.append(f"{name}: its grids' errors could be false, so it is solved again")
     return {**entry, "grids": [], "progress": None}
 

@@ -84,8 +84,8 @@ class Settings:
         "SHARE",
         "work until the relative error is under this",
     )
-    target: str = _setting(
-        "efficiency", _targets, "COLUMN", "the columns that the precision applies to", False
+    target: str | None = _setting(
+        None, _targets, "COLUMN", "the columns that the precision applies to (efficiency)", False
     )
     tolerance: float | dict[str, float] | None = _setting(
         None,
@@ -151,7 +151,7 @@ class Settings:
 
     @property
     def targets(self) -> list[str]:
-        return self.target.split(",")
+        return (self.target or "efficiency").split(",")
 
     def tolerance_of(self, target: str) -> float:
         if isinstance(self.tolerance, dict):

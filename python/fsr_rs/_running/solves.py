@@ -26,6 +26,7 @@ class Unsolved(enum.Enum):
     """Why a grid gave nothing, under the core's name for it."""
 
     NoNoise = "a body has no damping or no temperature"
+    NoLattice = "the potential has too much fine detail for the solver's lattice"
     TooLarge = "a finer grid would be too large for the solver"
     OutOfMemory = "there is too little memory for a finer grid (free some, or raise its limit)"
     Overflow = "the density is beyond floating point"
@@ -33,6 +34,14 @@ class Unsolved(enum.Enum):
         "the solver's linear algebra, faer, fails on a processor with a fourth cache and no AVX2"
     )
     Stopped = "max_seconds ran out"
+
+
+class Refinement(enum.Enum):
+    """How an equation's grids give its error, under the core's name for it."""
+
+    Plain = enum.auto()
+    Halving = enum.auto()
+    Checked = enum.auto()
 
 
 class Direction(NamedTuple):
@@ -58,10 +67,17 @@ class Equation:
     averaged: bool
     """Whether the pawl is taken to be fast."""
     tilted: bool = False
+    like: Model | None = None
+    """A ratchet so near that their difference is a derivative, whose grids it takes."""
 
     @property
     def core(self) -> _core.Equation:
-        return _core.Equation(self.ratchet.core, self.averaged, self.tilted)
+        like = self.like or self.ratchet
+        return _core.Equation(self.ratchet.core, self.averaged, self.tilted, like.core)
+
+    @property
+    def refinement(self) -> Refinement:
+        return Refinement[self.core.refinement()]
 
     @property
     def directions(self) -> list[Direction]:

@@ -16,6 +16,9 @@ from .noisy import Noisy, Values
 RESOLVED = 3.0
 # An entropy rate that is negative by this many errors shows that something is wrong.
 SECOND_LAW_ERRORS = 4.0
+# So does a first law that surely fails by this many errors of the heats.
+FIRST_LAW_ERRORS = 2.0
+FIRST_LAW_DOUBT = "its heats break the first law, as the time step is too long; lower step_scale"
 # No error is under this share of its value, which is about what rounding leaves of an identity.
 ROUNDING = 1e-13
 
@@ -33,6 +36,8 @@ class Estimate:
     """The values that are null because they are too uncertain, or have no meaning."""
     doubts: list[str] = dataclasses.field(default_factory=list)
     """What is null or unfinished, why, and the remedy."""
+    defect: Noisy | None = None
+    """The rate of Q1 - W - Q2 - ΔE at the step that it was run with, where a step leaves any."""
 
     def withhold(self, names: Iterable[str], doubt: str) -> None:
         """Make these columns null, and say why."""
@@ -63,6 +68,14 @@ class Estimate:
     def breaks_second_law(self) -> bool:
         entropy = self.values.get("entropy_rate")
         return entropy is not None and entropy.value < -SECOND_LAW_ERRORS * entropy.error
+
+    @property
+    def breaks_first_law(self) -> bool:
+        heats = [self.values.get(f"{bath}_heat_rate") for bath in ("hot", "cold")]
+        if not self.defect or not all(heats):
+            return False
+        allowed = FIRST_LAW_ERRORS * max(heat.error for heat in heats if heat)
+        return abs(self.defect.value) > allowed + SECOND_LAW_ERRORS * self.defect.error
 
     @property
     def row(self) -> dict[str, Any]:
@@ -155,7 +168,7 @@ def estimate(
         biased = _biased(ratchet, levels[0], bias.bound)
         found.values, found.step_errors = bounded(levels[0], derive, biased)
     else:
-        found.values = derive(levels[0])
+        found.values, found.defect = derive(levels[0]), levels[0].get("defect")
     if "entropy_rate" not in found.values:
         found.doubts.append("entropy_rate is null, since a bath is at zero temperature")
     if found.sign("hot_heat_rate") is None:

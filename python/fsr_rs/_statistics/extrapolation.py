@@ -78,6 +78,11 @@ def richardson(levels: Sequence[Values], derive: Derive, bias: StepBias) -> Unbi
         limit[name] = fine[name] + (fine[name] - coarse) / (COARSENESS**bias.order - 1)
     plain, best = derive(fine), derive(limit)
     left = {name: (best[name] - plain[name]) * bias.remaining for name in best if name in plain}
+    # Where the bias is not of that order the first law shows it, and either heat may be at fault.
+    for heat, sign in (("hot_heat", -1.0), ("cold_heat", 1.0)) if "defect" in limit else ():
+        mended = derive(limit | {heat: limit[heat] + limit["defect"] * sign})
+        for name in left.keys() & mended.keys():
+            left[name] = max(left[name], mended[name] - best[name], key=lambda n: abs(n.value))
     return _with_step_errors(best, left)
 
 

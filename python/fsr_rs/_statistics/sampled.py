@@ -93,6 +93,9 @@ def mean_rates(ratchet: Model, integrator: Integrator, sums: Totals) -> dict[str
             rates[name] += unseen * amount
     if not integrator.counts_collisions:
         del rates["collisions"]
+    if not integrator.collides and "energy_change" in sums:
+        spent = sums["work"] + sums["cold_heat"] + sums["energy_change"]
+        rates["defect"] = ratio(sums["hot_heat"] - spent, time)
     return rates
 
 

@@ -14,7 +14,7 @@ from .._model.sweeps import from_fields
 from .._tables import frames
 from .._tables.columns import COUNTS, EFFICIENCIES, SUMMARY, VERDICTS, Array, with_errors
 from .._tables.fields import fields_of
-from .estimate import Estimate, report_doubts
+from .estimate import FIRST_LAW_DOUBT, Estimate, report_doubts
 from .sampled import sampled_estimate
 from .settling import unsettled
 
@@ -84,6 +84,8 @@ def _doubts(found: Estimate, evidence: str | None) -> list[str]:
         )
     if evidence:
         doubts.append(f"the run had not settled, since {evidence}; raise burn_in, or use measure")
+    if found.breaks_first_law:
+        doubts.append(FIRST_LAW_DOUBT)
     heat = found.values.get("hot_heat_rate")
     bias = min(USUAL_BIAS * scale**2, 0.3)
     if heat and 0 < heat.error < bias * abs(heat.value):

@@ -1,5 +1,6 @@
 """Which columns are a ratchet's fields. A soft ratchet's depend on its formula."""
 
+import math
 import re
 from collections.abc import Iterable
 
@@ -12,8 +13,13 @@ SOFT_FIELDS = (
     *("potential", "load", "hot_temperature", "cold_temperature", "vane_mass", "pawl_mass"),
     *("vane_damping", "pawl_damping", "spacing", "pawl_shift"),
 )
-FUNCTIONS = ("sin", "cos", "exp", "log", "sqrt", "tanh", "atan", "abs")
+FUNCTIONS = (
+    *("sin", "cos", "tan", "sinh", "cosh", "tanh", "atan", "exp", "log", "ln", "sqrt", "abs"),
+    *("min", "max", "mod", "floor", "step"),
+)
 BUILT_IN = ("x", "y", "x0", "pi")
+# These have their values unless a parameter has that name.
+CONSTANTS = {"e": math.e}
 
 
 def bare_potential(text: str) -> str:
@@ -23,9 +29,8 @@ def bare_potential(text: str) -> str:
 
 def is_potential(text: object) -> bool:
     """Whether a cell of a column named `potential` is a formula, and not a label."""
-    return isinstance(text, str) and all(
-        re.search(n, text) for n in (r"[*^²(]", r"(?i)\b[xy](\b|²)")
-    )
+    marks = rf"[*^({formula.RAISED}]", rf"(?i)\b[xy](\b|[{formula.RAISED}])"
+    return isinstance(text, str) and all(re.search(each, text) for each in marks)
 
 
 def soft_fields(potentials: Iterable[str]) -> tuple[str, ...]:
@@ -42,4 +47,5 @@ def fields_of(table: pl.DataFrame) -> tuple[str, ...]:
     texts = list(dict.fromkeys(table.get_column("potential").to_list()))
     if not any(map(is_potential, texts)):
         return FIELDS
-    return tuple(dict.fromkeys((*soft_fields(filter(None, texts)), *FIELDS * (None in texts))))
+    soft = (n for n in soft_fields(filter(None, texts)) if n in table or n not in CONSTANTS)
+    return tuple(dict.fromkeys((*soft, *FIELDS * (None in texts))))

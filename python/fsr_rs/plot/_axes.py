@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import re
 import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -73,9 +74,14 @@ FONTS: dict[str, Any] = {
 }
 # Numbers between these powers of ten are written out.
 PLAIN = (-2, 4)
-
+# Every object in JavaScript has members of these names, so Vega takes them for no column or title.
+INHERITED = re.compile(r"constructor|\w+(String|Of|Property|Enumerable)|__\w+")
 
 Labels = Mapping[str, str] | None
+
+
+def shown(name: str) -> str:
+    return name + " " * bool(INHERITED.fullmatch(name))
 
 
 @dataclasses.dataclass
@@ -101,7 +107,7 @@ class Layout:
 
     def title(self, name: str, usual: str | None = None) -> str:
         self.used.add(name)
-        plain = name.replace("_", " ").capitalize() if name in TYPES else name
+        plain = name.replace("_", " ").capitalize() if name in TYPES else shown(name)
         return self.labels.get(name, usual or TITLES.get(name, plain))
 
     def check_labels(self) -> None:

@@ -7,7 +7,7 @@ import altair as alt
 import polars as pl
 
 from .._base import files
-from ._axes import FONT, FONT_SIZE, FONTS, wrapped
+from ._axes import FONT, FONT_SIZE, FONTS, INHERITED, shown, wrapped
 
 # Okabe and Ito's colours, which stay distinct with any colour vision.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
@@ -36,7 +36,8 @@ def shades(count: int) -> list[str]:
 
 
 def _plain(name: str) -> str:
-    return name if name.isascii() and name.isidentifier() else f"column_{name.encode().hex()}"
+    is_safe = name.isascii() and name.isidentifier() and not INHERITED.fullmatch(name)
+    return name if is_safe else f"column_{name.encode().hex()}"
 
 
 def number(name: str) -> str:
@@ -45,7 +46,7 @@ def number(name: str) -> str:
 
 
 def hints(*names: str) -> list[alt.Tooltip]:
-    return [alt.Tooltip(number(name), title=name, format=".4~g") for name in names]
+    return [alt.Tooltip(number(name), title=shown(name), format=".4~g") for name in names]
 
 
 def chart(table: pl.DataFrame) -> alt.Chart:

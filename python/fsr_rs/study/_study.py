@@ -8,11 +8,12 @@ import polars as pl
 
 from .._base import checks, files
 from .._base.errors import Interrupted, warn
+from .._base.formula import plain
 from .._experiments.measure import plan_measurement
 from .._experiments.simulate import Simulation, plan_simulation
 from .._measuring.request import Request
 from .._model.model import Model, as_dict
-from .._model.sweeps import Labels, as_ratchets, field_names, sweep
+from .._model.sweeps import Labels, as_ratchets, field_names, sweep, warn_of_clashes
 from .._running.forecast import seconds_for
 from .._running.settings import DECLARED, WRITTEN, Settings, check_setting
 from .._statistics.summarize import summarize
@@ -58,7 +59,7 @@ class Study:
 
     def override(self, **changes: Any) -> "Study":
         """A study with other fields or settings. A field's values replace those that it had."""
-        fields = {name: changes.pop(name) for name in list(changes) if name not in DECLARED}
+        fields = {plain(n): changes.pop(n) for n in list(changes) if n not in DECLARED}
         known = (*field_names(self.ratchets), *DERIVED)
         for name in fields.keys() - known if "potential" not in fields else ():
             raise TypeError(checks.unknown("setting", name, [*WRITTEN, *known]))
@@ -202,14 +203,18 @@ def read_study(path: files.PathLike) -> Study:
     try:
         text, guessed = read_text(path)
         if suffix == ".toml":
-            return Study(*_toml.read_study(text), source=path.resolve())
-        labels = _csv.read_ratchets(text)
-        if guessed and not all(f"{own}".isascii() for own in labels.values()):
-            warn(
-                f"{path} is not UTF-8, so its labels were read as Western European; if they "
-                "look wrong, save it as UTF-8",
-                UserWarning,
-            )
-        return Study(list(labels), {}, labels if any(labels.values()) else None, path.resolve())
+            study = Study(*_toml.read_study(text), source=path.resolve())
+        else:
+            labels = _csv.read_ratchets(text)
+            if guessed and not all(f"{own}".isascii() for own in labels.values()):
+                warn(
+                    f"{path} is not UTF-8, so its labels were read as Western European; if they "
+                    "look wrong, save it as UTF-8",
+                    UserWarning,
+                )
+            kept = labels if any(labels.values()) else None
+            study = Study(list(labels), {}, kept, path.resolve())
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
+    warn_of_clashes(study.ratchets)
+    return study

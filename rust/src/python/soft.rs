@@ -8,9 +8,10 @@ use pyo3::prelude::*;
 use super::{Table, table};
 use crate::integrators::leapfrog;
 use crate::model::ratchet::Values;
+use crate::model::soft::formula::interval::Interval;
 use crate::model::soft::formula::{Formula, Word};
-use crate::model::soft::valley::Fault;
-use crate::model::soft::{Bodies, PAWL, SoftRatchet};
+use crate::model::soft::symmetry::check_period;
+use crate::model::soft::{Bodies, Fault, SoftRatchet};
 
 /// Either kind of ratchet.
 #[derive(FromPyObject)]
@@ -46,21 +47,30 @@ fn refusal(fault: Fault) -> PyErr {
         Fault::NotHeld { x } => {
             format!("does not hold y at x = {x:.3e}; it must rise on both sides, as k/2*y^2 does")
         }
+        Fault::TooRough { x } => format!(
+            "cannot be bounded at x = {x:.3e}, as it has too many ripples in y, or terms that are \
+             huge and cancel; widen the ripples, or simplify it"
+        ),
     })
+}
+
+fn formula(words: &[Written]) -> PyResult<Formula> {
+    let word = |written: &Written| match written.clone() {
+        Written::Number(number) => Word::Number(number),
+        Written::Name(name) => Word::Name(name),
+    };
+    Formula::new(&words.iter().map(word).collect::<Vec<_>>())
+        .ok_or_else(|| PyValueError::new_err("is no formula"))
 }
 
 #[pymethods]
 impl Potential {
     /// From the fields of its bodies, and its formula in reverse Polish order.
     #[new]
-    fn new(values: [f64; 9], words: Vec<Written>) -> PyResult<Self> {
-        let word = |written: &Written| match written.clone() {
-            Written::Number(number) => Word::Number(number),
-            Written::Name(name) => Word::Name(name),
-        };
-        let formula = Formula::new(&words.iter().map(word).collect::<Vec<_>>())
-            .ok_or_else(|| PyValueError::new_err("is no formula"))?;
-        let ratchet = SoftRatchet::new(Bodies::new(values), formula).map_err(refusal)?;
+    fn new(py: Python, values: [f64; 9], words: Vec<Written>) -> PyResult<Self> {
+        let formula = formula(&words)?;
+        let ratchet =
+            py.detach(|| SoftRatchet::new(Bodies::new(values), formula)).map_err(refusal)?;
         Ok(Self { ratchet: Arc::new(ratchet), arguments: (values, words) })
     }
 
@@ -70,26 +80,33 @@ impl Potential {
 
     /// Rows of U and its two slopes, at each pair of x and y.
     fn at<'py>(&self, py: Python<'py>, x: Vec<f64>, y: Vec<f64>) -> PyResult<Table<'py>> {
-        table(py, self.ratchet.formula.at(x.into_iter().zip(y).map(<[f64; 2]>::from)))
+        let samples = self.ratchet.formula.at(x.into_iter().zip(y).map(<[f64; 2]>::from));
+        table(py, samples.iter().map(|at| [at.value, at.slopes[0], at.slopes[1]]).collect())
     }
 
-    /// Over one period: rows of x, the free energy, and the mean and the spread of y.
+    /// Whether another potential is periodic, where these bodies go.
+    fn repeats(&self, values: [f64; 9], words: Vec<Written>) -> PyResult<bool> {
+        let points = &self.ratchet.survey.starts;
+        Ok(check_period(&formula(&words)?, &Bodies::new(values), points).is_ok())
+    }
+
+    /// The range of another formula's difference from its own, where these bodies go.
+    fn distance(&self, words: Vec<Written>) -> PyResult<f64> {
+        let values = |formula: &Formula| formula.values(self.ratchet.survey.starts.iter().copied());
+        let pairs = values(&formula(&words)?).into_iter().zip(values(&self.ratchet.formula));
+        let changes = pairs.map(|(other, own)| Interval::from(other - own));
+        Ok(changes.reduce(Interval::hull).map_or(0.0, Interval::width))
+    }
+
+    /// Over one period: rows of the mean and the spread of y.
     fn valleys<'py>(&self, py: Python<'py>) -> PyResult<Table<'py>> {
-        let rows = self.ratchet.survey.valleys.iter().map(|valley| {
-            let [middle, width] = valley.moments();
-            [valley.x, valley.free_energy, middle, width]
-        });
+        let rows = self.ratchet.survey.valleys.iter().map(|own| [own.middle, own.width]);
         table(py, rows.collect())
     }
 
     #[getter]
-    fn has_kink(&self) -> bool {
-        self.ratchet.survey.has_kink
-    }
-
-    #[getter]
-    fn second_valley(&self) -> f64 {
-        self.ratchet.survey.traps[PAWL]
+    fn jump(&self) -> Option<[f64; 2]> {
+        self.ratchet.survey.jump
     }
 
     #[getter]

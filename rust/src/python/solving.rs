@@ -97,16 +97,19 @@ fn numbers(steady: &Steady, variances: bool) -> Result<Numbers, Unsolved> {
 
 #[pymethods]
 impl Equation {
-    /// `averaged` takes the pawl to be fast, and `tilted` readies its grids for tilts.
+    /// `averaged` takes the pawl to be fast, and `tilted` readies its grids for tilts. A soft ratchet
+    /// takes the grids of the one that it is `like`.
     #[new]
-    fn new(ratchet: Model, averaged: bool, tilted: bool) -> Self {
+    fn new(ratchet: Model, averaged: bool, tilted: bool, like: Model) -> Self {
         Self(match ratchet {
             Model::Hard(values) if averaged => {
                 Box::new(FastProblem { ratchet: Ratchet::new(values), tilted })
             }
             Model::Hard(values) => Box::new(RealProblem::new(&Ratchet::new(values))),
             Model::Soft(soft) => {
-                Box::new(SoftProblem { ratchet: soft.get().ratchet.clone(), tilted })
+                let like = if let Model::Soft(like) = &like { like } else { &soft };
+                let [own, like] = [&soft, like].map(|each| each.get().ratchet.clone());
+                Box::new(SoftProblem::new(own, like, tilted))
             }
         })
     }
@@ -114,6 +117,10 @@ impl Equation {
     /// The name, the first step and any last step of each.
     fn directions(&self) -> Vec<(&'static str, usize, Option<usize>)> {
         self.0.directions().iter().map(|each| (each.name, each.first, each.last)).collect()
+    }
+
+    fn refinement(&self) -> String {
+        format!("{:?}", self.0.refinement())
     }
 
     fn rounding(&self) -> f64 {

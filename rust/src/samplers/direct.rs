@@ -79,27 +79,14 @@ fn thermal_start(ratchet: &Ratchet, stream: &mut Stream<pulp::Scalar>) -> [f64; 
 
 /// The same with a soft contact: y is thermal in its valley, and x in the free energy of that.
 fn soft_start(ratchet: &SoftRatchet, stream: &mut Stream<pulp::Scalar>) -> [f64; 4] {
-    let mut pick = |weights: &[f64]| {
-        let mut left = stream.uniform() * weights.iter().sum::<f64>();
-        weights
-            .iter()
-            .position(|weight| {
-                left -= weight;
-                left < 0.0
-            })
-            .unwrap_or(0)
-    };
-    let (valleys, energy) = (&ratchet.survey.valleys, ratchet.bodies.energy_scale());
-    let least = valleys.iter().map(|own| own.free_energy).fold(f64::INFINITY, f64::min);
-    let weights: Vec<_> =
-        valleys.iter().map(|own| libm::exp((least - own.free_energy) / energy)).collect();
-    let valley = &valleys[pick(&weights)];
-    let (lift, normals) = (valley.heights[pick(&valley.shares)], stream.normals());
+    let starts = &ratchet.survey.starts;
+    let chosen = (stream.uniform() * starts.len() as f64) as usize % starts.len();
+    let ([offset, lift], normals) = (starts[chosen], stream.normals());
     let [vanes, pawl] = [0, 1].map(|n| match ratchet.bodies.each[n] {
         body if body.mass > 0.0 => normals[n].raw * (body.temperature / body.mass).sqrt(),
         _ => 0.0,
     });
-    [valley.x, vanes, lift, pawl]
+    [offset, vanes, lift, pawl]
 }
 
 impl Trajectory {

@@ -1,4 +1,4 @@
-//! The exponential and the sine with no branch or table, so that loops over them become vector code.
+//! Elementary functions with no branch or table, so that loops over them become vector code.
 //!
 //! They use only correctly rounded operations, and so give the same bits on every processor.
 
@@ -45,4 +45,13 @@ pub fn sine(x: f64, turns: f64) -> f64 {
         sum = sum.mul_add(square, TAYLOR[2 * n + 1]);
     }
     f64::from_bits((sum * rest).to_bits() ^ (shifted.to_bits() << 63))
+}
+
+/// Near zero it takes its series, where the exponential would leave few digits.
+#[inline(always)]
+pub fn tanh(x: f64) -> f64 {
+    let series = [62.0 / 2835.0, -17.0 / 315.0, 2.0 / 15.0, -1.0 / 3.0, 1.0]
+        .into_iter()
+        .fold(0.0, |sum: f64, term| sum.mul_add(x * x, term));
+    if x.abs() < 0.05 { x * series } else { 1.0 - 2.0 / (exp(2.0 * x) + 1.0) }
 }

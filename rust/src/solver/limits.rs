@@ -9,6 +9,7 @@ use std::time::Instant;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Unsolved {
     NoNoise,
+    NoLattice,
     TooLarge,
     OutOfMemory,
     Overflow,

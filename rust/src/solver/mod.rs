@@ -33,6 +33,18 @@ pub struct Direction {
     pub last: Option<usize>,
 }
 
+/// How the grids of a problem give its error.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Refinement {
+    /// By their changes in each direction.
+    Plain,
+    /// Each step halves the cells, and the error goes as the square of their size.
+    Halving,
+    /// A last direction is no refinement, but leads to an unlike method. Its step one is the same
+    /// grid for a simpler model. From two up, its steps are halving grids for that model.
+    Checked,
+}
+
 /// The scales of the vanes' motion.
 pub struct Scales {
     pub spacing: f64,
@@ -64,6 +76,10 @@ impl Scales {
 /// `steps` has one step for each of its directions, in their order.
 pub trait Problem: Send + Sync {
     fn directions(&self) -> Vec<Direction>;
+
+    fn refinement(&self) -> Refinement {
+        Refinement::Plain
+    }
 
     fn size(&self, steps: &[usize]) -> Result<Size, Unsolved>;
 

@@ -6,19 +6,33 @@
 //!
 //! U(x + x0, y + shift) = U(x, y), and either mass may be zero.
 
+mod cover;
 pub mod formula;
+pub mod mesh;
+mod patch;
+pub mod profile;
+pub mod span;
 pub mod survey;
-pub mod valley;
+pub mod symmetry;
+pub mod warmth;
 
 use formula::Formula;
 use survey::Survey;
-use valley::Fault;
 
 pub const VANES: usize = 0;
 pub const PAWL: usize = 1;
 
 /// A second well lengthens the relaxation by at most this many factors e.
 const DEEPEST_TRAP: f64 = 20.0;
+
+/// Why a formula is no potential.
+#[derive(Clone, Copy, Debug)]
+pub enum Fault {
+    NotFinite { x: f64, y: f64 },
+    NotPeriodic { x: f64, y: f64 },
+    NotHeld { x: f64 },
+    TooRough { x: f64 },
+}
 
 #[derive(Clone, Copy, Debug)]
 pub struct Body {
@@ -76,7 +90,7 @@ impl SoftRatchet {
     /// Of both bodies at (x, v, y, u), without the load's.
     pub fn energy(&self, [x, v, y, u]: [f64; 4]) -> f64 {
         let [vanes, pawl] = self.bodies.each;
-        self.formula.at([[x, y]])[0][0] + 0.5 * (vanes.mass * v * v + pawl.mass * u * u)
+        self.formula.values([[x, y]])[0] + 0.5 * (vanes.mass * v * v + pawl.mass * u * u)
     }
 
     /// The speed at which the load would make free vanes run, if their energy at that speed is more
@@ -91,8 +105,7 @@ impl SoftRatchet {
     pub fn relaxation_time(&self) -> f64 {
         let (Bodies { spacing, pawl_shift, each: [vanes, pawl], .. }, energy) =
             (self.bodies, self.bodies.energy_scale());
-        let widest =
-            self.survey.valleys.iter().map(|valley| valley.moments()[1]).fold(0.0, f64::max);
+        let widest = self.survey.valleys.iter().map(|valley| valley.width).fold(0.0, f64::max);
         // The vanes drag the pawl along, and diffuse about this far before they have seen a period.
         let drag = vanes.damping + pawl.damping * (pawl_shift / spacing).powi(2);
         let creeping = [drag * (0.25 * spacing).powi(2), pawl.damping * widest * widest];

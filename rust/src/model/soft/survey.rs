@@ -1,171 +1,222 @@
 //! What a potential is like over one period: whether it is one at all, and its scales.
+//!
+//! All of it is read off a [`Cover`], so no feature is too narrow to count.
 
-use std::f64::consts::TAU;
-
+use super::cover::{Cover, Tile, breaks};
 use super::formula::Formula;
-use super::valley::{Fault, Valley, evenly, span};
-use super::{Bodies, PAWL, VANES};
+use super::formula::bounds::Bounder;
+use super::formula::interval::Interval;
+use super::mesh::Mesh;
+use super::patch::{Crossing, Patch, Section};
+use super::profile::{Profile, Valley, column_at, trap};
+use super::span::{MOST_WORK, Span, leak, span, whole_line};
+use super::symmetry::{check_period, has_mirror};
+use super::warmth::Warmth;
+use super::{Bodies, Fault, PAWL, VANES};
 
-/// A prime, so that no harmonic hides between the columns.
-const COLUMNS: usize = 61;
-const HEIGHTS: usize = 64;
-/// In temperatures above a valley's floor: how far it is surveyed, and how far the bodies often go.
-const DEPTH: f64 = 25.0;
+/// In temperatures above a valley's floor: how far U must rise, and how far the bodies often go.
+const HELD: f64 = 25.0;
 const OFTEN: f64 = 10.0;
-/// A harmonic counts from this size, in temperatures or in widths of the valley.
-const FAINTEST: f64 = 0.03;
-/// Two energies that differ by this share of a temperature are the same.
-const SAME: f64 = 1e-6;
-/// A line is searched for a kink at this many points.
-const LINE_POINTS: usize = 512;
+/// The valley is found at this many offsets first, for its scales.
+const PROBES: usize = 5;
+/// One that winds over this many of its breadths takes too many tiles.
+const MOST_WINDING: f64 = 30.0;
+/// The least and the most columns of a profile, and the most that get a cover of their own.
+const COLUMNS: [usize; 2] = [32, 1 << 14];
+const MOST_LINES: usize = 1 << 9;
+/// Between such lines, each function in the formula may be this far from a parabola.
+const ROUGHNESS: f64 = 0.1;
+/// A kink counts as a curvature of this many times its square, over the temperature.
+const KINK_CURVATURE: f64 = 8.0;
+/// In a nearly quadratic valley the curvature changes by under this share over one thermal width.
+const ANHARMONICITY: f64 = 0.1;
+const STARTS: usize = 1024;
+const KEPT_VALLEYS: usize = 128;
 
 pub struct Survey {
     pub valleys: Vec<Valley>,
+    pub warmth: Warmth,
+    /// The coarsest lattice, unless the potential is too fine for any.
+    pub mesh: Option<Mesh>,
+    /// Points of x and y that share the thermal probability evenly.
+    pub starts: Vec<[f64; 2]>,
     /// The greatest second derivatives that the bodies often meet, in x and in y.
     pub curvatures: [f64; 2],
-    /// The highest harmonic in x that counts.
-    pub harmonic: usize,
+    /// The greatest on top of any ridge in y.
+    pub ridge_curvature: f64,
+    /// What a Fourier series in x leaves out of the valley's shape, by its last harmonic.
+    pub misfits: Vec<f64>,
     /// The depths of any second well: in x, and in y at every x.
     pub traps: [f64; 2],
-    pub has_kink: bool,
+    /// Whether U is smooth, and at each x nearly a parabola in y.
+    pub is_quadratic: bool,
+    /// A place where U jumps.
+    pub jump: Option<[f64; 2]>,
     /// Whether the force on the vanes depends on y.
     pub couples: bool,
     /// Whether it differs from its mirror images.
     pub has_direction: bool,
 }
 
-/// The greatest climb from any dip of a curve to a deeper one.
-fn trap(energies: &[f64]) -> f64 {
-    let lowest =
-        (0..energies.len()).min_by(|&a, &b| energies[a].total_cmp(&energies[b])).unwrap_or(0);
-    let outwards = |side: &mut dyn Iterator<Item = &f64>| {
-        side.fold([f64::MIN, 0.0], |[top, most], &energy| {
-            [top.max(energy), f64::max(most, top - energy)]
-        })[1]
-    };
-    outwards(&mut energies[lowest..].iter()).max(outwards(&mut energies[..=lowest].iter().rev()))
+/// The tiles of a potential, and the columns that resolve them.
+struct Tiling {
+    tiles: Vec<Tile>,
+    columns: usize,
+    /// Whether they cover the whole period, and not only those columns.
+    is_whole: bool,
+    /// Whether the bounds show that nothing hides between the columns.
+    is_bounded: bool,
 }
 
-/// The size of any jump along a line in the potential (`part` 0) or in a slope, over its range, and
-/// its place. It zooms in on the roughest point, where only a jump stays as large.
-fn jump(formula: &Formula, line: impl Fn(f64) -> [f64; 2], part: usize) -> (f64, [f64; 2]) {
-    let (mut ends, mut count, mut range, mut rough) = ([0.0, 1.0], LINE_POINTS, None, 0.0);
-    for _ in 0..8 {
-        let places: Vec<_> = evenly(ends, count).collect();
-        let values: Vec<_> =
-            formula.at(places.iter().map(|&at| line(at))).iter().map(|at| at[part]).collect();
-        let third =
-            |n: usize| (values[n + 3] - values[n] + 3.0 * (values[n + 1] - values[n + 2])).abs();
-        let roughest = (0..count - 3).max_by(|&a, &b| third(a).total_cmp(&third(b))).unwrap_or(0);
-        range.get_or_insert(
-            values.iter().map(|value| (value - values[0]).abs()).fold(0.0, f64::max)
-                + 1e-6 * values[0].abs(),
-        );
-        (ends, rough, count) = ([places[roughest], places[roughest + 3]], third(roughest), 16);
+impl Tiling {
+    fn whole(cover: &mut Cover) -> Option<Self> {
+        let spacing = cover.scales[VANES];
+        let tiles = cover.tiles(Interval::new(0.0, spacing))?;
+        let shares = tiles.iter().map(|tile| tile.sides[VANES].width() / spacing);
+        let (narrowest, in_column) = (shares.clone().fold(1.0, f64::min), shares.sum::<f64>());
+        let columns = ((2.0 / narrowest).min(3e5 / in_column) as usize).next_power_of_two();
+        let columns = columns.clamp(COLUMNS[0], COLUMNS[1]);
+        Some(Self { tiles, columns, is_whole: true, is_bounded: true })
     }
-    (if rough == 0.0 { 0.0 } else { rough / range.unwrap_or(1.0) }, line(ends[0]))
+
+    /// For a valley that is too stiff or too cold for that: lines of constant x, as many as it takes
+    /// for each function in the formula to be smooth along the valley between them.
+    fn lines(cover: &mut Cover, bodies: &Bodies) -> Result<Self, Fault> {
+        // With no lattice to make, each line needs only the heights near its own floor.
+        (cover.pass, cover.warmth) = (f64::MIN, Warmth::new(&Bodies { load: 0.0, ..*bodies }, 0.0));
+        let (spacing, mut columns, begun) = (cover.scales[VANES], COLUMNS[0], cover.bounder.work);
+        loop {
+            let (mut tiles, mut ends) = (Vec::new(), Vec::new());
+            for x in (0..columns).map(|n| column_at(n, columns, spacing)) {
+                let line = Interval::new(x - 1e-10 * spacing, x + 1e-10 * spacing);
+                let own = cover.tiles(line).ok_or(Fault::TooRough { x })?;
+                let heights = own.iter().map(|tile| tile.sides[PAWL]).reduce(Interval::hull);
+                ends.push([line, heights.ok_or(Fault::NotHeld { x })?]);
+                tiles.extend(own);
+                if cover.bounder.work - begun > 4 * MOST_WORK {
+                    return Err(Fault::TooRough { x });
+                }
+            }
+            ends.push([ends[0][VANES] + spacing, ends[0][PAWL] + bodies.pawl_shift]);
+            let is_bounded = ends.windows(2).all(|pair| {
+                cover.bounder.roughness([0, 1].map(|n| pair[0][n].hull(pair[1][n]))) < ROUGHNESS
+            });
+            let is_last = columns == MOST_LINES || cover.bounder.work - begun > MOST_WORK;
+            if is_bounded || is_last {
+                return Ok(Self { tiles, columns, is_whole: false, is_bounded });
+            }
+            columns *= 2;
+        }
+    }
+}
+
+/// A cover that knows its scales from a few offsets, and how far the valley winds among those.
+fn probed<'a>(formula: &'a Formula, bodies: &Bodies) -> Result<(Cover<'a>, f64), Fault> {
+    let (spacing, mut bounder) = (bodies.spacing, Bounder::new(formula));
+    let offset = |n: usize| column_at(n, PROBES, spacing);
+    let probe = |n| span(&mut bounder, offset(n), spacing, HELD * bodies.energy_scale());
+    let spans = (0..PROBES).map(probe).collect::<Result<Vec<_>, _>>()?;
+    let most = |of: fn(&Span) -> f64| spans.iter().map(of).fold(f64::MIN, f64::max);
+    let (breadth, first) = (most(|own| own.heights.width()), spans[0].heights);
+    let heights = spans.iter().map(|own| own.heights).fold(first, Interval::hull);
+    let lowest = -most(|own| -own.floor);
+    if let Some(x) = leak(&mut bounder, spacing, lowest + OFTEN * bodies.energy_scale()) {
+        let y = first.at(0.5);
+        let is_pole = formula.values([[x, y]])[0] < lowest - 1e9 * bodies.energy_scale();
+        return Err(if is_pole { Fault::NotFinite { x, y } } else { Fault::NotHeld { x } });
+    }
+    let breaks = [
+        breaks(&mut bounder, VANES, Interval::new(0.0, spacing), first.at(0.47)),
+        breaks(&mut bounder, PAWL, heights.part(-1.0, 2.0), offset(0)),
+    ];
+    let cover = Cover {
+        bounder,
+        warmth: Warmth::new(bodies, breadth / (8.0 * HELD).sqrt()),
+        scales: [spacing, breadth],
+        breaks,
+        pass: most(|own| own.floor),
+        rim: -most(|own| -own.rim),
+    };
+    Ok((cover, heights.width() / breadth))
 }
 
 impl Survey {
     pub fn new(formula: &Formula, bodies: &Bodies) -> Result<Self, Fault> {
-        let (&Bodies { spacing, pawl_shift, .. }, energy) = (bodies, bodies.energy_scale());
-        let valley = |column: usize| {
-            let x = spacing * column as f64 / COLUMNS as f64;
-            Ok(Valley::new(formula, x, span(formula, x, spacing, DEPTH * energy)?, HEIGHTS, energy))
-        };
-        let valleys = (0..COLUMNS).map(valley).collect::<Result<Vec<_>, _>>()?;
-        let often = |valley: &Valley| {
-            let least = libm::exp(-OFTEN) * valley.shares.iter().fold(0.0, |a: f64, &b| a.max(b));
-            let chosen = (0..HEIGHTS).filter(|&n| valley.shares[n] > least);
-            chosen.map(|n| ([valley.x, valley.heights[n]], valley.potential[n])).collect::<Vec<_>>()
-        };
-        let (points, potential): (Vec<_>, Vec<_>) = valleys.iter().flat_map(often).unzip();
-        let moved = |to: &dyn Fn([f64; 2]) -> [f64; 2]| formula.at(points.iter().map(|&at| to(at)));
-        let differs = |to: &dyn Fn([f64; 2]) -> [f64; 2]| {
-            let same = |(a, b): (&[f64; 3], &[f64; 3])| {
-                (a[0] - b[0]).abs() <= SAME * energy + 1e-12 * a[0].abs()
-            };
-            potential.iter().zip(&moved(to)).position(|pair| !same(pair)).map(|place| points[place])
-        };
-        for cells in [1.0, -1.0] {
-            if let Some([x, y]) = differs(&|[x, y]| [x + cells * spacing, y + cells * pawl_shift]) {
-                return Err(Fault::NotPeriodic { x, y });
-            }
+        let ((mut cover, winding), energy) = (probed(formula, bodies)?, bodies.energy_scale());
+        let whole = (winding < MOST_WINDING).then(|| Tiling::whole(&mut cover)).flatten();
+        let Tiling { mut tiles, columns, is_whole, is_bounded } =
+            whole.map_or_else(|| Tiling::lines(&mut cover, bodies), Ok)?;
+        let is_endless =
+            |tile: &Tile| 2.0 * tile.sides[PAWL].magnitude() > whole_line(bodies.spacing).high;
+        let mut singular: Vec<_> = tiles.extract_if(.., |tile| tile.singular.is_some()).collect();
+        if let Some(tile) = tiles.iter().find(|tile| is_endless(tile)) {
+            return Err(Fault::NotHeld { x: tile.sides[VANES].at(0.5) });
         }
+        let profile = Profile::new(formula, bodies, &tiles, columns)
+            .map_err(|x| Fault::NotFinite { x, y: 0.0 })?;
+        // With no bounds at some x, nothing there seems too high. It is tried in the valley.
+        for tile in
+            singular.iter_mut().filter(|tile| tile.singular == Some(VANES) && is_endless(tile))
+        {
+            tile.sides[PAWL] = profile.near(tile.sides[VANES].low).middle.into();
+        }
+        let mut crossings = Crossing::of(formula, tiles.iter().chain(&singular), &cover.breaks);
+        let is_often =
+            |value: f64, [x, _]: [f64; 2]| value < profile.near(x).floor + OFTEN * energy;
 
-        let moments: Vec<_> = valleys.iter().map(Valley::moments).collect();
-        let narrowest = moments.iter().map(|[_, width]| *width).fold(f64::INFINITY, f64::min);
-        let curvatures = [(VANES, 1e-5 * spacing), (PAWL, 1e-4 * narrowest)].map(|(body, step)| {
-            let near = moved(&|[x, y]| if body == VANES { [x + step, y] } else { [x, y + step] });
-            let bends = potential
-                .iter()
-                .zip(near)
-                .map(|(here, there)| (there[1 + body] - here[1 + body]).abs() / step);
-            bends.fold(0.0, f64::max)
+        crossings.retain(|own| own.samples.iter().any(|at| is_often(at.value, own.middle())));
+        let (mut jump, mut curvatures) = (None, [0.0; 2]);
+        for crossing in &crossings {
+            jump = jump.or(crossing.is_jump(energy)?.then(|| crossing.middle()));
+            let curvature = KINK_CURVATURE * crossing.kink().powi(2) / energy;
+            curvatures[crossing.axis] = curvature.max(curvatures[crossing.axis]);
+        }
+        let patches = Patch::of(formula, &tiles);
+        let often: Vec<_> =
+            patches.iter().filter(|own| is_often(own.value, own.middle())).collect();
+        let points: Vec<_> = often.iter().map(|own| own.middle()).collect();
+        check_period(formula, bodies, &points)?;
+        for (patch, axis) in often.iter().flat_map(|patch| [(patch, VANES), (patch, PAWL)]) {
+            curvatures[axis] = patch.sections[axis].curvature.abs().max(curvatures[axis]);
+        }
+        let across = || often.iter().map(|own| own.sections[PAWL]);
+        // A ridge may lie on the very edge of a patch.
+        let ridges = across().filter(|&Section { slopes: [start, _, end], .. }| {
+            start > 0.01 * end && end < 0.01 * start
+        });
+        let is_parabola = across().all(|own| {
+            own.third_derivative.abs() * (energy / own.curvature).sqrt()
+                < ANHARMONICITY * own.curvature
         });
 
-        // Lines of constant x through a few valleys, and lines along the period beside the floor.
-        let mut has_kink = false;
-        for (valley, [middle, width]) in valleys.iter().zip(&moments).step_by(COLUMNS / 3) {
-            let across = |share: f64| [valley.x, middle + (6.0 * share - 3.1) * width];
-            let along = |share: f64| {
-                [valley.x + 1.1 * share * spacing, middle + 0.7 * width + 1.1 * share * pawl_shift]
-            };
-            let jumps = [
-                jump(formula, across, 0),
-                jump(formula, across, 2),
-                jump(formula, along, 0),
-                jump(formula, along, 1),
-            ];
-            for (size, [x, y]) in jumps {
-                if size.is_nan() || size > 1e3 {
-                    return Err(Fault::NotFinite { x, y });
-                }
-                has_kink |= size > 1e-3;
-            }
-        }
-
-        let profiles = valleys.iter().zip(&moments).map(|(valley, [middle, width])| {
-            let floor = middle - pawl_shift * valley.x / spacing;
-            [valley.free_energy / energy, libm::log(*width), floor / (3.0 * narrowest)]
-        });
-        let profiles: Vec<_> = profiles.collect();
-        let counts = |harmonic: &usize| {
-            let wave =
-                |column: usize| libm::sincos(TAU * (harmonic * column) as f64 / COLUMNS as f64);
-            (0..3).any(|part| {
-                let terms =
-                    profiles.iter().enumerate().map(|(column, own)| (wave(column), own[part]));
-                let [a, b] = terms.fold([0.0; 2], |[a, b], ((sine, cosine), own)| {
-                    [a + sine * own, b + cosine * own]
-                });
-                2.0 * libm::hypot(a, b) > FAINTEST * COLUMNS as f64
-            })
-        };
-
+        let valleys = &profile.valleys;
         let mut free: Vec<_> = valleys.iter().map(|valley| valley.free_energy).collect();
-        let highest = (0..COLUMNS).max_by(|&a, &b| free[a].total_cmp(&free[b])).unwrap_or(0);
+        let highest = (0..columns).max_by(|&a, &b| free[a].total_cmp(&free[b])).unwrap_or(0);
         free.rotate_left(highest);
-        let energies =
-            |valley: &Valley| valley.potential.iter().map(|at| at[0]).collect::<Vec<_>>();
-        let in_height =
-            valleys.iter().map(|valley| trap(&energies(valley))).fold(f64::INFINITY, f64::min);
-        let spread = |valley: &Valley| {
-            let mean = valley.mean(|_, at| at[1]);
-            valley.mean(|_, at| (at[1] - mean).abs())
-        };
-        let mirrors =
-            (0..4).flat_map(|n| [1.0, -1.0].map(|way| (0.25 * f64::from(n) * spacing, way)));
+        let second_valley = valleys.iter().map(|valley| valley.trap);
+        let shaken = |own: &Valley| own.shaking[VANES].sqrt() * bodies.spacing > 1e-12 * energy;
+        let mesh = || Mesh::new(bodies, &cover.warmth, &patches, &profile, &cover.breaks);
         Ok(Self {
+            valleys: valleys.iter().step_by(columns.div_ceil(KEPT_VALLEYS)).copied().collect(),
+            warmth: cover.warmth,
+            mesh: is_whole.then(mesh).flatten(),
+            starts: profile.quantiles(STARTS),
             curvatures,
-            harmonic: (1..=COLUMNS / 2).rfind(counts).unwrap_or(0),
-            traps: [trap(&free), in_height],
-            has_kink,
-            couples: valleys.iter().any(|valley| spread(valley) * spacing > 1e-12 * energy),
-            has_direction: mirrors
-                .into_iter()
-                .all(|(sum, way)| differs(&|[x, y]| [sum - x, way * y]).is_some()),
-            valleys,
+            ridge_curvature: ridges.map(|own| -own.curvature).fold(0.0, f64::max),
+            misfits: profile.misfits(),
+            traps: [trap(&free), second_valley.clone().fold(f64::INFINITY, f64::min)],
+            is_quadratic: is_bounded
+                && is_parabola
+                && crossings.is_empty()
+                && second_valley.sum::<f64>() == 0.0,
+            jump,
+            couples: valleys.iter().any(shaken),
+            has_direction: !has_mirror(formula, bodies, &profile, &points),
         })
+    }
+
+    /// The harmonics that leave out less than this, if any number does.
+    pub fn harmonics(&self, misfit: f64) -> Option<usize> {
+        self.misfits.iter().position(|&own| own < misfit)
     }
 }

@@ -1,165 +1,124 @@
-//! The Kramers equation of a soft ratchet, in x and y and in the velocity of each body with a mass.
+//! The equation of a soft ratchet. Bodies without mass go on a [`lattice`], and others in a [`series`].
 //!
-//! The density is a series of Hermite functions of each velocity, at its own bath's temperature T.
-//! With w = sqrt(T/m), the coefficient of degree n in one velocity moves as Brinkman's hierarchy:
-//!
-//! ```text
-//! dc(n)/dt = -n (γ/m) c(n) + w sqrt(n + 1) Div c(n + 1) - (w/T) sqrt(n) Grad c(n - 1)
-//! ```
-//!
-//! Div is minus the slope in that body's position, and Grad is T times that slope plus the
-//! potential's. A body without mass adds -Div Grad/γ instead, which is Smoluchowski's equation.
-//! A tilt counts κ ∘ dx, for a function κ of x and y. It adds κ to Div, and -T1 κ to Grad.
+//! A series cannot see what is narrower than its terms, and then its grids agree on a wrong answer.
+//! So it is held to the lattice, on the same potential without the masses.
 
-mod fraction;
-mod places;
+mod lattice;
+mod series;
 
-use std::f64::consts::{PI, TAU};
-use std::rc::Rc;
 use std::sync::Arc;
 
-use faer::prelude::*;
+use super::{Direction, Equation, Problem, Refinement, Scales, Size, Unsolved};
+use crate::model::soft::profile::FAINTEST;
+use crate::model::soft::{Bodies, PAWL, SoftRatchet, VANES};
+use series::Series;
 
-use super::{
-    Direction, Equation, Factors, Operator, Order, Point, Problem, Rates, Scales, Size, Stop,
-};
-use super::{Tilt, Tilting, Unsolved, add_scaled, degree_at, dot};
-use crate::model::soft::valley::{Valley, evenly};
-use crate::model::soft::{Body, PAWL, SoftRatchet, VANES};
-use fraction::{Fraction, Link};
-use places::{Column, Places, Spatial};
-
-/// Polynomials cannot follow a tail that is twice as hot as their weight. So that has at least this
-/// share of the temperature that the vanes can give to y.
-const WARMTH: f64 = 0.8;
-/// Ctrl-C is heard between levels, which bounds their size.
-const MOST_IN_LEVEL: usize = 3600;
-
-struct Resolution {
-    /// The points in x, which are one more than twice the highest harmonic.
-    offsets: usize,
-    /// The degree in y.
-    heights: usize,
-    /// The degree in each body's velocity, or zero if it has no mass.
-    velocities: [usize; 2],
-}
-
-impl Resolution {
-    /// The pairs of degrees in the two velocities, by level of the continued fraction. The levels
-    /// follow the vanes if they have a mass. The higher they are, the fewer degrees the pawl needs.
-    fn levels(&self) -> Vec<Vec<[usize; 2]>> {
-        let [vanes, pawl] = self.velocities;
-        if vanes == 0 {
-            return (0..=pawl).map(|degree| vec![[0, degree]]).collect();
-        }
-        let highest = |level: usize| (pawl * (vanes + 1 - level)).div_ceil(vanes + 1);
-        (0..=vanes)
-            .map(|level| (0..=highest(level)).map(|degree| [level, degree]).collect())
-            .collect()
-    }
-}
+/// A nearly quadratic valley of up to this many harmonics costs a series next to nothing.
+const FEW_HARMONICS: usize = 24;
+/// A lattice serves such a valley only if it can be halved this often,
+const ROOMY_HALVINGS: usize = 4;
+/// and if the net hops are over this share of the passages to and fro.
+const FAINTEST_CURRENT: f64 = 1e-3;
+/// The first harmonics of a series that the lattice checks may leave out this much of the valley.
+const CHECKED_MISFIT: f64 = 0.1;
 
 pub struct SoftProblem {
-    pub ratchet: Arc<SoftRatchet>,
-    /// Whether its grids must serve tilted densities too.
-    pub tilted: bool,
+    ratchet: Arc<SoftRatchet>,
+    /// The one whose grids it uses: itself, or one so near that their difference is a derivative.
+    like: Arc<SoftRatchet>,
+    /// Whether those must serve tilted densities too.
+    tilted: bool,
+    refinement: Refinement,
+}
+
+enum Grid<'a> {
+    Series(Series<'a>),
+    Lattice { halvings: usize },
+}
+
+/// Whether the series must answer alone, and may.
+fn is_beyond_lattices(ratchet: &SoftRatchet) -> bool {
+    let (bodies, survey) = (&ratchet.bodies, &ratchet.survey);
+    // The baths drive a current only as far as the pawl lags behind the vanes.
+    let widest = survey.valleys.iter().map(|valley| valley.width).fold(0.0, f64::max);
+    let lag =
+        (widest / bodies.spacing).powi(2) * bodies.each[PAWL].damping / bodies.each[VANES].damping;
+    let current = lag + bodies.load.abs() * bodies.spacing / bodies.energy_scale();
+    let fits = |halvings: usize| lattice::size(ratchet, halvings).is_ok();
+    match survey.harmonics(FAINTEST).filter(|_| survey.is_quadratic) {
+        Some(..=FEW_HARMONICS) => current < FAINTEST_CURRENT || !fits(ROOMY_HALVINGS),
+        Some(_) => !fits(2),
+        None => false,
+    }
 }
 
 impl SoftProblem {
-    fn resolution(&self, steps: &[usize]) -> Resolution {
-        // The series in a velocity may converge slowly, and then only a long step shows how much is
-        // left. Along the levels that is cheap.
-        let even = |least: f64, ratio: f64, step: usize| {
-            2 * (least * ratio.powi(step.min(20) as i32)).round() as usize
+    pub fn new(ratchet: Arc<SoftRatchet>, like: Arc<SoftRatchet>, tilted: bool) -> Self {
+        let refinement = if is_beyond_lattices(&like) {
+            Refinement::Plain
+        } else if like.bodies.each.iter().any(|body| body.mass > 0.0) {
+            Refinement::Checked
+        } else {
+            Refinement::Halving
         };
-        let bodies = &self.ratchet.bodies.each;
-        let degree =
-            |body: usize| match (bodies[body].mass, body == PAWL && bodies[VANES].mass > 0.0) {
-                (0.0, _) => 0,
-                (_, true) => even(1.0, 1.7, steps[2 + body]),
-                (_, false) => even(3.0, 2.0, steps[2 + body]),
-            };
-        Resolution {
-            offsets: 2 * degree_at(steps[0], 3) + 1,
-            heights: even(2.0, 1.5, steps[1]),
-            velocities: [VANES, PAWL].map(degree),
-        }
+        Self { ratchet, like, tilted, refinement }
     }
 
-    /// Of the weight in y. Each bath heats the contact in proportion to how fast it shakes it.
-    fn temperature(&self) -> f64 {
-        let ([vanes, pawl], valleys) = (self.ratchet.bodies.each, &self.ratchet.survey.valleys);
-        let shaken = |valley: &Valley| {
-            let mean = valley.mean(|_, at| at[1]);
-            let along = valley.mean(|_, at| (at[1] - mean).powi(2)) / vanes.damping;
-            let across = valley.mean(|_, at| at[2] * at[2]) / pawl.damping;
-            (along * vanes.temperature + across * pawl.temperature) / (along + across)
-        };
-        let hottest = valleys.iter().map(shaken).fold(0.0, f64::max);
-        let hottest = if self.tilted { hottest.max(vanes.temperature) } else { hottest };
-        pawl.temperature.max(WARMTH * hottest)
+    fn grid(&self, steps: &[usize]) -> Result<Grid<'_>, Unsolved> {
+        let mut bodies: Bodies = self.ratchet.bodies;
+        if !bodies.each.iter().all(|body| body.temperature * body.damping > 0.0) {
+            return Err(Unsolved::NoNoise);
+        }
+        match (self.refinement, steps) {
+            (Refinement::Halving, &[halvings]) => return Ok(Grid::Lattice { halvings }),
+            (Refinement::Checked, &[.., check @ 2..=usize::MAX]) => {
+                return Ok(Grid::Lattice { halvings: check - 2 });
+            }
+            (Refinement::Checked, [.., 1]) => bodies.each.iter_mut().for_each(|own| own.mass = 0.0),
+            _ => {}
+        }
+        Ok(Grid::Series(Series::new(self, bodies, steps)))
     }
 }
 
 impl Problem for SoftProblem {
     fn directions(&self) -> Vec<Direction> {
-        let enough = (1..).find(|&step| degree_at(step, 3) > self.ratchet.survey.harmonic);
-        let velocity = |name, body: usize, first| match self.ratchet.bodies.each[body].mass {
-            0.0 => Direction { name, first: 0, last: Some(0) },
-            _ => Direction { name, first, last: None },
-        };
-        vec![
-            Direction { name: "offsets", first: enough.unwrap_or(1), last: None },
-            Direction { name: "heights", first: 1, last: None },
-            velocity("vanes", VANES, 1),
-            velocity("pawl", PAWL, 0),
-        ]
+        let check = Direction { name: "check", first: 0, last: Some(0) };
+        match self.refinement {
+            Refinement::Halving => vec![Direction { name: "halvings", first: 1, last: None }],
+            Refinement::Plain => series::directions(&self.like, FAINTEST),
+            Refinement::Checked => {
+                [series::directions(&self.like, CHECKED_MISFIT), vec![check]].concat()
+            }
+        }
+    }
+
+    fn refinement(&self) -> Refinement {
+        self.refinement
     }
 
     fn size(&self, steps: &[usize]) -> Result<Size, Unsolved> {
-        if !self.ratchet.bodies.each.iter().all(|body| body.temperature * body.damping > 0.0) {
-            return Err(Unsolved::NoNoise);
+        match self.grid(steps)? {
+            Grid::Series(series) => series.size(),
+            Grid::Lattice { halvings } => lattice::size(&self.like, halvings),
         }
-        let resolution = self.resolution(steps);
-        let (part, levels) = (resolution.offsets * (resolution.heights + 1), resolution.levels());
-        if part * levels[0].len() > MOST_IN_LEVEL {
-            return Err(Unsolved::TooLarge);
-        }
-        let Size { seconds, bytes } = fraction::size(levels.iter().map(|modes| part * modes.len()));
-        Size { seconds: seconds + 3e-5 * resolution.offsets as f64, bytes }.within_limits()
     }
 
     fn equation(&self, steps: &[usize]) -> Result<Box<dyn Equation>, Unsolved> {
         self.size(steps)?.check()?;
-        let resolution = self.resolution(steps);
-        let places =
-            Places::new(&self.ratchet, resolution.offsets, resolution.heights, self.temperature())?;
-        let levels = resolution.levels();
-        let modes = levels.concat();
-        let mut probability = vec![0.0; places.count() * modes.len()];
-        for (offset, &root) in places.roots.iter().enumerate() {
-            probability[offset * (places.degree + 1)] = root;
-        }
-        Ok(Box::new(SoftEquation {
-            ratchet: self.ratchet.clone(),
-            modes,
-            levels,
-            places,
-            probability,
-        }))
+        Ok(match self.grid(steps)? {
+            Grid::Series(series) => Box::new(series.equation()?),
+            Grid::Lattice { halvings } => {
+                Box::new(lattice::Chain::new(self.ratchet.clone(), &self.like, halvings)?)
+            }
+        })
     }
 
     fn scales(&self) -> Scales {
-        let (bodies, valleys) = (&self.ratchet.bodies, &self.ratchet.survey.valleys);
-        let ends = valleys
-            .iter()
-            .map(|valley| valley.moments())
-            .flat_map(|[middle, width]| [middle - 2.0 * width, middle + 2.0 * width]);
-        let heights =
-            [ends.clone().fold(f64::INFINITY, f64::min), ends.fold(f64::NEG_INFINITY, f64::max)];
+        let (bodies, starts) = (&self.ratchet.bodies, &self.ratchet.survey.starts);
         Scales {
             spacing: bodies.spacing,
-            probes: evenly(heights, 32).collect(),
+            probes: starts.iter().step_by(starts.len() / 32).map(|at| at[PAWL]).collect(),
             drift: bodies.load.abs() / bodies.each[VANES].damping,
             diffusion: bodies.energy_scale() / bodies.each[VANES].damping,
             hop_heat: 0.0,
@@ -172,318 +131,8 @@ impl Problem for SoftProblem {
     }
 }
 
-/// A part of the generator: from one mode in the velocities to another, a product of maps in the
-/// places, of which the last acts first.
-struct Term {
-    from: usize,
-    to: usize,
-    factor: f64,
-    maps: Vec<Rc<Spatial>>,
-}
-
-pub struct SoftEquation {
-    ratchet: Arc<SoftRatchet>,
-    places: Places,
-    levels: Vec<Vec<[usize; 2]>>,
-    /// Those of all the levels, in the order of the unknowns.
-    modes: Vec<[usize; 2]>,
-    probability: Vec<f64>,
-}
-
-impl SoftEquation {
-    fn of_mode<'a>(&self, density: &'a [f64], mode: usize) -> MatRef<'a, f64> {
-        ColRef::from_slice(&density[mode * self.places.count()..][..self.places.count()]).as_mat()
-    }
-
-    /// One body's motion, with these in the places of its Div and its Grad.
-    fn streaming(&self, body: usize, [divergence, gradient]: [Rc<Spatial>; 2]) -> Vec<Term> {
-        let (Body { temperature, mass, damping }, mut terms) =
-            (self.ratchet.bodies.each[body], Vec::new());
-        for (lower, mode) in self.modes.iter().enumerate() {
-            if mass == 0.0 {
-                let maps = vec![divergence.clone(), gradient.clone()];
-                terms.push(Term { from: lower, to: lower, factor: -1.0 / damping, maps });
-            }
-            let raised =
-                [mode[0] + usize::from(body == VANES), mode[1] + usize::from(body == PAWL)];
-            let Some(upper) = self.modes.iter().position(|&other| other == raised) else {
-                continue;
-            };
-            let speed = (raised[body] as f64 * temperature / mass).sqrt();
-            for (from, to, factor, map) in [
-                (upper, lower, speed, &divergence),
-                (lower, upper, -speed / temperature, &gradient),
-            ] {
-                terms.push(Term { from, to, factor, maps: vec![map.clone()] });
-            }
-        }
-        terms
-    }
-
-    /// Div and Grad of a body that counts `form` along its way.
-    fn counting(&self, body: usize, form: &Spatial) -> [Rc<Spatial>; 2] {
-        let (Places { divergences, gradients, .. }, own) =
-            (&self.places, self.ratchet.bodies.each[body].temperature);
-        [divergences[body].plus(1.0, form), gradients[body].plus(-own, form)].map(Rc::new)
-    }
-
-    /// κ. The heat is counted as the work of the vanes on the potential, less the change of V, which
-    /// has the same law in the long run.
-    fn form(&self, tilt: Tilt) -> Spatial {
-        let Places { identity, forces, .. } = &self.places;
-        identity.scaled(tilt.hops / self.ratchet.bodies.spacing).plus(tilt.heat, &forces[VANES])
-    }
-
-    /// What counting `form` along a body's way adds to the generator, or a derivative of that.
-    fn counted(&self, body: usize, form: &Spatial, order: &[Spatial]) -> Vec<Term> {
-        let Body { temperature, mass, .. } = self.ratchet.bodies.each[body];
-        let added = |form: &Spatial| [form.clone(), form.scaled(-temperature)].map(Rc::new);
-        let ([tilted, plain], first) = (
-            [form, &form.scaled(0.0)].map(|own| self.counting(body, own)),
-            added(order.first().unwrap_or(form)),
-        );
-        let pairs = match (order, mass > 0.0) {
-            ([] | [_], true) => vec![first],
-            (_, true) => Vec::new(),
-            ([], false) => {
-                vec![[first[0].clone(), tilted[1].clone()], [plain[0].clone(), first[1].clone()]]
-            }
-            ([_], false) => {
-                vec![[first[0].clone(), tilted[1].clone()], [tilted[0].clone(), first[1].clone()]]
-            }
-            ([_, second, ..], false) => {
-                let second = added(second);
-                vec![[first[0].clone(), second[1].clone()], [second[0].clone(), first[1].clone()]]
-            }
-        };
-        pairs.into_iter().flat_map(|pair| self.streaming(body, pair)).collect()
-    }
-
-    fn generator(&self, tilt: Tilt) -> Vec<Term> {
-        let (forms, identity) =
-            ([self.form(tilt), self.form(Tilt::default())], Rc::new(self.places.identity.clone()));
-        let mut terms: Vec<_> = [VANES, PAWL]
-            .into_iter()
-            .flat_map(|body| self.streaming(body, self.counting(body, &forms[body])))
-            .collect();
-        for (mode, degrees) in self.modes.iter().enumerate() {
-            let moving =
-                self.ratchet.bodies.each.iter().zip(degrees).filter(|(_, degree)| **degree > 0);
-            let factor =
-                moving.map(|(body, &degree)| -(degree as f64) * body.damping / body.mass).sum();
-            terms.push(Term { from: mode, to: mode, factor, maps: vec![identity.clone()] });
-        }
-        terms
-    }
-
-    fn apply(&self, terms: &[Term], density: &[f64]) -> Vec<f64> {
-        let mut product = vec![0.0; density.len()];
-        for Term { from, to, factor, maps } in terms {
-            let moved = maps
-                .iter()
-                .rev()
-                .fold(self.of_mode(density, *from).to_owned(), |own, map| map.times(own.rb()));
-            add_scaled(&mut product[to * self.places.count()..], *factor, moved.col_as_slice(0));
-        }
-        product
-    }
-
-    /// The functional of the rate at which these terms make the total weight grow.
-    fn growth(&self, terms: &[Term]) -> Vec<f64> {
-        let turned = terms.iter().filter(|term| term.to == 0).map(|term| {
-            let maps = term.maps.iter().rev().map(|map| Rc::new(map.transposed())).collect();
-            Term { from: 0, to: term.from, factor: term.factor, maps }
-        });
-        self.apply(&turned.collect::<Vec<_>>(), &self.probability)
-    }
-
-    /// The mean of `form` times a body's velocity.
-    fn along(&self, body: usize, form: Spatial, density: &[f64]) -> f64 {
-        dot(&self.growth(&self.counted(body, &form.scaled(0.0), &[form])), density)
-    }
-
-    /// The coefficients of the current along a body's position.
-    fn current(&self, body: usize, density: &[f64]) -> Mat<f64> {
-        let Body { temperature, mass, damping } = self.ratchet.bodies.each[body];
-        match self.modes.iter().position(|mode| mode[body] == 1 && mode[1 - body] == 0) {
-            Some(mode) => self.of_mode(density, mode) * (temperature / mass).sqrt(),
-            None => self.places.gradients[body].times(self.of_mode(density, 0)) / -damping,
-        }
-    }
-
-    /// The rate at which the vanes pass x = 0, either way. Without mass they would do so infinitely
-    /// often, so it is then that of passages over a whole period in the potential V.
-    fn passages(&self, density: &[f64]) -> f64 {
-        let (Body { temperature, mass, damping }, roots) =
-            (self.ratchet.bodies.each[VANES], &self.places.roots);
-        let width = self.ratchet.bodies.spacing / roots.len() as f64;
-        if mass == 0.0 {
-            return 2.0 * temperature
-                / (damping * width * width * roots.iter().map(|root| root.powi(-2)).sum::<f64>());
-        }
-        // The mean of |a| times each even Hermite polynomial, under Maxwell's distribution.
-        let (mut mean, mut sum) = ((2.0 / PI).sqrt(), 0.0);
-        for (mode, &[degree, _]) in
-            self.modes.iter().enumerate().filter(|(_, mode)| mode[0] % 2 == 0 && mode[1] == 0)
-        {
-            sum += mean * self.of_mode(density, mode)[(0, 0)];
-            let n = degree as f64;
-            mean *= (1.0 - n) / ((n + 1.0) * (n + 2.0)).sqrt();
-        }
-        sum * (temperature / mass).sqrt() * roots[0] / width
-    }
-}
-
-impl Equation for SoftEquation {
-    fn probability(&self) -> &[f64] {
-        &self.probability
-    }
-
-    fn masses(&self) -> Vec<f64> {
-        vec![1.0; self.probability.len()]
-    }
-
-    fn operator(&self) -> Operator<'_> {
-        let terms = self.generator(Tilt::default());
-        Box::new(move |density| self.apply(&terms, density))
-    }
-
-    fn factor(&self, tilt: Tilt, shift: f64, stop: &Stop) -> Result<Factors, Unsolved> {
-        let (terms, part) = (self.generator(tilt), self.places.count());
-        let sizes: Vec<_> = self.levels.iter().map(|modes| part * modes.len()).collect();
-        // The sink draws on the whole probability.
-        let (sink, strength) =
-            (self.of_mode(&self.probability, 0), 1.0 / self.ratchet.relaxation_time());
-        // Terms with the same maps share their dense product.
-        let mut products = Vec::<(&[Rc<Spatial>], Mat<f64>)>::new();
-        let level = |index: usize| {
-            let first = sizes[..index].iter().sum::<usize>() / part;
-            let (own, mut matrix) =
-                (first..first + sizes[index] / part, Mat::zeros(sizes[index], sizes[index]));
-            for term in
-                terms.iter().filter(|term| own.contains(&term.from) && own.contains(&term.to))
-            {
-                let same = |(maps, _): &(&[Rc<Spatial>], _)| Rc::ptr_eq(&maps[0], &term.maps[0]);
-                let place = products.iter().position(same).unwrap_or_else(|| {
-                    let mut maps = term.maps.iter().rev();
-                    let last = maps.next().map_or_else(Mat::new, |map| map.dense());
-                    products.push((&term.maps, maps.fold(last, |own, map| map.times(own.rb()))));
-                    products.len() - 1
-                });
-                let block = matrix.submatrix_mut(
-                    (term.to - first) * part,
-                    (term.from - first) * part,
-                    part,
-                    part,
-                );
-                faer::zip!(block, &products[place].1)
-                    .for_each(|faer::unzip!(sum, own)| *sum += term.factor * own);
-            }
-            matrix.diagonal_mut().column_vector_mut().iter_mut().for_each(|entry| *entry -= shift);
-            if index == 0 {
-                faer::linalg::matmul::matmul(
-                    matrix.submatrix_mut(0, 0, part, part),
-                    faer::Accum::Add,
-                    sink,
-                    sink.transpose(),
-                    -strength,
-                    faer::Par::Seq,
-                );
-                return (matrix, None);
-            }
-            let link = |ends: [usize; 2]| {
-                let term = terms
-                    .iter()
-                    .find(|term| [term.from, term.to] == ends)
-                    .expect("levels are neighbours");
-                Link { factor: term.factor, map: term.maps[0].clone() }
-            };
-            let below = first - sizes[index - 1] / part;
-            (matrix, Some([[below, first], [first, below]].map(link)))
-        };
-        let fraction = Fraction::new(&sizes, part, level, stop)?;
-        let mut response = ColRef::from_slice(&self.probability).as_mat() * -strength;
-        fraction.solve(&mut response);
-        let response = response.col_as_slice(0).to_vec();
-        Ok(Factors { solve: Rc::new(move |sources| fraction.solve(sources)), response })
-    }
-
-    fn tilting(&self, tilt: Tilt, order: Order) -> Tilting<'_> {
-        let order: Vec<_> = order.iter().map(|&each| self.form(each)).collect();
-        let terms = self.counted(VANES, &self.form(tilt), &order);
-        Tilting {
-            growth: self.growth(&terms),
-            operator: Box::new(move |density| self.apply(&terms, density)),
-        }
-    }
-
-    fn rates(&self, density: &[f64]) -> Rates {
-        let (Places { forces, mean_force, identity, .. }, bodies) =
-            (&self.places, &self.ratchet.bodies);
-        let (net, passages) =
-            (self.along(VANES, self.form(Tilt::HOPS), density), self.passages(density));
-        let whole = forces[VANES].plus(1.0, mean_force).plus(bodies.load, identity);
-        let curvature = self.ratchet.survey.curvatures[PAWL];
-        let pawl_leak = self.along(VANES, forces[VANES].clone(), density);
-        Rates {
-            forward: 0.5 * (passages + net),
-            backward: 0.5 * (passages - net),
-            pawl_leak,
-            vane_heat: 0.0,
-            // By way of the pawl, which shares no term with the vanes' own integral.
-            hot_heat: self.along(VANES, whole, density)
-                - pawl_leak
-                - self.along(PAWL, forces[PAWL].clone(), density),
-            gross_heat: bodies.energy_scale() * curvature / bodies.each[PAWL].damping,
-            collisions: None,
-        }
-    }
-
-    /// Over x and y, summed over the velocities.
-    fn sample(&self, density: &[f64], offsets: &[f64], heights: &[f64]) -> Vec<Point> {
-        let (Places { roots, degree, temperature, first_free_energy, .. }, bodies) =
-            (&self.places, &self.ratchet.bodies);
-        let fields = [
-            self.of_mode(density, 0).to_owned(),
-            self.current(VANES, density),
-            self.current(PAWL, density),
-        ];
-        let (count, mut points) = (roots.len() as f64, Vec::new());
-        for &x in offsets {
-            let Ok(column) = Column::new(&self.ratchet, x, *degree, *temperature) else {
-                points.extend(
-                    heights.iter().map(|_| Point { density: f64::NAN, currents: [f64::NAN; 2] }),
-                );
-                continue;
-            };
-            let kernel = |offset: usize| {
-                let angle = TAU * (x / bodies.spacing - offset as f64 / count);
-                (1.0 + 2.0
-                    * (1..=roots.len() / 2).map(|n| libm::cos(n as f64 * angle)).sum::<f64>())
-                    / (count * roots[offset])
-            };
-            let (kernel, free) = (Col::from_fn(roots.len(), kernel), column.valley.free_energy);
-            let values = column.values(heights);
-            let [own, along, across] = fields.each_ref().map(|field| {
-                &values
-                    * (MatRef::from_column_major_slice(
-                        field.col_as_slice(0),
-                        degree + 1,
-                        roots.len(),
-                    ) * &kernel)
-            });
-            let marginal = roots[0] * roots[0] * count / bodies.spacing
-                * libm::exp((first_free_energy - free) / bodies.each[VANES].temperature);
-            let potential = self.ratchet.formula.at(heights.iter().map(|&y| [x, y]));
-            points.extend(potential.iter().enumerate().map(|(n, [energy, ..])| {
-                let weight = marginal * libm::exp((free - energy) / temperature);
-                let weighted = |value: f64| if weight > 0.0 { weight * value } else { 0.0 };
-                Point {
-                    density: weighted(own[n]),
-                    currents: [weighted(along[n]), weighted(across[n])],
-                }
-            }));
-        }
-        points
-    }
+/// The rates forward and backward, from their difference and the passages of vanes without mass.
+/// Those pass any point infinitely often, so a passage is one over a whole period.
+fn both_ways(net: f64, passages: f64) -> [f64; 2] {
+    [1.0, -1.0].map(|way| 0.5 * (libm::hypot(passages, net) + way * net))
 }

@@ -1,7 +1,9 @@
 //! A block tridiagonal system, eliminated from its last level down: Risken's matrix continued
 //! fraction. No physics.
 
-use faer::linalg::solvers::PartialPivLu;
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::lu::partial_pivoting::{factor, solve};
+use faer::perm::PermRef;
 use faer::prelude::*;
 
 use super::places::Spatial;
@@ -25,8 +27,35 @@ impl Link {
     }
 }
 
+/// L and U in one matrix. faer's `PartialPivLu` keeps them apart, in twice the memory.
+struct Lu {
+    both: Mat<f64>,
+    /// The order of the rows, and its inverse.
+    orders: [Vec<usize>; 2],
+}
+
+impl Lu {
+    fn new(mut both: Mat<f64>) -> Self {
+        let (size, usual) = (both.nrows(), Default::default());
+        let [mut rows, mut ranks] = [vec![0; size], vec![0; size]];
+        let needed = factor::lu_in_place_scratch::<usize, f64>(size, size, Par::Seq, usual);
+        let mut memory = MemBuffer::new(needed);
+        let stack = MemStack::new(&mut memory);
+        factor::lu_in_place(both.as_mut(), &mut rows, &mut ranks, Par::Seq, stack, usual);
+        Self { both, orders: [rows, ranks] }
+    }
+
+    fn solve_in_place(&self, sources: MatMut<f64>) {
+        let (both, (size, count)) = (self.both.as_ref(), sources.shape());
+        let order = PermRef::new_checked(&self.orders[0], &self.orders[1], size);
+        let mut memory =
+            MemBuffer::new(solve::solve_in_place_scratch::<usize, f64>(size, count, Par::Seq));
+        solve::solve_in_place(both, both, order, sources, Par::Seq, MemStack::new(&mut memory));
+    }
+}
+
 struct Level {
-    factors: PartialPivLu<f64>,
+    factors: Lu,
     /// Its solution for each unknown of the level below.
     responses: Mat<f64>,
     /// How that one feels it.
@@ -66,7 +95,7 @@ impl Fraction {
             if let Some(Level { responses, felt: Some(link), .. }) = levels.last() {
                 link.add_product(matrix.as_mut(), -1.0, responses.as_ref(), part);
             }
-            let factors = matrix.partial_piv_lu();
+            let factors = Lu::new(matrix);
             let felt = links.map(|[feels, felt]| {
                 let block = feels.map.dense() * feels.factor;
                 responses = Mat::zeros(sizes[index], sizes[index - 1]);
@@ -86,7 +115,7 @@ impl Fraction {
         let mut end = sources.nrows();
         for Level { factors, responses, felt } in &self.levels {
             let (below, mut own) =
-                sources.subrows_mut(0, end).split_at_row_mut(end - factors.L().nrows());
+                sources.subrows_mut(0, end).split_at_row_mut(end - factors.both.nrows());
             factors.solve_in_place(own.rb_mut());
             end = below.nrows();
             if let Some(link) = felt {
@@ -104,7 +133,7 @@ impl Fraction {
                 let mut own = sources.subrows_mut(end, known.nrows());
                 own -= known;
             }
-            end += factors.L().nrows();
+            end += factors.both.nrows();
         }
     }
 }

@@ -11,10 +11,11 @@ use faer::linalg::matmul::matmul;
 use faer::prelude::*;
 use faer::{Accum, Par};
 
-use crate::model::soft::valley::{Valley, span};
+use crate::model::soft::formula::{Sample, bounds::Bounder};
+use crate::model::soft::span::span;
 use crate::model::soft::{PAWL, SoftRatchet, VANES};
-use crate::solver::Unsolved;
 use crate::solver::orthogonal::Orthonormal;
+use crate::solver::{Unsolved, dot};
 
 /// A valley is followed to this many temperatures, and this many more for each degree.
 const DEPTH: [f64; 2] = [30.0, 2.0];
@@ -102,10 +103,16 @@ impl Spatial {
 
 /// The polynomials in y at one x.
 pub struct Column {
-    pub valley: Valley,
+    /// V = -T ln ∫ exp(-U/T) dy.
+    pub free_energy: f64,
+    /// Even heights, with their shares of that integral and the slopes of U.
+    heights: Vec<f64>,
+    shares: Vec<f64>,
+    slopes: Vec<[f64; 2]>,
     /// In the height above the valley's middle, over its width.
     family: Orthonormal,
-    moments: [f64; 2],
+    middle: f64,
+    width: f64,
 }
 
 impl Column {
@@ -116,41 +123,57 @@ impl Column {
         temperature: f64,
     ) -> Result<Self, Unsolved> {
         let depth = (DEPTH[0] + DEPTH[1] * degree as f64) * temperature;
-        let ends = span(&ratchet.formula, x, ratchet.bodies.spacing, depth)
-            .map_err(|_| Unsolved::Overflow)?;
-        let sharp = (ends[1] - ends[0]) * (ratchet.survey.curvatures[PAWL] / temperature).sqrt();
+        let ends = span(&mut Bounder::new(&ratchet.formula), x, ratchet.bodies.spacing, depth)
+            .map_err(|_| Unsolved::Overflow)?
+            .heights;
+        let sharp = ends.width() * (ratchet.survey.curvatures[PAWL] / temperature).sqrt();
         if sharp > MOST_HEIGHTS {
             return Err(Unsolved::TooLarge);
         }
         let count = HEIGHTS[0].max(sharp as usize) + HEIGHTS[1] * degree;
-        let valley = Valley::new(&ratchet.formula, x, ends, count, temperature);
-        let moments @ [middle, width] = valley.moments();
-        let rule: Vec<_> = valley
-            .heights
-            .iter()
-            .zip(&valley.shares)
-            .map(|(y, &share)| ((y - middle) / width, share))
-            .collect();
-        Ok(Self { family: Orthonormal::new(&rule, degree), valley, moments })
+        let heights: Vec<_> =
+            (0..count).map(|n| ends.at((n as f64 + 0.5) / count as f64)).collect();
+        let samples = ratchet.formula.at(heights.iter().map(|&y| [x, y]));
+        let floor = samples.iter().map(|at| at.value).fold(f64::INFINITY, f64::min);
+        let weight = |at: &Sample| libm::exp((floor - at.value) / temperature).max(0.0);
+        let total: f64 = samples.iter().map(weight).sum();
+        let shares: Vec<_> = samples.iter().map(|at| weight(at) / total).collect();
+        let slopes = samples.iter().map(|at| if weight(at) > 0.0 { at.slopes } else { [0.0; 2] });
+
+        let middle = dot(&heights, &shares);
+        let squares: Vec<_> = heights.iter().map(|y| (y - middle).powi(2)).collect();
+        let width = dot(&squares, &shares).sqrt();
+        let rule = heights.iter().zip(&shares).map(|(y, &share)| ((y - middle) / width, share));
+        Ok(Self {
+            free_energy: floor - temperature * libm::log(total * ends.width() / count as f64),
+            family: Orthonormal::new(&Vec::from_iter(rule), degree),
+            slopes: slopes.collect(),
+            heights,
+            shares,
+            middle,
+            width,
+        })
     }
 
     /// By height and degree.
     pub fn values(&self, heights: &[f64]) -> Mat<f64> {
-        let places: Vec<_> =
-            heights.iter().map(|y| (y - self.moments[0]) / self.moments[1]).collect();
+        let places: Vec<_> = heights.iter().map(|y| (y - self.middle) / self.width).collect();
         let table = self.family.table(&places, 0);
         Mat::from_fn(heights.len(), table.len(), |at, degree| table[degree][at])
     }
 
+    /// The mean of ∂U/∂x.
+    fn mean_force(&self) -> f64 {
+        self.slopes.iter().zip(&self.shares).map(|(slopes, share)| share * slopes[VANES]).sum()
+    }
+
     /// The matrices of ∂U/∂x less its mean, and of ∂U/∂y.
     fn slopes(&self) -> [Mat<f64>; 2] {
-        let (Valley { heights, potential, shares, .. }, mean) =
-            (&self.valley, self.valley.mean(|_, at| at[1]));
-        let values = self.values(heights);
-        [(1, mean), (2, 0.0)].map(|(part, mean)| {
-            let weights: Vec<_> =
-                potential.iter().zip(shares).map(|(at, share)| share * (at[part] - mean)).collect();
-            values.transpose() * (ColRef::from_slice(&weights).as_diagonal() * &values)
+        let values = self.values(&self.heights);
+        [(VANES, self.mean_force()), (PAWL, 0.0)].map(|(body, mean)| {
+            let weights = self.slopes.iter().zip(&self.shares);
+            let weights = Col::from_iter(weights.map(|(own, share)| share * (own[body] - mean)));
+            values.transpose() * (weights.as_diagonal() * &values)
         })
     }
 }
@@ -186,7 +209,7 @@ impl Places {
             Column::new(ratchet, bodies.spacing * n as f64 / offsets as f64, degree, temperature)
         };
         let columns = (0..offsets).map(column).collect::<Result<Vec<_>, _>>()?;
-        let free: Vec<_> = columns.iter().map(|own| own.valley.free_energy).collect();
+        let free: Vec<_> = columns.iter().map(|own| own.free_energy).collect();
         let (least, hot) =
             (free.iter().copied().fold(f64::INFINITY, f64::min), bodies.each[VANES].temperature);
         let roots =
@@ -234,9 +257,7 @@ impl Places {
             temperature,
             first_free_energy: free[0],
             divergences: derivatives.each_ref().map(Spatial::transposed),
-            mean_force: Spatial::local(
-                columns.iter().map(|own| &one * own.valley.mean(|_, at| at[1])),
-            ),
+            mean_force: Spatial::local(columns.iter().map(|own| &one * own.mean_force())),
             identity: Spatial::local((0..offsets).map(|_| one.clone())),
             roots,
             gradients,

@@ -1,0 +1,155 @@
+//! Boxes that cover all the places where the bodies go, in each of which the bounds show U to be
+//! nearly a parabola. A box is halved until it is either that or too high to matter.
+
+use std::collections::BinaryHeap;
+
+use super::formula::bounds::{Bounder, Bounds, Pair};
+use super::formula::interval::Interval;
+use super::span::{MOST_WORK, Stretch, bounded, halves, whole_line};
+use super::warmth::Warmth;
+use super::{PAWL, VANES};
+
+/// The cover reaches this many temperatures above the highest floor.
+const DEPTH: f64 = 40.0;
+/// In temperatures: how far U may rise across a box, depart from a parabola, and bend at a kink.
+const RISE: f64 = 8.0;
+const MISFIT: f64 = 1.0;
+const BEND: f64 = 1.0;
+/// No side is under this share of the period, or of the valley's breadth.
+const FINEST: f64 = 1e-5;
+const MOST_BREAKS: usize = 1000;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Tile {
+    pub sides: Pair,
+    pub is_creased: bool,
+    /// The axis along which the bounds stayed wide, down to the finest size.
+    pub singular: Option<usize>,
+}
+
+/// The places in `range` of the kinks and jumps that depend on one variable alone. The other one is
+/// `elsewhere`.
+pub fn breaks(bounder: &mut Bounder, axis: usize, range: Interval, elsewhere: f64) -> Vec<f64> {
+    let (least, mut found, mut open) = (1e-13 * range.magnitude(), Vec::new(), vec![range]);
+    let limit = bounder.work + MOST_WORK / 10;
+    while let Some(side) = open.pop().filter(|_| bounder.work < limit && found.len() < MOST_BREAKS)
+    {
+        let mut sides = [elsewhere.into(); 2];
+        sides[axis] = side.part(-0.01, 1.01);
+        if !bounder.over(sides).is_some_and(|bounds| bounds.has_break[axis]) {
+            continue;
+        } else if side.width() > least {
+            open.extend([side.part(0.5, 1.0), side.part(0.0, 0.5)]);
+        } else if found.last().is_none_or(|last| side.low > last + FINEST * range.width()) {
+            found.push(side.at(0.5));
+        }
+    }
+    found
+}
+
+/// The parts of `range` between the breaks that lie well within it.
+pub fn between(range: Interval, breaks: &[f64], margin: f64) -> Vec<Interval> {
+    let inner = breaks.iter().filter(|&&at| at > range.low + margin && at < range.high - margin);
+    let edges: Vec<_> = [range.low].iter().chain(inner).chain([&range.high]).copied().collect();
+    edges.windows(2).map(|ends| Interval::new(ends[0], ends[1])).collect()
+}
+
+pub struct Cover<'a> {
+    pub bounder: Bounder<'a>,
+    pub warmth: Warmth,
+    /// The period, and the valley's breadth.
+    pub scales: [f64; 2],
+    pub breaks: [Vec<f64>; 2],
+    /// The highest floor, as far as that is known, and the energy at which U may level off.
+    pub pass: f64,
+    pub rim: f64,
+}
+
+impl Cover<'_> {
+    /// Of these offsets. None if that takes too much work.
+    pub fn tiles(&mut self, offsets: Interval) -> Option<Vec<Tile>> {
+        let (mut tiles, limit) = (Vec::new(), self.bounder.work + MOST_WORK);
+        let heights = between(whole_line(self.scales[VANES]), &self.breaks[PAWL], 0.0);
+        for strip in between(offsets, &self.breaks[VANES], FINEST * self.scales[VANES]) {
+            self.explore(strip, &heights, f64::INFINITY, limit, &mut tiles)?;
+        }
+        Some(tiles)
+    }
+
+    /// A strip's boxes are halved in y. Those that need it are then halved in x, all together.
+    fn explore(
+        &mut self,
+        offsets: Interval,
+        heights: &[Interval],
+        mut floor: f64,
+        limit: usize,
+        tiles: &mut Vec<Tile>,
+    ) -> Option<()> {
+        let mut open: BinaryHeap<_> =
+            heights.iter().filter_map(|&heights| self.stretch(offsets, heights)).collect();
+        let (mut wide, reach) = (Vec::new(), self.warmth.reach(DEPTH));
+        while let Some(Stretch { heights, bounds }) = open.pop() {
+            let (sides, value) = ([offsets, heights], bounds.jet.value);
+            floor = floor.min(value.high);
+            if value.low > (floor.max(self.pass) + reach).min(self.rim - self.warmth.energy) {
+                break;
+            } else if self.bounder.work > limit {
+                return None;
+            }
+            let mut tile = Tile { sides, is_creased: bounds.is_creased, singular: None };
+            match self.roughest(sides, &bounds, value.low - floor) {
+                Some(axis) if sides[axis].width() > FINEST * self.scales[axis] => match axis {
+                    VANES => wide.push(heights),
+                    _ => open.extend(
+                        halves(heights, self.scales[VANES])
+                            .into_iter()
+                            .filter_map(|half| self.stretch(offsets, half)),
+                    ),
+                },
+                axis => {
+                    tile.singular = axis;
+                    tiles.push(tile);
+                }
+            }
+        }
+        for half in [offsets.part(0.0, 0.5), offsets.part(0.5, 1.0)] {
+            if !wide.is_empty() {
+                self.explore(half, &wide, floor, limit, tiles)?;
+            }
+        }
+        Some(())
+    }
+
+    /// A box without its very edges, where the breaks lie.
+    fn inside(&self, sides: Pair) -> Pair {
+        [VANES, PAWL].map(|axis| {
+            let margin = (FINEST * FINEST * self.scales[axis]).min(0.1 * sides[axis].width());
+            Interval::new(sides[axis].low + margin, sides[axis].high - margin)
+        })
+    }
+
+    fn stretch(&mut self, offsets: Interval, heights: Interval) -> Option<Stretch> {
+        let sides = self.inside([offsets, heights]);
+        bounded(&mut self.bounder, sides).map(|bounds| Stretch { heights, bounds })
+    }
+
+    /// The axis along which a box most needs to be halved, if it does.
+    fn roughest(&mut self, sides: Pair, bounds: &Bounds, height: f64) -> Option<usize> {
+        let warmth = self.warmth;
+        let roughness = |bounds: &Bounds, axis: usize| {
+            let (slope, length) = (bounds.jet.slopes[axis], sides[axis].width());
+            let misfit = bounds.jet.curvatures[axis].width() * length * length / MISFIT;
+            let bend = if bounds.is_creased { slope.width() * length / BEND } else { 0.0 };
+            let rise = slope.magnitude() * length / RISE;
+            misfit.max(bend).max(rise) / warmth.tolerance(height, axis)
+        };
+        let [along, across] = [VANES, PAWL].map(|axis| roughness(bounds, axis));
+        if along.min(across) > 1e30 {
+            // It has no bounds. Whether that depends on y shows on the line through its middle.
+            let line = self.inside([sides[VANES].at(0.382).into(), sides[PAWL]]);
+            let own = self.bounder.over(line).map_or(0.0, |bounds| roughness(&bounds, PAWL));
+            return Some(if own > 1e30 { PAWL } else { VANES });
+        }
+        (along.max(across) > 1.0).then_some(if along > across { VANES } else { PAWL })
+    }
+}

@@ -1,0 +1,158 @@
+//! A formula in x and y, with its slopes at points and its [`bounds`] over boxes. No physics.
+//!
+//! It is a list of steps, each of which is taken for many points at once.
+
+mod algebra;
+pub mod bounds;
+pub mod interval;
+mod operation;
+
+use pulp::Simd;
+
+use crate::vectorized;
+use algebra::{Algebra, Step};
+
+/// The points that are evaluated together: enough to hide the reading of a step, and few enough for
+/// the first cache.
+pub const POINTS: usize = 64;
+
+pub type Values = [f64; POINTS];
+
+/// A formula in reverse Polish order: numbers, and the names of x, y and the operations.
+#[derive(Clone, Debug)]
+pub enum Word {
+    Number(f64),
+    Name(String),
+}
+
+/// A formula at one point.
+#[derive(Clone, Copy, Debug)]
+pub struct Sample {
+    pub value: f64,
+    pub slopes: [f64; 2],
+}
+
+#[derive(Clone, Debug)]
+pub struct Formula {
+    steps: Vec<Step>,
+    /// The steps that give its value, and its slopes in x and in y.
+    results: [usize; 3],
+    /// Those that are taken for the value, for the slopes, and for all three.
+    for_value: Vec<usize>,
+    for_slopes: Vec<usize>,
+    for_all: Vec<usize>,
+}
+
+impl Formula {
+    /// None if the words make no formula.
+    pub fn new(words: &[Word]) -> Option<Self> {
+        let (mut algebra, mut stack) = (Algebra::new(), Vec::new());
+        for word in words {
+            let next = match word {
+                Word::Number(number) => algebra.number(*number),
+                Word::Name(name) if name == "x" => 0,
+                Word::Name(name) if name == "y" => 1,
+                Word::Name(name) => algebra.call(name, &mut stack)?,
+            };
+            stack.push(next);
+        }
+        let value = stack.pop().filter(|_| stack.is_empty())?;
+        let results = [value, algebra.slope(value, 0), algebra.slope(value, 1)];
+        Some(Self {
+            for_value: algebra.needed_for(&results[..1]),
+            for_slopes: algebra.needed_for(&results[1..]),
+            for_all: algebra.needed_for(&results),
+            steps: algebra.steps,
+            results,
+        })
+    }
+
+    /// The multiplications that both slopes are worth.
+    pub fn cost(&self) -> f64 {
+        let cost = |&place: &usize| match self.steps[place] {
+            Step::Applied(operation, _) => operation.cost(),
+            _ => 0.0,
+        };
+        self.for_slopes.iter().map(cost).sum()
+    }
+
+    /// The steps that its value takes, with a few for setting out.
+    pub fn length(&self) -> usize {
+        self.for_value.len() + 4
+    }
+
+    /// Room for the values of every step, with the numbers in place.
+    pub fn registers(&self) -> Vec<Values> {
+        let known = |step: &Step| if let Step::Number(value) = step { *value } else { 0.0 };
+        self.steps.iter().map(|step| [known(step); POINTS]).collect()
+    }
+
+    #[inline(always)]
+    fn run(&self, steps: &[usize], registers: &mut [Values], count: usize) {
+        for &place in steps {
+            let (earlier, rest) = registers.split_at_mut(place);
+            if let Step::Applied(operation, [a, b]) = self.steps[place] {
+                operation.apply(&mut rest[0][..count], &earlier[a], &earlier[b]);
+            }
+        }
+    }
+
+    /// Both slopes at the first `count` points, whose x and y are in the first two `registers`.
+    pub fn slopes<'a, S: Simd>(
+        &self,
+        simd: S,
+        registers: &'a mut [Values],
+        count: usize,
+    ) -> [&'a Values; 2] {
+        // A whole count lets the compiler unroll the loops.
+        match count {
+            POINTS => vectorized!(simd, self.run(&self.for_slopes, registers, POINTS)),
+            _ => vectorized!(simd, self.run(&self.for_slopes, registers, count)),
+        }
+        [&registers[self.results[1]], &registers[self.results[2]]]
+    }
+
+    /// The first `N` results at each point, by these steps.
+    fn evaluate<const N: usize>(&self, steps: &[usize], points: &[[f64; 2]]) -> Vec<[f64; N]> {
+        let (mut registers, arch) = (self.registers(), pulp::Arch::new());
+        let mut found = Vec::with_capacity(points.len());
+        for chunk in points.chunks(POINTS) {
+            for (lane, &[x, y]) in chunk.iter().enumerate() {
+                (registers[0][lane], registers[1][lane]) = (x, y);
+            }
+            crate::with_simd!(arch, |simd| vectorized!(
+                simd,
+                self.run(steps, &mut registers, chunk.len())
+            ));
+            let results = |lane: usize| std::array::from_fn(|n| registers[self.results[n]][lane]);
+            found.extend((0..chunk.len()).map(results));
+        }
+        found
+    }
+
+    /// Where that gives 0/0, as y/tanh(y) does, its limit is taken from a point close by.
+    fn limits<const N: usize>(&self, steps: &[usize], points: &[[f64; 2]]) -> Vec<[f64; N]> {
+        let mut found = self.evaluate::<N>(steps, points);
+        let lost: Vec<_> =
+            (0..points.len()).filter(|&n| found[n].iter().any(|each| each.is_nan())).collect();
+        if !lost.is_empty() {
+            let size = |axis: usize| points.iter().map(|at| at[axis].abs()).fold(0.0, f64::max);
+            let sizes = [size(0), size(1)];
+            let any = Some(sizes[0].max(sizes[1])).filter(|&size| size > 0.0).unwrap_or(1.0);
+            let [dx, dy] = sizes.map(|size| 1e-8 * if size > 0.0 { size } else { any });
+            let moved: Vec<_> =
+                lost.iter().map(|&n| [points[n][0] + dx, points[n][1] + 0.7 * dy]).collect();
+            lost.iter().zip(self.evaluate(steps, &moved)).for_each(|(&n, near)| found[n] = near);
+        }
+        found
+    }
+
+    pub fn values(&self, points: impl IntoIterator<Item = [f64; 2]>) -> Vec<f64> {
+        self.limits::<1>(&self.for_value, &Vec::from_iter(points)).into_flattened()
+    }
+
+    pub fn at(&self, points: impl IntoIterator<Item = [f64; 2]>) -> Vec<Sample> {
+        let found = self.limits(&self.for_all, &Vec::from_iter(points));
+        found.into_iter().map(|[value, x, y]| Sample { value, slopes: [x, y] }).collect()
+    }
+}

@@ -1,0 +1,142 @@
+//! What U does on each tile of a cover. Nothing hides within one, so a few samples tell.
+
+use super::Fault;
+use super::cover::Tile;
+use super::formula::bounds::Pair;
+use super::formula::{Formula, Sample};
+
+/// A difference of this share of a temperature, over no distance, is a jump.
+const LEAST_JUMP: f64 = 1e-3;
+/// And one of this many temperatures is a pole.
+const LEAST_POLE: f64 = 1e4;
+/// A kink is closed in on with this many halvings.
+const HALVINGS: usize = 26;
+
+/// Along one axis, through a tile's middle.
+#[derive(Clone, Copy, Debug)]
+pub struct Section {
+    /// At the start, in the middle and at the end.
+    pub slopes: [f64; 3],
+    pub curvature: f64,
+    pub third_derivative: f64,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Patch {
+    pub sides: Pair,
+    /// U in its middle, and at the lowest of its samples.
+    pub value: f64,
+    pub lowest: f64,
+    pub sections: [Section; 2],
+}
+
+/// On the line through the middle along this axis, at a share of the way.
+fn point(sides: Pair, axis: usize, share: f64) -> [f64; 2] {
+    [0, 1].map(|n| sides[n].at(if n == axis { share } else { 0.5 }))
+}
+
+impl Patch {
+    pub fn of(formula: &Formula, tiles: &[Tile]) -> Vec<Self> {
+        // The ends stay off any break.
+        let shares = [(0, 0.5), (0, 1e-6), (0, 1.0 - 1e-6), (1, 1e-6), (1, 1.0 - 1e-6)];
+        let points = |tile: &Tile| shares.map(|(axis, share)| point(tile.sides, axis, share));
+        let patch = |(&Tile { sides, .. }, own): (&Tile, &[Sample])| {
+            let sections = [0, 1].map(|axis| {
+                let slopes @ [start, middle, end] =
+                    [1 + 2 * axis, 0, 2 + 2 * axis].map(|n| own[n].slopes[axis]);
+                let length = sides[axis].width();
+                let third_derivative = 4.0 * (start - 2.0 * middle + end) / (length * length);
+                Section { slopes, curvature: (end - start) / length, third_derivative }
+            });
+            let lowest = own.iter().map(|at| at.value).fold(f64::INFINITY, f64::min);
+            Self { sides, value: own[0].value, lowest, sections }
+        };
+        let samples = formula.at(tiles.iter().flat_map(points));
+        tiles.iter().zip(samples.chunks(shares.len())).map(patch).collect()
+    }
+
+    pub fn middle(&self) -> [f64; 2] {
+        point(self.sides, 0, 0.5)
+    }
+}
+
+/// Both sides of a kink, a jump or a point that has no bounds, as near to it as is safe.
+pub struct Crossing {
+    pub axis: usize,
+    pub places: [[f64; 2]; 2],
+    pub samples: [Sample; 2],
+}
+
+impl Crossing {
+    /// Of every tile that may hold one, or ends on one of the `breaks`.
+    pub fn of<'a>(
+        formula: &Formula,
+        tiles: impl Iterator<Item = &'a Tile>,
+        breaks: &[Vec<f64>; 2],
+    ) -> Vec<Self> {
+        let (mut wide, mut narrow) = (Vec::new(), Vec::new());
+        for (tile, axis) in tiles.flat_map(|tile| [(tile, 0), (tile, 1)]) {
+            let (side, ends) = (tile.sides[axis], |shares: [f64; 2]| {
+                (axis, shares.map(|share| point(tile.sides, axis, share)))
+            });
+            let is_end = |at: &f64| (at - side.low).abs() < 1e-3 * side.width();
+            match tile.singular {
+                Some(own) => narrow.extend((own == axis).then(|| ends([-0.7, 1.9]))),
+                None if tile.is_creased => wide.push(ends([-0.01, 1.02])),
+                None if breaks[axis].iter().any(is_end) => wide.push(ends([-0.01, 0.02])),
+                None => {}
+            }
+        }
+        let sampled = |lines: Vec<(usize, [[f64; 2]; 2])>| -> Vec<Self> {
+            let samples = formula.at(lines.iter().flat_map(|(_, places)| *places));
+            let pairs = lines.into_iter().zip(samples.chunks(2));
+            pairs
+                .map(|((axis, places), at)| Self { axis, places, samples: [at[0], at[1]] })
+                .collect()
+        };
+        let mut found = sampled(wide);
+        for _ in 0..HALVINGS * usize::from(!found.is_empty()) {
+            let middles = formula.at(found.iter().map(Self::middle));
+            found.iter_mut().zip(middles).for_each(|(own, middle)| own.halve(middle));
+        }
+        found.extend(sampled(narrow));
+        found
+    }
+
+    pub fn middle(&self) -> [f64; 2] {
+        [0, 1].map(|n| 0.5 * (self.places[0][n] + self.places[1][n]))
+    }
+
+    fn length(&self) -> f64 {
+        self.places[1][self.axis] - self.places[0][self.axis]
+    }
+
+    /// Keeps the half on which U is further from a straight line.
+    fn halve(&mut self, middle: Sample) {
+        let (half, axis) = (0.5 * self.length(), self.axis);
+        let rough = |start: Sample, end: Sample| {
+            let miss = |at: Sample| (end.value - start.value - half * at.slopes[axis]).abs();
+            miss(start) + miss(end)
+        };
+        let dropped = usize::from(rough(self.samples[0], middle) > rough(middle, self.samples[1]));
+        (self.places[dropped], self.samples[dropped]) = (self.middle(), middle);
+    }
+
+    /// The change of the slope.
+    pub fn kink(&self) -> f64 {
+        (self.samples[1].slopes[self.axis] - self.samples[0].slopes[self.axis]).abs()
+    }
+
+    pub fn is_jump(&self, temperature: f64) -> Result<bool, Fault> {
+        let ([start, end], [x, y]) = (self.samples, self.middle());
+        let gentler = start.slopes[self.axis].abs().min(end.slopes[self.axis].abs());
+        let change = (end.value - start.value).abs();
+        if change < LEAST_POLE * temperature && self.kink().is_finite() {
+            Ok(change > LEAST_JUMP * temperature + 4.0 * gentler * self.length())
+        } else if change.is_finite() && self.kink() * self.length() < temperature {
+            Ok(true)
+        } else {
+            Err(Fault::NotFinite { x, y })
+        }
+    }
+}

@@ -1,0 +1,174 @@
+//! A potential's valley along one period, summed over y with Boltzmann's weights.
+
+use std::f64::consts::TAU;
+
+use super::cover::Tile;
+use super::formula::Formula;
+use super::{Bodies, VANES};
+
+/// Gauss's rule of four points on the unit interval, as places and weights.
+const GAUSS: [[f64; 2]; 4] = [
+    [0.069_431_844_202_973_71, 0.173_927_422_568_726_93],
+    [0.330_009_478_207_571_87, 0.326_072_577_431_273_07],
+    [0.669_990_521_792_428_1, 0.326_072_577_431_273_07],
+    [0.930_568_155_797_026_3, 0.173_927_422_568_726_93],
+];
+/// Columns stand this far along their share of the period, which keeps them off the tiles' edges.
+const OFFSET: f64 = 0.382;
+const MOST_HARMONICS: usize = 256;
+/// Harmonics are counted until the rest is under this.
+pub const FAINTEST: f64 = 1e-4;
+
+/// At one x.
+#[derive(Clone, Copy, Debug)]
+pub struct Valley {
+    pub x: f64,
+    /// The least U, and V = -T ln ∫ exp(-U/T) dy.
+    pub floor: f64,
+    pub free_energy: f64,
+    /// The mean of y, and its spread.
+    pub middle: f64,
+    pub width: f64,
+    /// The variance of ∂U/∂x, and the mean square of ∂U/∂y.
+    pub shaking: [f64; 2],
+    /// The depth of any second valley.
+    pub trap: f64,
+}
+
+/// The greatest climb from any dip of a curve to a deeper one.
+pub fn trap(energies: &[f64]) -> f64 {
+    let lowest =
+        (0..energies.len()).min_by(|&a, &b| energies[a].total_cmp(&energies[b])).unwrap_or(0);
+    let outwards = |side: &mut dyn Iterator<Item = &f64>| {
+        side.fold([f64::MIN, 0.0], |[top, most], &energy| {
+            [top.max(energy), f64::max(most, top - energy)]
+        })[1]
+    };
+    outwards(&mut energies[lowest..].iter()).max(outwards(&mut energies[..=lowest].iter().rev()))
+}
+
+pub fn column_at(column: usize, count: usize, spacing: f64) -> f64 {
+    spacing * (column as f64 + OFFSET) / count as f64
+}
+
+pub struct Profile {
+    /// At even offsets.
+    pub valleys: Vec<Valley>,
+    /// For each of those, heights with their shares of its probability.
+    shares: Vec<Vec<[f64; 2]>>,
+    bodies: Bodies,
+}
+
+impl Profile {
+    /// If no tile covers one of the columns, the error is its x.
+    pub fn new(
+        formula: &Formula,
+        bodies: &Bodies,
+        tiles: &[Tile],
+        count: usize,
+    ) -> Result<Self, f64> {
+        let (mut rules, temperature) = (vec![Vec::new(); count], bodies.energy_scale());
+        for &Tile { sides: [offsets, heights], .. } in tiles {
+            let [first, end] = [offsets.low, offsets.high]
+                .map(|x| (x / bodies.spacing * count as f64 - OFFSET).ceil() as usize);
+            for rule in &mut rules[first..end] {
+                rule.extend(GAUSS.map(|[at, weight]| [heights.at(at), weight * heights.width()]));
+            }
+        }
+        for column in 0..count {
+            rules[column].sort_unstable_by(|a, b| a[0].total_cmp(&b[0]));
+            // One may lie on a line that has no bounds, as sin(x)/x has none at zero.
+            if rules[column].is_empty() {
+                rules[column] = rules[(column + count - 1) % count].clone();
+            }
+        }
+        let x_of = |column: usize| column_at(column, count, bodies.spacing);
+        let points = (0..count).flat_map(|n| rules[n].iter().map(move |&[y, _]| [x_of(n), y]));
+        let (mut samples, mut valleys) = (formula.at(points).into_iter(), Vec::new());
+        for (column, rule) in rules.iter_mut().enumerate() {
+            let own: Vec<_> = samples.by_ref().take(rule.len()).collect();
+            let energies: Vec<_> = own.iter().map(|at| at.value).collect();
+            let floor = energies.iter().copied().fold(f64::INFINITY, f64::min);
+            for ([_, weight], energy) in rule.iter_mut().zip(&energies) {
+                *weight *= libm::exp((floor - energy) / temperature);
+            }
+            let total: f64 = rule.iter().map(|[_, weight]| weight).sum();
+            if !total.is_normal() {
+                return Err(x_of(column));
+            }
+            rule.iter_mut().for_each(|[_, weight]| *weight /= total);
+            let mean = |of: &dyn Fn(f64, [f64; 2]) -> f64| {
+                rule.iter().zip(&own).map(|(&[y, share], at)| share * of(y, at.slopes)).sum::<f64>()
+            };
+            let (middle, force) = (mean(&|y, _| y), mean(&|_, slopes| slopes[VANES]));
+            valleys.push(Valley {
+                x: x_of(column),
+                floor,
+                free_energy: floor - temperature * libm::log(total),
+                middle,
+                width: mean(&|y, _| (y - middle).powi(2)).sqrt(),
+                shaking: [mean(&|_, [x, _]| (x - force).powi(2)), mean(&|_, [_, y]| y * y)],
+                trap: trap(&energies),
+            });
+        }
+        Ok(Self { valleys, shares: rules, bodies: *bodies })
+    }
+
+    pub fn near(&self, x: f64) -> &Valley {
+        let count = self.valleys.len();
+        let column = (x / self.bodies.spacing * count as f64 - OFFSET).round() as isize;
+        &self.valleys[column.rem_euclid(count as isize) as usize]
+    }
+
+    /// Points that share the thermal probability evenly.
+    pub fn quantiles(&self, count: usize) -> Vec<[f64; 2]> {
+        let least = self.valleys.iter().map(|own| own.free_energy).fold(f64::INFINITY, f64::min);
+        let weight =
+            |own: &Valley| libm::exp((least - own.free_energy) / self.bodies.energy_scale());
+        let total: f64 = self.valleys.iter().map(weight).sum();
+        let (mut found, mut passed) = (Vec::new(), 0.0);
+        for (valley, shares) in self.valleys.iter().zip(&self.shares) {
+            let points = weight(valley) / total * count as f64;
+            for &[y, share] in shares {
+                passed += points * share;
+                found.resize(passed.round() as usize, [valley.x, y]);
+            }
+        }
+        found
+    }
+
+    /// Three periodic curves of no dimension: the free energy, the width's logarithm and the middle.
+    pub fn curves(&self) -> [Vec<f64>; 3] {
+        let Bodies { spacing, pawl_shift, .. } = self.bodies;
+        let narrowest = self.valleys.iter().map(|own| own.width).fold(f64::INFINITY, f64::min);
+        let curve = |of: &dyn Fn(&Valley) -> f64| self.valleys.iter().map(of).collect();
+        [
+            curve(&|own| own.free_energy / self.bodies.energy_scale()),
+            curve(&|own| libm::log(own.width)),
+            curve(&|own| (own.middle - pawl_shift * own.x / spacing) / (3.0 * narrowest)),
+        ]
+    }
+
+    /// For each harmonic from zero up, the most that a Fourier series which ends there leaves out
+    /// of any of those curves.
+    pub fn misfits(&self) -> Vec<f64> {
+        let (count, mut rests, mut misfits) = (self.valleys.len(), self.curves(), Vec::new());
+        let waves: Vec<_> =
+            (0..count).map(|n| libm::sincos(TAU * n as f64 / count as f64)).collect();
+        for harmonic in 0..MOST_HARMONICS.min(count / 2) {
+            let waves = || (0..count).map(|n| waves[n * harmonic % count]);
+            let scale = if harmonic == 0 { 1.0 } else { 2.0 } / count as f64;
+            for rest in &mut rests {
+                let (a, b) = rest.iter().zip(waves()).fold((0.0, 0.0), |(a, b), (own, (s, c))| {
+                    (a + scale * own * s, b + scale * own * c)
+                });
+                rest.iter_mut().zip(waves()).for_each(|(own, (s, c))| *own -= a * s + b * c);
+            }
+            misfits.push(rests.iter().flatten().map(|rest| rest.abs()).fold(0.0, f64::max));
+            if misfits[harmonic] < FAINTEST {
+                break;
+            }
+        }
+        misfits
+    }
+}

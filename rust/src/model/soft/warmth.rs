@@ -1,0 +1,41 @@
+//! How high above a valley's floor the bodies go, and how finely each height must be resolved.
+
+use super::Bodies;
+
+/// No height is resolved more coarsely than for this many of the hotter temperature.
+const COARSEST: f64 = 36.0;
+/// A colder body counts as at least this share of it.
+const COLDEST: f64 = 0.01;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Warmth {
+    /// The hotter temperature.
+    pub energy: f64,
+    temperatures: [f64; 2],
+    /// What the load can add to the energy within one period.
+    work: f64,
+    /// The root of the energy that it can store in the valley, by dragging a pawl that lags.
+    lag: f64,
+}
+
+impl Warmth {
+    /// For a valley in which y has this thermal spread.
+    pub fn new(bodies: &Bodies, width: f64) -> Self {
+        let (energy, work) = (bodies.energy_scale(), bodies.load.abs() * bodies.spacing);
+        let pull = if bodies.pawl_shift == 0.0 { 0.0 } else { work / bodies.pawl_shift.abs() };
+        let temperatures = bodies.each.map(|body| body.temperature.max(COLDEST * energy));
+        Self { energy, temperatures, work, lag: pull * width / (2.0 * energy).sqrt() }
+    }
+
+    /// The height above the floor at which the density is down by exp(-`depth`), at the most.
+    pub fn reach(&self, depth: f64) -> f64 {
+        self.work + (self.lag + (depth * self.energy).sqrt()).powi(2)
+    }
+
+    /// The change of energy that matters to a body at this height. It grows as visits get rare.
+    pub fn tolerance(&self, height: f64, body: usize) -> f64 {
+        let climbed = ((height - self.work).max(0.0).sqrt() - self.lag).max(0.0).powi(2);
+        let of = |temperature: f64| temperature * libm::exp(climbed / (3.0 * temperature));
+        of(self.temperatures[body]).min(of(self.energy)).min(COARSEST * self.energy)
+    }
+}

@@ -1,0 +1,136 @@
+//! The cells of one lattice, and who is whose neighbour.
+
+use std::ops::Range;
+
+use crate::model::soft::formula::interval::Interval;
+use crate::model::soft::{PAWL, SoftRatchet, VANES};
+use crate::solver::Unsolved;
+
+pub const NO_CELL: u32 = u32::MAX;
+/// The coarsest lattice keeps the cells under this many temperatures, and each finer one this many
+/// times more. So what is left out shows in the changes between them.
+const DEPTH: f64 = 12.0;
+const DEEPENING: f64 = 1.35;
+
+/// They are numbered by column, and within that by row.
+pub struct Cells {
+    edges: [Vec<f64>; 2],
+    /// Those of each column, and the number of its first cell.
+    rows: Vec<Range<usize>>,
+    firsts: Vec<usize>,
+    seam: isize,
+    /// The column and the row of each cell.
+    pub places: Vec<[u32; 2]>,
+    /// Ahead and behind in x, and then in y.
+    pub neighbours: Vec<[u32; 4]>,
+}
+
+impl Cells {
+    /// Those that the mesh of `like` gives, stretched to the period of `ratchet`.
+    pub fn new(
+        ratchet: &SoftRatchet,
+        like: &SoftRatchet,
+        halvings: usize,
+    ) -> Result<Self, Unsolved> {
+        let (mesh, parts) = (like.survey.mesh.as_ref().ok_or(Unsolved::NoLattice)?, 1 << halvings);
+        let edges = mesh.edges.each_ref().map(|edges| {
+            let cut = |ends: &[f64]| {
+                let side = Interval::new(ends[0], ends[1]);
+                (0..parts).map(move |part| side.at(part as f64 / parts as f64))
+            };
+            edges.windows(2).flat_map(cut).chain(edges.last().copied()).collect::<Vec<_>>()
+        });
+        let rows = mesh.rows.iter().flat_map(|own| vec![own.start * parts..own.end * parts; parts]);
+        let mut cells = Self::of(edges, rows.collect(), mesh.seam * parts as isize);
+
+        let energies = like.formula.values(cells.middles());
+        let columns = || (0..cells.columns()).map(|column| &energies[cells.column(column)]);
+        let floors = columns().map(|own| own.iter().copied().fold(f64::INFINITY, f64::min));
+        let ceiling = floors.fold(f64::MIN, f64::max)
+            + like.survey.warmth.reach(DEPTH * DEEPENING.powi(halvings as i32));
+        let warm = columns().zip(&cells.rows).map(|(own, rows)| {
+            let is_warm = |energy: &f64| *energy < ceiling;
+            let (first, last) = (own.iter().position(is_warm)?, own.iter().rposition(is_warm)?);
+            Some(rows.start + first..rows.start + last + 1)
+        });
+        let rows = warm.collect::<Option<_>>().ok_or(Unsolved::Overflow)?;
+        cells = Self::of(cells.edges, rows, cells.seam);
+
+        let periods = [ratchet, like].map(|own| [own.bodies.spacing, own.bodies.pawl_shift]);
+        for axis in [VANES, PAWL].into_iter().filter(|&axis| periods[1][axis] != 0.0) {
+            let stretch = periods[0][axis] / periods[1][axis];
+            cells.edges[axis].iter_mut().for_each(|edge| *edge *= stretch);
+        }
+        let neighbours = |&[column, row]: &[u32; 2]| {
+            [[1, 0], [-1, 0], [0, 1], [0, -1]].map(|[right, up]| {
+                let cell = cells.at(column as isize + right, row as isize + up);
+                cell.map_or(NO_CELL, |cell| cell as u32)
+            })
+        };
+        cells.neighbours = cells.places.iter().map(neighbours).collect();
+        Ok(cells)
+    }
+
+    fn of(edges: [Vec<f64>; 2], rows: Vec<Range<usize>>, seam: isize) -> Self {
+        let (mut places, mut firsts) = (Vec::new(), vec![0]);
+        for (column, own) in rows.iter().enumerate() {
+            places.extend(own.clone().map(|row| [column as u32, row as u32]));
+            firsts.push(places.len());
+        }
+        Self { edges, rows, firsts, seam, places, neighbours: Vec::new() }
+    }
+
+    pub fn columns(&self) -> usize {
+        self.rows.len()
+    }
+
+    /// The cells of one.
+    pub fn column(&self, column: usize) -> Range<usize> {
+        self.firsts[column]..self.firsts[column + 1]
+    }
+
+    /// A column may be one beyond either end, in the next period.
+    pub fn at(&self, column: isize, row: isize) -> Option<usize> {
+        let (column, row) = match self.columns() as isize {
+            count if column < 0 => (column + count, row + self.seam),
+            count if column >= count => (column - count, row - self.seam),
+            _ => (column, row),
+        };
+        let (rows, row) = (&self.rows[column as usize], usize::try_from(row).ok()?);
+        rows.contains(&row).then(|| self.firsts[column as usize] + row - rows.start)
+    }
+
+    pub fn side(&self, cell: usize, axis: usize) -> Interval {
+        let place = self.places[cell][axis] as usize;
+        Interval { low: self.edges[axis][place], high: self.edges[axis][place + 1] }
+    }
+
+    pub fn middles(&self) -> impl Iterator<Item = [f64; 2]> {
+        (0..self.places.len()).map(|cell| [VANES, PAWL].map(|axis| self.side(cell, axis).at(0.5)))
+    }
+
+    /// Each cell with its neighbour ahead along an axis.
+    pub fn links(&self, axis: usize) -> impl Iterator<Item = (usize, usize)> {
+        let ahead = self.neighbours.iter().map(move |own| own[2 * axis]).enumerate();
+        ahead.filter(|&(_, next)| next != NO_CELL).map(|(cell, next)| (cell, next as usize))
+    }
+
+    /// Between the middles of two such cells.
+    pub fn distance(&self, cell: usize, next: usize, axis: usize) -> f64 {
+        0.5 * (self.side(cell, axis).width() + self.side(next, axis).width())
+    }
+
+    /// The two columns or rows whose middles lie around a place, each with its share in it.
+    pub fn around(&self, axis: usize, place: f64) -> [(isize, f64); 2] {
+        let (edges, count) = (&self.edges[axis], self.edges[axis].len() as isize - 1);
+        let side = |n: isize| {
+            let n = n.rem_euclid(count) as usize;
+            Interval::new(edges[n], edges[n + 1])
+        };
+        let own = (edges.partition_point(|&edge| edge <= place) as isize - 1).clamp(0, count - 1);
+        let beyond = place - side(own).at(0.5);
+        let other = own + beyond.signum() as isize;
+        let share = 2.0 * beyond.abs() / (side(own).width() + side(other).width());
+        [(own, (1.0 - share).max(0.0)), (other, share.min(1.0))]
+    }
+}

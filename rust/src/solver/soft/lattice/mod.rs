@@ -1,0 +1,320 @@
+//! Two bodies without mass, as a Markov chain on a lattice.
+//!
+//! A body jumps from a cell of length h to one at the distance d with Scharfetter and Gummel's rate
+//!
+//! ```text
+//! (T/γ) B(ΔU/T)/(h d)        B(z) = z/(exp(z) - 1)
+//! ```
+//!
+//! where ΔU includes the load. That has local detailed balance, so the density is positive, Gibbs's
+//! state is exact, and a tilt only multiplies each rate. The error goes as the square of h.
+
+mod cells;
+mod elimination;
+
+use std::cell::OnceCell;
+use std::rc::Rc;
+use std::sync::Arc;
+
+use super::both_ways;
+use crate::model::soft::{Body, PAWL, SoftRatchet, VANES};
+use crate::solver::basis::Basis;
+use crate::solver::{Equation, Factors, Operator, Order, Point, Rates, Size, Stop};
+use crate::solver::{Tilt, Tilting, Unsolved, dot};
+use cells::Cells;
+use elimination::Elimination;
+
+/// A cell within a wall or an obstacle is taken to be at most this many temperatures high.
+const HIGHEST: f64 = 1e6;
+/// Hops are counted evenly along the period while the bodies are found at its top this many factors
+/// e less often than at its bottom.
+const EVEN_BARRIER: f64 = 8.0;
+/// The sink is moved if it holds under this share of the likeliest cell's probability.
+const RAREST_SINK: f64 = 1e-3;
+
+pub fn size(ratchet: &SoftRatchet, halvings: usize) -> Result<Size, Unsolved> {
+    let mesh = ratchet.survey.mesh.as_ref().ok_or(Unsolved::NoLattice)?;
+    let parts = libm::exp2(halvings as f64);
+    let (cells, columns) = (mesh.cells() as f64 * parts * parts, mesh.rows.len() as f64 * parts);
+    let breadth = columns.min(cells / columns).max(4.0);
+    let (products, numbers) = (3.5e4 + 110.0 * breadth, 12.0 * libm::log2(breadth));
+    Size::of_products(1e6 + cells * products, cells * numbers).within_limits()
+}
+
+/// Its unknowns are the probabilities of the cells.
+pub struct Chain {
+    ratchet: Arc<SoftRatchet>,
+    cells: Cells,
+    /// U in the middle of each cell, and the rates of the jumps to its neighbours.
+    energies: Vec<f64>,
+    rates: Vec<[f64; 4]>,
+    /// For a jump ahead from each column: the share of a hop that it counts as, and the change of
+    /// the free energy of y.
+    hop_shares: Vec<f64>,
+    free_changes: Vec<f64>,
+    ones: Vec<f64>,
+    /// The mean over each cell of Boltzmann's factor, over that in its middle.
+    fillings: OnceCell<Vec<f64>>,
+}
+
+/// B(z) and B(-z).
+fn bernoulli(z: f64) -> [f64; 2] {
+    let uphill = if z == 0.0 { 1.0 } else { z.abs() / libm::expm1(z.abs()) };
+    if z > 0.0 { [uphill, uphill + z] } else { [uphill - z, uphill] }
+}
+
+fn least(values: &[f64]) -> f64 {
+    values.iter().copied().fold(f64::INFINITY, f64::min)
+}
+
+fn greatest_by(count: usize, of: impl Fn(usize) -> f64) -> usize {
+    (0..count).max_by(|&a, &b| of(a).total_cmp(&of(b))).unwrap_or(0)
+}
+
+impl Chain {
+    pub fn new(
+        ratchet: Arc<SoftRatchet>,
+        like: &SoftRatchet,
+        halvings: usize,
+    ) -> Result<Self, Unsolved> {
+        let (cells, bodies) = (Cells::new(&ratchet, like, halvings)?, ratchet.bodies);
+        let mut energies = ratchet.formula.values(cells.middles());
+        let highest = least(&energies) + HIGHEST * bodies.energy_scale();
+        energies.iter_mut().for_each(|energy| *energy = energy.min(highest));
+        let mut rates = vec![[0.0; 4]; energies.len()];
+        for (axis, load) in [(VANES, bodies.load), (PAWL, 0.0)] {
+            let Body { temperature, damping, .. } = bodies.each[axis];
+            for (cell, next) in cells.links(axis) {
+                let distance = cells.distance(cell, next, axis);
+                let climb = energies[next] - energies[cell] + load * distance;
+                let rate = |from: usize, factor: f64| {
+                    factor * temperature / (damping * distance * cells.side(from, axis).width())
+                };
+                let [ahead, back] = bernoulli(climb / temperature);
+                (rates[cell][2 * axis], rates[next][2 * axis + 1]) =
+                    (rate(cell, ahead), rate(next, back));
+            }
+        }
+
+        let (count, [hot, cold]) = (cells.columns(), bodies.each.map(|body| body.temperature));
+        let free_energy = |column: usize| {
+            let floor = least(&energies[cells.column(column)]);
+            let weight =
+                |cell| cells.side(cell, PAWL).width() * libm::exp((floor - energies[cell]) / cold);
+            floor - cold * libm::log(cells.column(column).map(weight).sum())
+        };
+        let free: Vec<_> = (0..count).map(free_energy).collect();
+        // Any shares that add up to one give the same totals. Where the vanes seldom are, the jumps
+        // to and fro cancel least.
+        let top = free[greatest_by(count, |column| free[column])];
+        let spare = EVEN_BARRIER * hot + bodies.load.abs() * bodies.spacing;
+        let sharpness = (1.0 - spare / (top - least(&free))).max(0.0) / hot;
+        let share = |column: usize| {
+            let [cell, next] = [column, (column + 1) % count].map(|own| cells.column(own).start);
+            cells.distance(cell, next, VANES) * libm::exp(sharpness * (free[column] - top))
+        };
+        let total: f64 = (0..count).map(share).sum();
+        Ok(Self {
+            hop_shares: (0..count).map(|column| share(column) / total).collect(),
+            free_changes: (0..count).map(|own| free[(own + 1) % count] - free[own]).collect(),
+            ones: vec![1.0; energies.len()],
+            fillings: OnceCell::new(),
+            ratchet,
+            cells,
+            energies,
+            rates,
+        })
+    }
+
+    /// The flows from a cell to its neighbour ahead, and back.
+    fn flows(&self, density: &[f64], (cell, next): (usize, usize), axis: usize) -> [f64; 2] {
+        [self.rates[cell][2 * axis] * density[cell], self.rates[next][2 * axis + 1] * density[next]]
+    }
+
+    /// The hops and the cold heat that a jump of the vanes ahead counts as. The heat is their work on
+    /// the potential less the change of the free energy, which has the same law in the long run.
+    fn counts(&self, cell: usize, next: usize) -> [f64; 2] {
+        let column = self.cells.places[cell][VANES] as usize;
+        let work = self.energies[next] - self.energies[cell];
+        [self.hop_shares[column], work - self.free_changes[column]]
+    }
+
+    /// What a tilt adds to the rates of the vanes, ahead and back, or a derivative of that.
+    fn added_rates(&self, tilt: Tilt, order: Order) -> Vec<[f64; 2]> {
+        let mut added = vec![[0.0; 2]; self.rates.len()];
+        for (cell, next) in self.cells.links(VANES) {
+            let [hops, heat] = self.counts(cell, next);
+            for (from, way, sign) in [(cell, 0, 1.0), (next, 1, -1.0)] {
+                if self.rates[from][way] > 0.0 {
+                    added[from][way] =
+                        self.rates[from][way] * tilt.of_jump(order, sign * hops, sign * heat);
+                }
+            }
+        }
+        added
+    }
+
+    /// Boltzmann's factor at the hotter temperature, over that in a cell's middle.
+    fn boltzmann(&self, energy: f64, cell: usize) -> f64 {
+        let fall = (self.energies[cell] - energy) / self.ratchet.bodies.energy_scale();
+        if fall.is_nan() { 0.0 } else { libm::exp(fall.min(20.0)) }
+    }
+
+    fn fillings(&self) -> Vec<f64> {
+        let (gauss, mut fillings) = (Basis::gauss(3), vec![0.0; self.ones.len()]);
+        for (along, first) in gauss.over(0.0, 1.0) {
+            for (across, second) in gauss.over(0.0, 1.0) {
+                let side = |cell: usize, axis: usize| self.cells.side(cell, axis);
+                let point = |cell| [side(cell, VANES).at(along), side(cell, PAWL).at(across)];
+                let energies = self.ratchet.formula.values((0..fillings.len()).map(point));
+                for (cell, (filling, energy)) in fillings.iter_mut().zip(energies).enumerate() {
+                    *filling += first * second * self.boltzmann(energy, cell);
+                }
+            }
+        }
+        fillings
+    }
+
+    /// The density and the currents in a cell's middle.
+    fn in_cell(&self, density: &[f64], cell: usize) -> Point {
+        let lengths = [VANES, PAWL].map(|axis| self.cells.side(cell, axis).width());
+        let current = |axis: usize| {
+            let [ahead, behind] = [0, 1].map(|way| self.cells.neighbours[cell][2 * axis + way]);
+            let links = [(cell, ahead as usize), (behind as usize, cell)];
+            let flows = links.into_iter().filter(|&(a, b)| a.max(b) < density.len());
+            let net = flows.map(|link| self.flows(density, link, axis)).map(|[a, b]| a - b);
+            0.5 * net.sum::<f64>() / lengths[1 - axis]
+        };
+        Point {
+            density: density[cell] / (lengths[VANES] * lengths[PAWL]),
+            currents: [VANES, PAWL].map(current),
+        }
+    }
+}
+
+impl Equation for Chain {
+    fn probability(&self) -> &[f64] {
+        &self.ones
+    }
+
+    fn masses(&self) -> Vec<f64> {
+        self.ones.clone()
+    }
+
+    fn operator(&self) -> Operator<'_> {
+        Box::new(|density| {
+            let mut change = vec![0.0; density.len()];
+            for axis in [VANES, PAWL] {
+                for (cell, next) in self.cells.links(axis) {
+                    let [ahead, back] = self.flows(density, (cell, next), axis);
+                    change[cell] -= ahead - back;
+                    change[next] += ahead - back;
+                }
+            }
+            change
+        })
+    }
+
+    fn factor(&self, tilt: Tilt, shift: f64, stop: &Stop) -> Result<Factors, Unsolved> {
+        let (mut rates, count) = (self.rates.clone(), self.rates.len());
+        let mut losses = vec![shift; count];
+        if tilt != Tilt::default() {
+            for (cell, [ahead, back]) in self.added_rates(tilt, &[]).into_iter().enumerate() {
+                rates[cell][0] += ahead;
+                rates[cell][1] += back;
+                losses[cell] -= ahead + back;
+            }
+        }
+        let with_sink = |sink: usize| {
+            let (mut losses, mut response) = (losses.clone(), vec![0.0; count]);
+            response[sink] = rates[sink].iter().sum();
+            losses[sink] += response[sink];
+            let factors = Elimination::new(&self.cells, &rates, &losses, stop)?;
+            factors.solve(&mut response);
+            Ok((factors, response))
+        };
+        // Every cell leads down to the lowest, however cold the bodies are.
+        let guess = greatest_by(count, |cell| -self.energies[cell]);
+        let (mut factors, mut response) = with_sink(guess)?;
+        let likeliest = greatest_by(count, |cell| response[cell].abs());
+        if response[guess].abs() < RAREST_SINK * response[likeliest].abs() {
+            drop(factors);
+            (factors, response) = with_sink(likeliest)?;
+        }
+        let solve = move |sources: &mut faer::Mat<f64>| {
+            *sources *= -1.0;
+            (0..sources.ncols()).for_each(|column| factors.solve(sources.col_as_slice_mut(column)));
+        };
+        Ok(Factors { solve: Rc::new(solve), response })
+    }
+
+    fn tilting(&self, tilt: Tilt, order: Order) -> Tilting<'_> {
+        let added = self.added_rates(tilt, order);
+        Tilting {
+            growth: added.iter().map(|[ahead, back]| ahead + back).collect(),
+            operator: Box::new(move |density| {
+                let mut change = vec![0.0; density.len()];
+                for (cell, next) in self.cells.links(VANES) {
+                    change[next] += added[cell][0] * density[cell];
+                    change[cell] += added[next][1] * density[next];
+                }
+                change
+            }),
+        }
+    }
+
+    fn rates(&self, density: &[f64]) -> Rates {
+        let bodies = &self.ratchet.bodies;
+        let (mut nets, mut gross) =
+            (vec![0.0; self.cells.columns()], vec![0.0; self.cells.columns()]);
+        let (mut pawl_leak, mut gross_heat, mut cold_heat) = (0.0, 0.0, 0.0);
+        for (cell, next) in self.cells.links(VANES) {
+            let [ahead, back] = self.flows(density, (cell, next), VANES);
+            let (column, [_, heat]) =
+                (self.cells.places[cell][VANES] as usize, self.counts(cell, next));
+            nets[column] += ahead - back;
+            gross[column] += 0.5 * (ahead + back);
+            pawl_leak += (ahead - back) * heat;
+            gross_heat += ahead * (heat.abs() + self.free_changes[column].abs());
+        }
+        for (cell, next) in self.cells.links(PAWL) {
+            let [ahead, back] = self.flows(density, (cell, next), PAWL);
+            cold_heat += (ahead - back) * (self.energies[cell] - self.energies[next]);
+        }
+        // The same current crosses every column, and the one with the least flow shows it best.
+        let resistances: Vec<_> = gross.iter().map(|flow| 1.0 / flow).collect();
+        let total: f64 = resistances.iter().sum();
+        let net = dot(&nets, &resistances) / total;
+        let [forward, backward] = both_ways(net, 2.0 / total);
+        Rates {
+            forward,
+            backward,
+            pawl_leak,
+            vane_heat: 0.0,
+            // By way of the pawl, which shares no term with the vanes' own sum.
+            hot_heat: cold_heat + net * bodies.load * bodies.spacing,
+            gross_heat,
+            collisions: None,
+        }
+    }
+
+    /// Between the cells' middles the density follows Boltzmann's factor.
+    fn sample(&self, density: &[f64], offsets: &[f64], heights: &[f64]) -> Vec<Point> {
+        let total = dot(density, self.fillings.get_or_init(|| self.fillings()));
+        let points = || offsets.iter().flat_map(|&x| heights.iter().map(move |&y| [x, y]));
+        let interpolated = |([x, y], energy): ([f64; 2], f64)| {
+            let (mut sum, mut known) = (Point::default(), f64::MIN_POSITIVE);
+            for (column, along) in self.cells.around(VANES, x) {
+                for (row, across) in self.cells.around(PAWL, y) {
+                    let Some(cell) = self.cells.at(column, row) else { continue };
+                    let (own, share) = (self.in_cell(density, cell), along * across);
+                    sum.density += share * own.density * self.boltzmann(energy, cell) / total;
+                    (0..2).for_each(|axis| sum.currents[axis] += share * own.currents[axis]);
+                    known += share;
+                }
+            }
+            Point { density: sum.density / known, ..sum }
+        };
+        points().zip(self.ratchet.formula.values(points())).map(interpolated).collect()
+    }
+}
