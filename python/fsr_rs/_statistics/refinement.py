@@ -188,7 +188,7 @@ class Checked(Stencil):
 
     def renewed(self, fits: Fits) -> Self:
         """The lattice is refined too while it costs less than the series, for all columns' sake."""
-        most = max(self.seconds(change.fine) for change in self.finer)
+        most = sum(map(self.seconds, super().grids))
         finer = self._with_finer_lattice(lambda grid: self.seconds(grid) < most)
         return finer or super().renewed(fits)
 

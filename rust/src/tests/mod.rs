@@ -1,3 +1,4 @@
+mod bounds;
 mod kernel;
 mod noise;
 mod reference;

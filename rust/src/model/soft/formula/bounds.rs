@@ -206,7 +206,7 @@ impl<'a> Bounder<'a> {
             }
             Operation::Log => {
                 let positive = Interval::new(value.low.max(0.0), value.high);
-                let slope = (value.high > 0.0).then(|| positive.inverse())?;
+                let slope = (value.high >= 0.0).then(|| positive.inverse())?;
                 a.chain(positive.map(libm::log), slope, -slope.square())
             }
             Operation::Softplus => {

@@ -65,7 +65,7 @@ impl Operation {
             Atan => each!(|a, _| libm::atan(a)),
             Abs => each!(|a, _| a.abs()),
             Floor => each!(|a, _| a.floor()),
-            Heaviside => each!(|a, _| if a < 0.0 { 0.0 } else { 1.0 }),
+            Heaviside => each!(|a, _| if a.is_nan() { a } else { f64::from(a >= 0.0) }),
         }
     }
 
