@@ -215,3 +215,63 @@ def test_a_pawl_that_is_a_thousand_times_colder_is_solved():
     row = solved(ratchet, target="cold_heat_rate")
     assert row["converged"]
     assert_near(row, "cold_heat_rate", sampled(ratchet, target="cold_heat_rate"), sharp=0.03)
+
+
+def test_a_faint_ripple_with_a_strong_force_conducts_its_heat():
+    ratchet = fsr.SoftRatchet("2*(y - x)^2 + a*sin(100*(y - x))", a=0.003, load=1, pawl_shift=1)
+    row = solved(ratchet, target="cold_heat_rate", precision=0.002)
+    assert_near(row, "cold_heat_rate", 2.25 + 0.3**2 / 6, sharp=0.002, bias=1e-5)
+    with pytest.warns(fsr.StatisticsWarning, match="fine detail"):
+        assert not solved(ratchet.replace(potential="2*(y - x)^2 + a*sin(1000*(y - x))"))[
+            "converged"
+        ]
+
+
+@pytest.mark.filterwarnings("ignore:.*(not converged|null)")
+@pytest.mark.parametrize(
+    ("text", "load", "damping", "speed"),
+    [
+        ("3*sin(2*pi*x)", 0.2, 0.1, -0.179376),
+        ("0.05*cos(128*pi*x)", 1, 1, -0.921435),
+        ("0.02*cos(48*pi*x)", 1, 1, -0.990166),
+    ],
+)
+def test_vanes_with_a_mass_have_the_speed_of_a_continued_fraction(text, load, damping, speed):
+    """The speeds are those of Risken's continued fraction for one body, with thousands of terms."""
+    ratchet = fsr.SoftRatchet(f"{text} + 2*y^2", load=load, vane_damping=damping, vane_mass=1)
+    row = solved(ratchet, max_seconds=600 if "sin" in text else 2)
+    assert row["converged"] or "cos" in text
+    if row["converged"]:
+        assert_near(row, "hop_rate", speed, sharp=0.021)
+
+
+@pytest.mark.filterwarnings("ignore:.*(not converged|null)")
+@pytest.mark.parametrize("stiffness", [100, 1e6])
+def test_a_dimer_gives_no_other_branch_of_its_heat(stiffness):
+    dimer = fsr.SoftRatchet("k/2*(y - x)^2", k=stiffness, pawl_shift=1)
+    rows = fsr.large_deviations(dimer, "cold_heat", [-0.8, 0.2]).filter("converged").to_dicts()
+    assert rows
+    for row in rows:
+        exact = stiffness * (1 - math.sqrt(1 - row["tilt"] - 2 * row["tilt"] ** 2))
+        assert_near(row, "cumulant_function", exact, sharp=0.02)
+
+
+def test_bodies_that_do_not_touch_have_their_fluctuations():
+    row = solved(
+        fsr.SoftRatchet("3*sin(2*pi*x) + 2*y^2", load=1),
+        fsr.fluctuations,
+        target="diffusion,hot_heat_variance",
+    )
+    assert row["converged"]
+    assert_near(row, "hot_heat_variance", 2 * row["diffusion"], sharp=0.03)
+
+
+def test_the_best_place_of_a_spike_is_within_its_error():
+    text = "sin(2*pi*x) + 5*exp(-((mod(x - c + .5, 1) - .5)/.01)^2) + 2*y^2"
+    best = fsr.optimize(fsr.SoftRatchet(text, c=0.6, load=1), "mean_velocity", {"c": (0, 1)})
+
+    def speed(c):
+        return speed_in(lambda x: np.sin(2 * np.pi * x) + 5 * np.exp(-(((x - c) / 0.01) ** 2)), 1)
+
+    top = max(np.linspace(0.25, 0.27, 41), key=speed)
+    assert_near(best.row(0, named=True), "c", top, sharp=0.01)

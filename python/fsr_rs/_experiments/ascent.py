@@ -296,11 +296,9 @@ class Ascent:
         errors = np.array(
             [np.pad(each.shifts, (0, width - len(each.shifts))) for each in best.gradient]
         )
-        errors = (
-            axes.T
-            @ free
-            @ np.column_stack([errors, np.diag([each.own_error for each in best.gradient])])
-        )
+        own_errors = np.diag([each.own_error for each in best.gradient])
+        # The slope that is left shows how far short of the top the climb ended.
+        errors = axes.T @ free @ np.column_stack([errors, own_errors, best.direction])
         # Along a direction that is flat, the top could be anywhere.
         stiffness = np.maximum(-bends / 2, 4 * np.linalg.norm(errors, axis=1) + 1e-300)
         return np.asarray(free.T @ axes @ (errors / stiffness[:, None]))

@@ -25,7 +25,7 @@ from .race import Race
 from .task import Task
 
 # The first of these that a soft ratchet has, and that is not zero, is its default target.
-SOFT_TARGETS = ("efficiency", "mean_velocity", "hot_heat_rate")
+SOFT_TARGETS: tuple[str, ...] = ("efficiency", "mean_velocity", "hot_heat_rate")
 RECORDED = ("method", "precision", "target", "max_seconds", "integrator", "step_scale", "seed")
 # The settings that decide the bits of a converged row.
 REPEATED = (
@@ -37,6 +37,8 @@ REPEATED = (
 def with_target(ratchet: Model, settings: Settings) -> Settings:
     """With the default target, unless one was given."""
     usual = SOFT_TARGETS if isinstance(ratchet, SoftRatchet) else ()
+    # With no cold heat the efficiency is one, whatever the errors of its parts.
+    usual = usual if ratchet.traits.pawl_takes_heat else usual[1:]
     useful = (n for n in usual if DECLARED[n].exists(ratchet) and not DECLARED[n].is_zero(ratchet))
     return settings if settings.target else settings.replace(target=next(useful, "efficiency"))
 

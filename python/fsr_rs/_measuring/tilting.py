@@ -26,6 +26,8 @@ from .task import Task, Work
 
 # What the core's iterations leave, as a share of a curve's scale.
 ITERATION_ERROR = 1e-5
+# A rate function that is negative by this share of θ is no error of a grid.
+OTHER_BRANCH = 0.1
 # The default tilts have this many steps between the symmetry's ends, and this many beyond each.
 INNER_STEPS, OUTER_STEPS = 24, 4
 # They go at most these shares of the way to where θ ends: the inner ones, and then the others.
@@ -243,6 +245,9 @@ class CumulantFunction(Curve):
     def numbers(self, places: list[float], answer: Array) -> Array:
         tilts, (growth, value, mean, variance) = np.array(places), answer.T
         rate = tilts * value - growth
+        # θ is convex and zero at no tilt, so a negative rate belongs to another eigenvalue.
+        is_other = rate < -OTHER_BRANCH * np.abs(growth)
+        growth, value, rate = (np.where(is_other, np.nan, n) for n in (growth, value, rate))
         scale = np.maximum(np.abs(growth), rate)
         # A current has no relative error where it changes its sign.
         reach = np.where(tilts, np.abs(tilts), 1 / self.step / INNER_STEPS)

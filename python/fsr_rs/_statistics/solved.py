@@ -6,7 +6,7 @@ import numpy as np
 
 from .._model.model import Model
 from .._running.solves import Numbers, Resolution
-from .declared import Rests, resting_on
+from .declared import DECLARED, Rests, resting_on
 from .estimate import RESOLVED, Estimate, estimate
 from .noisy import Noisy, Values
 from .refinement import Stencil
@@ -60,13 +60,15 @@ def solved_estimate(
     # A number that must be positive, and changes by about as much as itself, is not known at all.
     forward, backward = numbers["forward_hops"], numbers["backward_hops"]
     hops = Noisy((forward + backward).value, forward.error + backward.error)
+    is_insulated = DECLARED["cold_heat_variance"].is_zero(ratchet)
+    heat_variance = None if is_insulated else numbers.get("heat_variance")
     for what, number, source in (
         ("forward rate", forward, Rests.FORWARD),
         ("backward rate", backward, Rests.BACKWARD),
         ("hops", hops, Rests.NET_HOPS | Rests.DISTANCE_VARIANCE),
         ("collisions", numbers.get("collisions"), Rests.COLLISIONS),
         ("diffusion", numbers.get("hop_variance"), Rests.DISTANCE_VARIANCE),
-        ("heats' variances", numbers.get("heat_variance"), Rests.HEAT_VARIANCE),
+        ("heats' variances", heat_variance, Rests.HEAT_VARIANCE),
     ):
         if number and number.value < RESOLVED * number.error:
             found.withhold(resting_on(source, ratchet), f"the grid does not resolve the {what}")

@@ -15,6 +15,10 @@ const DEPTH: f64 = 40.0;
 const RISE: f64 = 8.0;
 const MISFIT: f64 = 1.0;
 const BEND: f64 = 1.0;
+/// A function in the formula may be this rough, which lets a sine turn by two radians,
+const ROUGHEST: f64 = 8.0;
+/// unless its force is under this share of a temperature over the period.
+pub const FAINTEST_FORCE: f64 = 0.02;
 /// No side is under this share of the period, or of the valley's breadth.
 const FINEST: f64 = 1e-5;
 const MOST_BREAKS: usize = 1000;
@@ -23,6 +27,8 @@ const MOST_BREAKS: usize = 1000;
 pub struct Tile {
     pub sides: Pair,
     pub is_creased: bool,
+    /// Along each axis, whether some function in the formula would be too rough on a longer side.
+    pub is_tight: [bool; 2],
     /// The axis along which the bounds stayed wide, down to the finest size.
     pub singular: Option<usize>,
 }
@@ -96,7 +102,8 @@ impl Cover<'_> {
             } else if self.bounder.work > limit {
                 return None;
             }
-            let mut tile = Tile { sides, is_creased: bounds.is_creased, singular: None };
+            let is_tight = bounds.roughness.map(|own| own > ROUGHEST / 10.0);
+            let mut tile = Tile { sides, is_creased: bounds.is_creased, is_tight, singular: None };
             match self.roughest(sides, &bounds, value.low - floor) {
                 Some(axis) if sides[axis].width() > FINEST * self.scales[axis] => match axis {
                     VANES => wide.push(heights),
@@ -135,13 +142,19 @@ impl Cover<'_> {
 
     /// The axis along which a box most needs to be halved, if it does.
     fn roughest(&mut self, sides: Pair, bounds: &Bounds, height: f64) -> Option<usize> {
-        let warmth = self.warmth;
+        let (warmth, scales) = (self.warmth, self.scales);
         let roughness = |bounds: &Bounds, axis: usize| {
             let (slope, length) = (bounds.jet.slopes[axis], sides[axis].width());
             let misfit = bounds.jet.curvatures[axis].width() * length * length / MISFIT;
             let bend = if bounds.is_creased { slope.width() * length / BEND } else { 0.0 };
             let rise = slope.magnitude() * length / RISE;
-            misfit.max(bend).max(rise) / warmth.tolerance(height, axis)
+            let tolerance = warmth.tolerance(height, axis);
+            // The heat goes by the force, so a ripple counts even if it is far under a temperature.
+            let own = bounds.roughness[axis];
+            let force = MISFIT * misfit / (own.sqrt() * length);
+            let is_felt = force * scales[axis] > FAINTEST_FORCE * tolerance;
+            let ripple = if is_felt { own.min(2.0 * ROUGHEST) / ROUGHEST } else { 0.0 };
+            ripple.max(misfit.max(bend).max(rise) / tolerance)
         };
         let [along, across] = [VANES, PAWL].map(|axis| roughness(bounds, axis));
         if along.min(across) > 1e30 {

@@ -2,15 +2,16 @@
 
 use std::ops::Range;
 
-use super::cover::between;
+use super::cover::{Cover, FAINTEST_FORCE, between};
 use super::formula::interval::Interval;
 use super::patch::Patch;
 use super::profile::Profile;
-use super::warmth::Warmth;
 use super::{Bodies, PAWL, VANES};
 
 /// In temperatures: the most that the first, second and third derivative of U give over one cell.
 const CHANGES: [f64; 3] = [6.0, 1.5, 3.0];
+/// Where a faint ripple is felt, a cell may be as long as this many of its tiles.
+const TILES_IN_CELL: f64 = 2.0;
 /// A cell is longer than its neighbour by at most this share.
 const GROWTH: f64 = 0.7;
 const LEAST_COLUMNS: f64 = 4.0;
@@ -112,10 +113,9 @@ impl Mesh {
     /// None if it would be too large.
     pub fn new(
         bodies: &Bodies,
-        warmth: &Warmth,
+        Cover { warmth, scales, breaks, .. }: &Cover,
         patches: &[Patch],
         profile: &Profile,
-        breaks: &[Vec<f64>; 2],
     ) -> Option<Self> {
         let [along, across] = [(VANES, bodies.load), (PAWL, 0.0)].map(|(axis, load)| {
             let need = |patch: &Patch| {
@@ -126,7 +126,9 @@ impl Mesh {
                 let length = (first / (own.slopes[1] + load).abs())
                     .min((second / own.curvature.abs()).sqrt())
                     .min(libm::cbrt(third / own.third_derivative.abs()));
-                (patch.sides[axis], length)
+                let is_felt = own.ripple * scales[axis] > FAINTEST_FORCE * tolerance;
+                let most = if is_felt { TILES_IN_CELL * patch.sides[axis].width() } else { length };
+                (patch.sides[axis], length.min(most))
             };
             let mut needs: Vec<_> = patches.iter().map(need).collect();
             needs.sort_unstable_by(|(a, first), (b, second)| {

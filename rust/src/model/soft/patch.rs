@@ -19,6 +19,8 @@ pub struct Section {
     pub slopes: [f64; 3],
     pub curvature: f64,
     pub third_derivative: f64,
+    /// If a feature is about as narrow as the tile: how far the slope is from a straight line.
+    pub ripple: f64,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -40,13 +42,14 @@ impl Patch {
         // The ends stay off any break.
         let shares = [(0, 0.5), (0, 1e-6), (0, 1.0 - 1e-6), (1, 1e-6), (1, 1.0 - 1e-6)];
         let points = |tile: &Tile| shares.map(|(axis, share)| point(tile.sides, axis, share));
-        let patch = |(&Tile { sides, .. }, own): (&Tile, &[Sample])| {
+        let patch = |(&Tile { sides, is_tight, .. }, own): (&Tile, &[Sample])| {
             let sections = [0, 1].map(|axis| {
                 let slopes @ [start, middle, end] =
                     [1 + 2 * axis, 0, 2 + 2 * axis].map(|n| own[n].slopes[axis]);
                 let length = sides[axis].width();
                 let third_derivative = 4.0 * (start - 2.0 * middle + end) / (length * length);
-                Section { slopes, curvature: (end - start) / length, third_derivative }
+                let ripple = (start - 2.0 * middle + end).abs() * f64::from(is_tight[axis]);
+                Section { slopes, curvature: (end - start) / length, third_derivative, ripple }
             });
             let lowest = own.iter().map(|at| at.value).fold(f64::INFINITY, f64::min);
             Self { sides, value: own[0].value, lowest, sections }

@@ -8,7 +8,7 @@ use super::formula::bounds::Bounder;
 use super::formula::interval::Interval;
 use super::mesh::Mesh;
 use super::patch::{Crossing, Patch, Section};
-use super::profile::{Profile, Valley, column_at, trap};
+use super::profile::{FAINTEST, Profile, Valley, column_at, trap};
 use super::span::{MOST_WORK, Span, leak, span, whole_line};
 use super::symmetry::{check_period, has_mirror};
 use super::warmth::Warmth;
@@ -25,7 +25,7 @@ const MOST_WINDING: f64 = 30.0;
 const COLUMNS: [usize; 2] = [32, 1 << 14];
 const MOST_LINES: usize = 1 << 9;
 /// Between such lines, each function in the formula may be this far from a parabola.
-const ROUGHNESS: f64 = 0.1;
+const ROUGHNESS: f64 = 0.5;
 /// A kink counts as a curvature of this many times its square, over the temperature.
 const KINK_CURVATURE: f64 = 8.0;
 /// In a nearly quadratic valley the curvature changes by under this share over one thermal width.
@@ -44,6 +44,8 @@ pub struct Survey {
     pub curvatures: [f64; 2],
     /// The greatest on top of any ridge in y.
     pub ridge_curvature: f64,
+    /// The least length over which such a ridge changes.
+    pub thinnest_ridge: f64,
     /// What a Fourier series in x leaves out of the valley's shape, by its last harmonic.
     pub misfits: Vec<f64>,
     /// The depths of any second well: in x, and in y at every x.
@@ -99,7 +101,10 @@ impl Tiling {
             }
             ends.push([ends[0][VANES] + spacing, ends[0][PAWL] + bodies.pawl_shift]);
             let is_bounded = ends.windows(2).all(|pair| {
-                cover.bounder.roughness([0, 1].map(|n| pair[0][n].hull(pair[1][n]))) < ROUGHNESS
+                let bounds = cover.bounder.over([0, 1].map(|n| pair[0][n].hull(pair[1][n])));
+                bounds.is_some_and(|own| {
+                    !own.is_creased && own.roughness.iter().sum::<f64>() < ROUGHNESS
+                })
             });
             let is_last = columns == MOST_LINES || cover.bounder.work - begun > MOST_WORK;
             if is_bounded || is_last {
@@ -181,9 +186,14 @@ impl Survey {
         }
         let across = || often.iter().map(|own| own.sections[PAWL]);
         // A ridge may lie on the very edge of a patch.
-        let ridges = across().filter(|&Section { slopes: [start, _, end], .. }| {
+        let ridges = often.iter().filter(|own| {
+            let [start, _, end] = own.sections[PAWL].slopes;
             start > 0.01 * end && end < 0.01 * start
         });
+        let thickness = |own: &&Patch| match own.sections[PAWL] {
+            Section { ripple: 0.0, curvature, .. } => (energy / curvature.abs()).sqrt(),
+            _ => own.sides[PAWL].width(),
+        };
         let is_parabola = across().all(|own| {
             own.third_derivative.abs() * (energy / own.curvature).sqrt()
                 < ANHARMONICITY * own.curvature
@@ -195,28 +205,43 @@ impl Survey {
         free.rotate_left(highest);
         let second_valley = valleys.iter().map(|valley| valley.trap);
         let shaken = |own: &Valley| own.shaking[VANES].sqrt() * bodies.spacing > 1e-12 * energy;
-        let mesh = || Mesh::new(bodies, &cover.warmth, &patches, &profile, &cover.breaks);
+        let mesh = || Mesh::new(bodies, &cover, &patches, &profile);
         Ok(Self {
             valleys: valleys.iter().step_by(columns.div_ceil(KEPT_VALLEYS)).copied().collect(),
             warmth: cover.warmth,
             mesh: is_whole.then(mesh).flatten(),
             starts: profile.quantiles(STARTS),
             curvatures,
-            ridge_curvature: ridges.map(|own| -own.curvature).fold(0.0, f64::max),
+            ridge_curvature: ridges
+                .clone()
+                .map(|own| -own.sections[PAWL].curvature)
+                .fold(0.0, f64::max),
+            thinnest_ridge: ridges.map(thickness).fold(f64::INFINITY, f64::min),
             misfits: profile.misfits(),
             traps: [trap(&free), second_valley.clone().fold(f64::INFINITY, f64::min)],
             is_quadratic: is_bounded
                 && is_parabola
                 && crossings.is_empty()
-                && second_valley.sum::<f64>() == 0.0,
+                && second_valley.fold(0.0, f64::max) < FAINTEST * energy,
             jump,
             couples: valleys.iter().any(shaken),
             has_direction: !has_mirror(formula, bodies, &profile, &points),
         })
     }
 
-    /// The harmonics that leave out less than this, if any number does.
+    /// The harmonics that leave out less than `misfit`, if any number does. Beyond them the rest falls
+    /// steadily, so no lone harmonic lies in wait.
     pub fn harmonics(&self, misfit: f64) -> Option<usize> {
-        self.misfits.iter().position(|&own| own < misfit)
+        let rest = |harmonic: usize| self.misfits[harmonic.min(self.misfits.len() - 1)];
+        let suffices = |n: usize| {
+            rest(n) < misfit && (rest(n) < 3.0 * FAINTEST || rest(n + n / 3 + 1) < 0.9 * rest(n))
+        };
+        // A kink's harmonics fall steadily but never end, so only those with room above can be judged.
+        let judged = match self.misfits.last() {
+            Some(&last) if last < FAINTEST => self.misfits.len(),
+            _ => self.misfits.len() * 3 / 4,
+        };
+        let enough = (0..judged).rposition(|n| !suffices(n)).map_or(0, |n| n + 1);
+        (enough < judged).then_some(enough)
     }
 }

@@ -20,7 +20,7 @@ const ROOMY_HALVINGS: usize = 4;
 /// and if the net hops are over this share of the passages to and fro.
 const FAINTEST_CURRENT: f64 = 1e-3;
 /// The first harmonics of a series that the lattice checks may leave out this much of the valley.
-const CHECKED_MISFIT: f64 = 0.1;
+const CHECKED_MISFIT: f64 = 0.05;
 
 pub struct SoftProblem {
     ratchet: Arc<SoftRatchet>,

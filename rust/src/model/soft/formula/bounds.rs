@@ -82,6 +82,9 @@ pub struct Bounds {
     /// Whether the box may hold one of those, and for each axis one that depends on it alone.
     pub is_creased: bool,
     pub has_break: [bool; 2],
+    /// Along each axis, how far the roughest function in the formula is from a parabola, for its own
+    /// size. A faint term hides from the bounds on the sum, but not from this.
+    pub roughness: [f64; 2],
 }
 
 /// Room for the bounds of every step, and the count of the steps taken so far.
@@ -107,10 +110,13 @@ impl<'a> Bounder<'a> {
 
     /// None if the formula has no value anywhere in the box.
     pub fn over(&mut self, sides: Pair) -> Option<Bounds> {
-        let mut whole: Option<Jet> = None;
+        let (mut whole, mut roughness) = (None::<Jet>, [0.0; 2]);
         self.creases.clear();
         loop {
-            let piece = self.piece(sides).map(|jet| self.tightened(jet, sides));
+            let piece = self.piece(sides).map(|jet| {
+                roughness = [0, 1].map(|n| self.roughness(n, sides[n].width()).max(roughness[n]));
+                self.tightened(jet, sides)
+            });
             whole = whole.into_iter().chain(piece).reduce(|a, b| a.each(b, Interval::hull));
             while self.forks.pop_if(|upper| *upper).is_some() {}
             let Some(upper) = self.forks.last_mut() else { break };
@@ -118,29 +124,25 @@ impl<'a> Bounder<'a> {
         }
         Some(Bounds {
             jet: whole?,
+            roughness,
             is_creased: !self.creases.is_empty(),
             has_break: [[true, false], [false, true]].map(|only| self.creases.contains(&only)),
         })
     }
 
-    /// How far the roughest function in the formula is from a parabola over a box, for its own size.
-    /// Large terms hide small ones from the bounds on their sum, but not from this.
-    pub fn roughness(&mut self, sides: Pair) -> f64 {
-        if self.over(sides).is_none_or(|bounds| bounds.is_creased) {
-            return f64::INFINITY;
-        }
+    /// Of the piece that was last bounded.
+    fn roughness(&self, axis: usize, length: f64) -> f64 {
         let of_step = |&place: &usize| {
             let Jet { value, curvatures, .. } = self.jets[place];
             let size = match self.formula.steps[place] {
-                Step::Applied(Operation::Add | Operation::Subtract | Operation::Multiply, _) => {
-                    return 0.0;
-                }
+                Step::Applied(Operation::Add | Operation::Subtract | Operation::Multiply, _)
+                | Step::Applied(Operation::Max | Operation::Abs, _) => return 0.0,
                 Step::Applied(Operation::Divide | Operation::Power | Operation::Sqrt, _) => {
                     value.magnitude().min(f64::MAX)
                 }
                 _ => value.magnitude().clamp(1.0, f64::MAX),
             };
-            (0..2).map(|n| curvatures[n].width() * sides[n].width().powi(2)).sum::<f64>() / size
+            curvatures[axis].width() * length * length / size
         };
         self.formula.for_value.iter().map(of_step).fold(0.0, f64::max)
     }

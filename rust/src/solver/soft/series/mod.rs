@@ -33,6 +33,10 @@ use places::{Column, Places, Spatial};
 const WARMTH: f64 = 0.8;
 /// Ctrl-C is heard between levels, which bounds their size.
 const MOST_IN_LEVEL: usize = 3600;
+/// The least degree in a velocity, for each radian that the body swings before it is damped.
+const DEGREES_PER_RADIAN: f64 = 1.5;
+/// No grid that far out would fit.
+const MOST_STEPS: usize = 20;
 
 #[derive(Clone, Copy)]
 struct Resolution {
@@ -59,37 +63,57 @@ impl Resolution {
     }
 }
 
+/// The first grid must see what the lattice cannot vouch for: a body with a mass feels a ripple or a
+/// thin ridge far more than one without, and if it is weakly damped, the top of each barrier too.
 pub fn directions(ratchet: &SoftRatchet, misfit: f64) -> Vec<Direction> {
-    let (survey, bodies) = (&ratchet.survey, &ratchet.bodies.each);
-    let harmonics = survey.harmonics(misfit).unwrap_or(survey.misfits.len());
-    // A pawl with a mass feels a thin ridge far more than the lattice's does, so the terms must see it.
-    let widest = survey.valleys.iter().map(|valley| valley.width).fold(0.0, f64::max);
-    let sharpness = survey.ridge_curvature * widest * widest / ratchet.bodies.energy_scale();
-    let degree = if bodies[PAWL].mass > 0.0 { 0.5 * sharpness } else { 0.0 };
-    let place = |name, enough: &dyn Fn(usize) -> bool| Direction {
-        name,
-        first: (1..20).find(|&step| enough(step)).unwrap_or(20),
-        last: None,
+    let (survey, bodies) = (&ratchet.survey, &ratchet.bodies);
+    let first = |least: usize, enough: &dyn Fn(usize) -> bool| {
+        (least..MOST_STEPS).find(|&step| enough(step)).unwrap_or(MOST_STEPS)
     };
-    let velocity = |name, body: usize, first| match bodies[body].mass {
-        0.0 => Direction { name, first: 0, last: Some(0) },
-        _ => Direction { name, first, last: None },
+    let most = |of: fn(&Valley) -> f64| survey.valleys.iter().map(of).fold(f64::MIN, f64::max);
+    let barrier = most(|own| own.free_energy) + most(|own| -own.free_energy);
+    let curvatures = [0.5 * barrier * (TAU / bodies.spacing).powi(2), survey.ridge_curvature];
+    let [vanes, pawl] = [(VANES, 1), (PAWL, 0)].map(|(body, least)| {
+        let Body { mass, damping, .. } = bodies.each[body];
+        let quality = (curvatures[body] * mass).sqrt() / damping;
+        let enough =
+            |step| velocity_degree(bodies, body, step) as f64 >= DEGREES_PER_RADIAN * quality;
+        (mass > 0.0).then(|| first(least, &enough))
+    });
+    let harmonics = survey.harmonics(misfit).unwrap_or(usize::MAX);
+    let ridges = most(|own| own.width) / survey.thinnest_ridge;
+    let degree = if pawl.is_some() { 0.5 * ridges * ridges } else { 0.0 };
+    let place = |name, first| Direction { name, first, last: None };
+    let velocity = |name, first: Option<usize>| match first {
+        Some(first) => place(name, first),
+        None => Direction { name, first: 0, last: Some(0) },
     };
     vec![
-        place("offsets", &|step| degree_at(step, 3) > harmonics),
-        place("heights", &|step| height_degree(step) as f64 >= degree),
-        velocity("vanes", VANES, 1),
-        velocity("pawl", PAWL, 0),
+        // With too few offsets, more degrees in the velocity change nothing, and seem to have converged.
+        place("offsets", first(vanes.unwrap_or(1), &|step| degree_at(step, 3) > harmonics)),
+        place("heights", first(1, &|step| height_degree(step) as f64 >= degree)),
+        velocity("vanes", vanes),
+        velocity("pawl", pawl),
     ]
 }
 
 /// An even degree that grows by this ratio with each step.
 fn even_degree(least: f64, ratio: f64, step: usize) -> usize {
-    2 * (least * ratio.powi(step.min(20) as i32)).round() as usize
+    2 * (least * ratio.powi(step.min(MOST_STEPS) as i32)).round() as usize
 }
 
 fn height_degree(step: usize) -> usize {
     even_degree(2.0, 1.5, step)
+}
+
+/// The series in a velocity may converge slowly, and then only a long step shows how much is left.
+/// Along the levels that is cheap.
+fn velocity_degree(bodies: &Bodies, body: usize, step: usize) -> usize {
+    match (bodies.each[body].mass, body == PAWL && bodies.each[VANES].mass > 0.0) {
+        (0.0, _) => 0,
+        (_, true) => even_degree(1.0, 1.7, step),
+        (_, false) => even_degree(3.0, 2.0, step),
+    }
 }
 
 /// One grid of a problem, whose `bodies` may have been relieved of their masses.
@@ -101,18 +125,10 @@ pub struct Series<'a> {
 
 impl<'a> Series<'a> {
     pub fn new(problem: &'a SoftProblem, bodies: Bodies, steps: &[usize]) -> Self {
-        // The series in a velocity may converge slowly, and then only a long step shows how much is
-        // left. Along the levels that is cheap.
-        let [vanes, pawl] = bodies.each.map(|body| body.mass > 0.0);
-        let degree = |body: usize| match ([vanes, pawl][body], body == PAWL && vanes) {
-            (false, _) => 0,
-            (_, true) => even_degree(1.0, 1.7, steps[2 + body]),
-            (_, false) => even_degree(3.0, 2.0, steps[2 + body]),
-        };
         let resolution = Resolution {
             offsets: 2 * degree_at(steps[0], 3) + 1,
             heights: height_degree(steps[1]),
-            velocities: [VANES, PAWL].map(degree),
+            velocities: [VANES, PAWL].map(|body| velocity_degree(&bodies, body, steps[2 + body])),
         };
         Self { problem, bodies, resolution }
     }
@@ -132,10 +148,12 @@ impl<'a> Series<'a> {
 
     pub fn size(&self) -> Result<Size, Unsolved> {
         let Resolution { offsets, heights, .. } = self.resolution;
-        let (part, levels) = (offsets * (heights + 1), self.resolution.levels());
-        if part * levels[0].len() > MOST_IN_LEVEL {
+        let (part, [vanes, pawl]) = (offsets * (heights + 1), self.resolution.velocities);
+        let in_level = if vanes > 0 { part * (pawl + 1) } else { part };
+        if in_level > MOST_IN_LEVEL || vanes.max(pawl) > 10 * MOST_IN_LEVEL {
             return Err(Unsolved::TooLarge);
         }
+        let levels = self.resolution.levels();
         let Size { seconds, bytes } = fraction::size(levels.iter().map(|modes| part * modes.len()));
         Size { seconds: seconds + 6e-5 * offsets as f64, bytes }.within_limits()
     }
