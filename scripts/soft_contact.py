@@ -32,6 +32,7 @@ colloid = fsr.Ratchet(load=0.1, pawl_mass=0, pawl_damping=0.2, stiffness=6)
 beads = fsr.sweep(colloid.softened(0.1), vane_mass=[1e-2, 1e-3, 1e-4, 2.2e-6, 0])
 show(fsr.measure(beads, precision=0.02, method="solve"), "vane_mass", "power", "efficiency")
 confirm(beads[-1], "hot_heat_rate", "hop_rate", "hot_heat_rate")
+show(fsr.stall(beads[-1]), "load")
 beads = [colloid.softened(softness).replace(vane_mass=0) for softness in (0.07, 0.05, 0.035)]
 show(fsr.measure(beads, precision=0.05, method="solve"), "softness", "power", "efficiency")
 

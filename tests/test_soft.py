@@ -156,7 +156,9 @@ def test_every_trajectory_nearly_closes_the_first_law(masses, k, hot_temperature
 
 def test_a_seed_gives_the_same_bits_on_every_instruction_set():
     ratchet = fsr.SoftRatchet("y^2*exp(sin(2*pi*x)) + tanh(y)*atan(y) + log(2 + sqrt(1 + y^2))")
-    on_each_instruction_set(lambda: fsr.simulate(ratchet, duration=1, trajectories=19, seed=1))
+    run = {"duration": 1, "trajectories": 19, "seed": 1}
+    first, *others = on_each_instruction_set(lambda: fsr.simulate(ratchet, **run))
+    assert all(first.equals(each) for each in others)
 
 
 def test_what_has_no_meaning_is_refused_by_name():

@@ -14,6 +14,7 @@ pub mod profile;
 pub mod span;
 pub mod survey;
 pub mod symmetry;
+mod tiling;
 pub mod warmth;
 
 use formula::Formula;
