@@ -20,7 +20,7 @@ from solver import KEPT, RUN
 import fsr_rs as fsr
 
 # The lattice and its errors were chosen on the seeds below these.
-SEEDS = {"rates": 2, "diffusions": 2, "derivatives": 2, "masses": 3}
+SEEDS = {"rates": 3, "diffusions": 2, "derivatives": 2, "masses": 3}
 ERRORS, GROSS_ERRORS, MOST_WRONG = 4, 10, 0.01
 SECONDS, SAMPLED_SECONDS = 5.0, 10.0
 SLOPED = ["mean_velocity", "cold_heat_rate"]
@@ -80,8 +80,12 @@ def masses(label: str, own: Potential):
         row = fsr.measure(own.ratchet, method="direct", seed=1, **RUN | run).row(0, named=True)
         return {name: value for name, value in row.items() if isinstance(value, float)}
 
+    def true() -> dict:
+        row = kept(f"masses-{label}", sampled)
+        # A run that was too short to measure the bias of its step is no truth.
+        return row if "step_error" in row else {}
+
     for precision in (0.1, 0.02):
-        true = lambda: kept(f"masses-{label}", sampled)  # noqa: E731
         yield solved(fsr.measure, own.ratchet, precision, true, target="cold_heat_rate")
 
 

@@ -154,7 +154,8 @@ class Task:
         known = f"is {error:.2g}" if math.isfinite(error) else "is unknown"
         doubt = f"not converged: {why} when the relative error of {names} {known}; {remedy}"
         facts = found.facts | {"converged": False}
-        return dataclasses.replace(found, facts=facts, doubts=[*found.doubts, doubt])
+        doubts = [*found.doubts, *[FIRST_LAW_DOUBT] * found.breaks_first_law, doubt]
+        return dataclasses.replace(found, facts=facts, doubts=doubts)
 
     def blank(self, doubt: str) -> Estimate:
         facts = {"trajectories": 0, "simulated_time": 0.0}

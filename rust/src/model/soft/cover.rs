@@ -15,10 +15,8 @@ const DEPTH: f64 = 40.0;
 const RISE: f64 = 8.0;
 const MISFIT: f64 = 1.0;
 const BEND: f64 = 1.0;
-/// A function in the formula may be this rough, which lets a sine turn by two radians,
+/// A function whose force is felt may be this rough, which lets a sine turn by two radians.
 const ROUGHEST: f64 = 8.0;
-/// unless its force is under this share of a temperature over the period.
-pub const FAINTEST_FORCE: f64 = 0.02;
 /// No side is under this share of the period, or of the valley's breadth.
 const FINEST: f64 = 1e-5;
 const MOST_BREAKS: usize = 1000;
@@ -152,7 +150,7 @@ impl Cover<'_> {
             // The heat goes by the force, so a ripple counts even if it is far under a temperature.
             let own = bounds.roughness[axis];
             let force = MISFIT * misfit / (own.sqrt() * length);
-            let is_felt = force * scales[axis] > FAINTEST_FORCE * tolerance;
+            let is_felt = warmth.feels(force, scales[axis], height, axis);
             let ripple = if is_felt { own.min(2.0 * ROUGHEST) / ROUGHEST } else { 0.0 };
             ripple.max(misfit.max(bend).max(rise) / tolerance)
         };

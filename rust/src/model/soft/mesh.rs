@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::cover::{Cover, FAINTEST_FORCE, between};
+use super::cover::{Cover, between};
 use super::formula::interval::Interval;
 use super::patch::Patch;
 use super::profile::Profile;
@@ -11,7 +11,7 @@ use super::{Bodies, PAWL, VANES};
 /// In temperatures: the most that the first, second and third derivative of U give over one cell.
 const CHANGES: [f64; 3] = [6.0, 1.5, 3.0];
 /// Where a faint ripple is felt, a cell may be as long as this many of its tiles.
-const TILES_IN_CELL: f64 = 2.0;
+const TILES_IN_CELL: f64 = 3.0;
 /// A cell is longer than its neighbour by at most this share.
 const GROWTH: f64 = 0.7;
 const LEAST_COLUMNS: f64 = 4.0;
@@ -126,7 +126,7 @@ impl Mesh {
                 let length = (first / (own.slopes[1] + load).abs())
                     .min((second / own.curvature.abs()).sqrt())
                     .min(libm::cbrt(third / own.third_derivative.abs()));
-                let is_felt = own.ripple * scales[axis] > FAINTEST_FORCE * tolerance;
+                let is_felt = warmth.feels(own.ripple, scales[axis], patch.lowest - floor, axis);
                 let most = if is_felt { TILES_IN_CELL * patch.sides[axis].width() } else { length };
                 (patch.sides[axis], length.min(most))
             };

@@ -6,6 +6,9 @@ use super::Bodies;
 const COARSEST: f64 = 36.0;
 /// A colder body counts as at least this share of it.
 const COLDEST: f64 = 0.01;
+/// A force is felt from this share of a temperature over a valley's size, up to this many temperatures.
+const FAINTEST_FORCE: f64 = 0.02;
+const FELT_DEPTH: f64 = 7.0;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Warmth {
@@ -30,6 +33,12 @@ impl Warmth {
     /// The height above the floor at which the density is down by exp(-`depth`), at the most.
     pub fn reach(&self, depth: f64) -> f64 {
         self.work + (self.lag + (depth * self.energy).sqrt()).powi(2)
+    }
+
+    /// Whether a force there, over this length, is strong enough to change a heat.
+    pub fn feels(&self, force: f64, length: f64, height: f64, body: usize) -> bool {
+        height < self.reach(FELT_DEPTH)
+            && force * length > FAINTEST_FORCE * self.tolerance(height, body)
     }
 
     /// The change of energy that matters to a body at this height. It grows as visits get rare.

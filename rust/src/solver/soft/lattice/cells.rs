@@ -18,7 +18,8 @@ pub struct Cells {
     /// Those of each column, and the number of its first cell.
     rows: Vec<Range<usize>>,
     firsts: Vec<usize>,
-    seam: isize,
+    /// The rows that a jump into the next period goes down by.
+    pub seam: isize,
     /// The column and the row of each cell.
     pub places: Vec<[u32; 2]>,
     /// Ahead and behind in x, and then in y.

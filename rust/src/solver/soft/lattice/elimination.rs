@@ -9,6 +9,7 @@ use faer::prelude::*;
 use faer::{Accum, Par};
 
 use super::cells::{Cells, NO_CELL};
+use crate::model::soft::{PAWL, VANES};
 use crate::solver::{Stop, Unsolved, add_scaled};
 
 /// A part with no more cells than this is not cut.
@@ -71,8 +72,8 @@ struct Dissection<'a> {
 const ELIMINATED: u32 = NO_CELL - 1;
 
 impl Dissection<'_> {
-    /// Eliminates each half, and then the line between them.
-    fn part(&mut self, cells: &mut [u32]) -> Result<Update, Unsolved> {
+    /// Eliminates each half, and then the line between them. A ring goes round the whole period.
+    fn part(&mut self, cells: &mut [u32], is_ring: bool) -> Result<Update, Unsolved> {
         if cells.len() <= LEAF {
             return Ok(self.front(cells, &[]));
         } else if cells.len() > 1000 {
@@ -83,11 +84,18 @@ impl Dissection<'_> {
             let middle = (places().map(u64::from).sum::<u64>() / cells.len() as u64) as u32;
             (places().filter(|&place| place == middle).count(), axis, middle)
         });
-        let (_, axis, middle) = cuts[0].min(cuts[1]);
+        // It takes two columns to halve a ring, and a row does so only if it meets itself.
+        if is_ring && (2 * cuts[VANES].0 < cuts[PAWL].0 || self.lattice.seam != 0) {
+            let (first, rest) =
+                partition(cells, |cell| self.lattice.places[cell as usize][VANES] == 0);
+            let opened = self.part(rest, false)?;
+            return Ok(self.front(first, &[opened]));
+        }
+        let (_, axis, middle) = if is_ring { cuts[PAWL] } else { cuts[VANES].min(cuts[PAWL]) };
         let place = |cell: u32| self.lattice.places[cell as usize][axis];
         let (below, rest) = partition(cells, |cell| place(cell) < middle);
         let (above, line) = partition(rest, |cell| place(cell) > middle);
-        let halves = [self.part(below)?, self.part(above)?];
+        let halves = [self.part(below, is_ring)?, self.part(above, is_ring)?];
         Ok(self.front(line, &halves))
     }
 
@@ -162,11 +170,7 @@ impl Elimination {
     ) -> Result<Self, Unsolved> {
         let (slots, fronts) = (vec![NO_CELL; rates.len()], Vec::new());
         let mut dissection = Dissection { lattice, rates, losses, stop, slots, fronts };
-        // The first column comes last, which opens the ring.
-        let mut cells: Vec<_> = (0..rates.len() as u32).collect();
-        let (first, rest) = cells.split_at_mut(lattice.column(0).end);
-        let update = dissection.part(rest)?;
-        dissection.front(first, &[update]);
+        dissection.part(&mut Vec::from_iter(0..rates.len() as u32), true)?;
         Ok(Self(dissection.fronts))
     }
 
