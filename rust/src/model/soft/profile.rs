@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 
 use super::cover::Tile;
 use super::formula::Formula;
-use super::{Bodies, VANES};
+use super::{Bodies, PAWL, VANES};
 
 /// Gauss's rule of four points on the unit interval, as places and weights.
 const GAUSS: [[f64; 2]; 4] = [
@@ -118,6 +118,30 @@ impl Profile {
         let count = self.valleys.len();
         let column = (x / self.bodies.spacing * count as f64 - OFFSET).round() as isize;
         &self.valleys[column.rem_euclid(count as isize) as usize]
+    }
+
+    /// The greatest second derivatives, in x and in y, within this height of the floor.
+    pub fn curvatures(&self, formula: &Formula, height: f64) -> [f64; 2] {
+        let columns = || self.valleys.iter().zip(&self.shares);
+        let points = |shift: f64| {
+            columns()
+                .flat_map(move |(own, rule)| rule.iter().map(move |&[y, _]| [own.x + shift, y]))
+        };
+        let step = self.bodies.spacing / (8 * self.valleys.len()) as f64;
+        let [here, ahead] = [0.0, step].map(|shift| formula.at(points(shift)));
+        let (mut most, mut first) = ([0.0; 2], 0);
+        for (valley, rule) in columns() {
+            let is_low = |n: usize| here[first + n].value < valley.floor + height;
+            for n in (1..rule.len()).filter(|&n| is_low(n) && is_low(n - 1)) {
+                let [below, own, beside] = [here[first + n - 1], here[first + n], ahead[first + n]];
+                let along = (beside.slopes[VANES] - own.slopes[VANES]) / step;
+                let across =
+                    (own.slopes[PAWL] - below.slopes[PAWL]) / (rule[n][0] - rule[n - 1][0]);
+                most = [along.abs().max(most[VANES]), across.abs().max(most[PAWL])];
+            }
+            first += rule.len();
+        }
+        most
     }
 
     /// Points that share the thermal probability evenly.

@@ -71,7 +71,7 @@ impl Survey {
             |value: f64, [x, _]: [f64; 2]| value < profile.near(x).floor + OFTEN * energy;
 
         crossings.retain(|own| own.samples.iter().any(|at| is_often(at.value, own.middle())));
-        let (mut jump, mut curvatures) = (None, [0.0; 2]);
+        let (mut jump, mut curvatures) = (None, profile.curvatures(formula, OFTEN * energy));
         for crossing in &crossings {
             jump = jump.or(crossing.is_jump(energy)?.then(|| crossing.middle()));
             let curvature = KINK_CURVATURE * crossing.kink().powi(2) / energy;
@@ -82,9 +82,6 @@ impl Survey {
             patches.iter().filter(|own| is_often(own.value, own.middle())).collect();
         let points: Vec<_> = often.iter().map(|own| own.middle()).collect();
         check_period(formula, bodies, &points)?;
-        for (patch, axis) in often.iter().flat_map(|patch| [(patch, VANES), (patch, PAWL)]) {
-            curvatures[axis] = patch.sections[axis].curvature.abs().max(curvatures[axis]);
-        }
         let across = || often.iter().map(|own| own.sections[PAWL]);
         // A ridge may lie on the very edge of a patch.
         let ridges = often.iter().filter(|own| {
