@@ -134,8 +134,8 @@ def test_a_damaged_checkpoint_is_refused(stored):
 
 def test_a_newer_format_is_refused(stored):
     with zipfile.ZipFile(stored, "w") as archive:
-        archive.writestr("manifest.json", json.dumps({"format": 6, "version": "9.0"}))
-    assert_refused(stored, "newer format 6; upgrade fsr_rs to 9.0")
+        archive.writestr("manifest.json", json.dumps({"format": 7, "version": "9.0"}))
+    assert_refused(stored, "newer format 7; upgrade fsr_rs to 9.0")
 
 
 @posix
