@@ -71,6 +71,11 @@ def sampled(ratchet, function=fsr.measure, **settings):
     return measured(ratchet, function, method="direct", **settings)
 
 
+def solved(ratchet, function=fsr.measure, **settings):
+    """The same by the solver alone, for the hop rate unless another target is named."""
+    return measured(ratchet, function, **{"method": "solve", "target": "hop_rate"} | settings)
+
+
 def tooth_height(ratchet, x):
     """From the two angles alone. At a vertical back it is the floor's."""
     offset, back = x % ratchet.spacing, math.tan(math.radians(ratchet.back_angle_deg))

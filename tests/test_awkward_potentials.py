@@ -5,7 +5,7 @@ import math
 import numpy as np
 import polars as pl
 import pytest
-from support import CHANNEL, ERRORS, ROOT, assert_near, measured, sampled
+from support import CHANNEL, ERRORS, ROOT, assert_near, measured, sampled, solved
 
 import fsr_rs as fsr
 from fsr_rs._running.solves import Equation
@@ -15,10 +15,6 @@ WAVE = "(sin(2*pi*x) + sin(4*pi*x)/4)"
 PAIR = fsr.SoftRatchet("4*cos(2*pi*x) + 2*cos(2*pi*y + 4.5) + (y - x)^2/2", load=2, pawl_shift=1)
 GROOVE = fsr.SoftRatchet(f"6*sqrt(1e-4 + (y - .3*{WAVE})^2) + 2*y^2")
 SAWTOOTH = "4*min(mod(x - c, 1)/0.8, (1 - mod(x - c, 1))/0.2)"
-
-
-def solved(ratchet, function=fsr.measure, **more):
-    return measured(ratchet, function, **{"method": "solve", "target": "hop_rate"} | more)
 
 
 def speed_in(energy, load, temperature=2):

@@ -5,14 +5,10 @@ import pickle
 
 import numpy as np
 import pytest
-from support import CHANNEL, assert_near, measured
+from support import CHANNEL, assert_near, solved
 
 import fsr_rs as fsr
 from fsr_rs import _cli
-
-
-def solved(ratchet, **more):
-    return measured(ratchet, **{"method": "solve", "target": "hop_rate"} | more)
 
 
 @pytest.mark.parametrize(

@@ -18,6 +18,7 @@ from support import (
     measured,
     on_each_instruction_set,
     sampled,
+    solved,
 )
 
 import fsr_rs as fsr
@@ -28,10 +29,6 @@ RATES = ("hop_rate", "hot_heat_rate", "cold_heat_rate")
 MASSES = [(0, 0), (1, 0), (0, 0.5), (1, 0.5)]
 SPRING = "h*cos(2*pi*x/x0) + a*cos(2*pi*y/x0 + 1) + k/2*(y - x)^2"
 PAIR = fsr.SoftRatchet(SPRING, h=0.8, a=0.5, k=3, spacing=2, pawl_shift=2, load=-0.5)
-
-
-def solved(ratchet, function=fsr.measure, **more):
-    return measured(ratchet, function, **{"method": "solve", "target": "hop_rate"} | more)
 
 
 @pytest.mark.parametrize("row", REFERENCES.to_dicts())
