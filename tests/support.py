@@ -29,6 +29,8 @@ BRISK = fsr.Ratchet(load=0.3, stiffness=5, pawl_mass=0.3)
 IDEAL = fsr.Ratchet(pawl_mass=0, pawl_damping=0)
 posix = pytest.mark.skipif(sys.platform == "win32", reason="this needs POSIX signals or terminals")
 SOFT = IDEAL.replace(stiffness=4)
+# Its collisions hand the pawl so much that a plain upwind flux is unstable.
+STEEP = fsr.Ratchet(load=0.4, pawl_mass=0.03, stiffness=4, spacing=1.3, angle_deg=12)
 CHANNEL = fsr.SoftRatchet("k/2 * y^2 * (2 + sin(2*pi*x) + sin(4*pi*x)/4)", k=10)
 BOTH = ("forward_rate", "backward_rate")
 

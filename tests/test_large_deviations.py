@@ -28,7 +28,7 @@ def assert_symmetric(table, name="cumulant_function"):
 
 def test_vanes_in_two_baths_have_derrida_and_brunets_function():
     shut = IDEAL.replace(load=1, stiffness=80, vane_cold_damping=0.5, vane_mass=2)
-    table = fsr.large_deviations(shut, "hot_heat", [-0.7, -0.4, -0.25, 0.1, 0.25], precision=5e-4)
+    table = fsr.large_deviations(shut, "hot_heat", [-0.7, -0.4, -0.25, 0.1, 0.25], precision=1e-4)
     for row in table.iter_rows(named=True):
         tilt = row["tilt"]
         exact = (1.5 - math.sqrt(1.5**2 - 4 * tilt * (tilt + 0.5))) / 4

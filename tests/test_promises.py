@@ -12,7 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 import polars as pl
 import pytest
 import surface
-from support import BRISK, CHANNEL, ROOT, SOFT, assert_near, least_clock, measured
+from support import BRISK, CHANNEL, ROOT, SOFT, STEEP, assert_near, least_clock, measured
 
 import fsr_rs as fsr
 from fsr_rs import _core
@@ -196,9 +196,19 @@ def test_checkpoints_of_release_0_5_go_on(tmp_path, monkeypatch):
     restored("solve", tmp_path, 5)
     expected = measured(ratchet := SOFT.replace(load=0.5), target="power", seed=11)
     monkeypatch.setattr(Rates, "answer", None)
-    assert measured(ratchet, checkpoint=tmp_path, target="power", seed=11) == pytest.approx(
-        expected
-    )
+    row = measured(ratchet, checkpoint=tmp_path, target="power", seed=11)
+    assert (row["converged"], row["method"]) == (True, "solve")
+    assert_near(row, "power", expected, sharp=0.03)
+
+
+def test_a_ratchet_that_0_5_gave_to_both_methods_goes_back_to_the_solver(tmp_path):
+    clock = restored("both", tmp_path, 5)
+    ratchet = fsr.Ratchet(load=0.4, pawl_mass=1, stiffness=4, back_angle_deg=20)
+    run = {"target": "cold_heat_rate", "precision": 0.1, "seed": 11, "method": "solve"}
+    with pytest.warns(fsr.StatisticsWarning, match="so it is solved again"):
+        row = measured(ratchet, checkpoint=tmp_path, **run)
+    assert (row["converged"], row["method"], least_clock(tmp_path)) == (True, "solve", clock)
+    assert row["cold_heat_rate"] == measured(ratchet, **run)["cold_heat_rate"]
 
 
 @pytest.mark.parametrize("stored_format", [3, 4])
@@ -232,6 +242,7 @@ def test_stored_trajectories_go_on(
         (4, "solve", fsr.measure, fsr.Ratchet(vane_damping=30, load=0.5)),
         (4, "variances", fsr.fluctuations, SOFT.replace(load=0.5)),
         (5, "soft-solve", fsr.measure, CHANNEL.replace(load=0.1)),
+        (5, "unstable", fsr.measure, STEEP),
     ],
 )
 def test_grids_with_fitted_errors_are_solved_again(

@@ -6,16 +6,16 @@ import warnings
 import numpy as np
 import polars as pl
 import pytest
-from support import BRISK, ERRORS, IDEAL, assert_near, measured
+from support import BRISK, ERRORS, IDEAL, STEEP, assert_near, measured
 
 import fsr_rs as fsr
 from fsr_rs import Ratchet
-from fsr_rs._measuring import race, sampling
+from fsr_rs._measuring import sampling
 from fsr_rs._running.run import Run
-from fsr_rs._running.solves import Direction
-from fsr_rs._running.state import Progress
+from fsr_rs._running.solves import Equation
 from fsr_rs._statistics.declared import DECLARED
-from fsr_rs._statistics.refinement import Stencil, size
+from fsr_rs._statistics.noisy import Noisy
+from fsr_rs._statistics.solved import solved_estimate
 
 CREEPING = Ratchet(
     load=0.9,
@@ -62,6 +62,20 @@ TINY_TOOTH = Ratchet(
     angle_deg=56.18,
     back_angle_deg=3.73,
 )
+# Its first grid is so far off that the places seem not to matter there.
+HIGH_AND_STEEP = Ratchet(
+    load=0.413,
+    hot_temperature=3.11,
+    cold_temperature=0.807,
+    vane_mass=58.5,
+    pawl_mass=0,
+    vane_damping=1.32,
+    pawl_damping=1.76,
+    stiffness=3.06,
+    height=2.6,
+    spacing=5.6565,
+    angle_deg=15.78,
+)
 # Each with a column's value and error, from long trajectories or far finer grids.
 HARD = {
     "damped vanes": (
@@ -74,6 +88,8 @@ HARD = {
     "creeping vanes": (fsr.measure, CREEPING, "hot_heat_rate", 0.003674, 1.3e-5),
     "sticky pawl": (fsr.measure, STICKY, "power", -0.00473, 1e-5),
     "past stall": (fsr.measure, LOADED, "forward_rate", 0.00520, 2e-5),
+    "steep ramp": (fsr.measure, STEEP, "hop_rate", 0.004488, 9e-6),
+    "high and steep": (fsr.measure, HIGH_AND_STEEP, "forward_rate", 2.083e-5, 1e-7),
     "sawtooth": (fsr.fluctuations, SAWTOOTH, "displacement_heat_covariance", 0.7803, 2e-4),
 }
 
@@ -81,10 +97,100 @@ HARD = {
 @pytest.mark.parametrize(("function", "ratchet", "name", "value", "error"), HARD.values(), ids=HARD)
 def test_the_error_covers_the_truth_whatever_the_target(function, ratchet, name, value, error):
     truth = {name: value, f"{name}_se": error}
-    for target, sharp in (({}, 0.3), ({"target": name, "precision": 0.02}, 0.02)):
+    for target, sharp in (({}, 0.3), ({"target": name, "precision": 0.019}, 0.02)):
         row = measured(ratchet, function, method="solve", **target)
         assert (row["converged"], row["method"]) == (True, "solve")
         assert_near(row, name, truth, sharp=sharp)
+
+
+@pytest.mark.parametrize("hot", [1.9, 2, 2.1, 4])
+def test_a_thin_layer_on_a_steep_ramp_brings_no_false_mode(hot):
+    core = Equation(STEEP.replace(hot_temperature=hot), averaged=False).core
+    plain, layered = (core.numbers((2, 2, 0, 0, n), False, fsr._core.Stop()) for n in (0, 1))
+    assert layered["forward_hops"] != plain["forward_hops"]
+    assert layered["forward_hops"] == pytest.approx(plain["forward_hops"], rel=2e-3)
+
+
+@pytest.mark.parametrize(
+    "ratchet", [Ratchet(pawl_mass=0.1, load=0.5), IDEAL], ids=["real", "ideal"]
+)
+def test_a_solved_row_has_the_same_bits_on_any_threads_and_in_any_sweep(ratchet):
+    run = {"method": "solve", "precision": 0.004, "target": "forward_rate"}
+    alone = fsr.measure(ratchet, threads=1, **run)
+    among = fsr.measure(fsr.sweep(ratchet, load=[0.2, ratchet.load]), threads=3, **run)
+    assert among.tail(1).equals(alone)
+
+
+@pytest.mark.parametrize(
+    ("fields", "name", "elasticity"),
+    [
+        (
+            {"load": 0.608, "hot_temperature": 3.68, "vane_mass": 1.2, "pawl_mass": 0.0412}
+            | {"vane_damping": 1.36, "pawl_damping": 1.02, "stiffness": 2.26, "height": 0.833}
+            | {"spacing": 0.83, "angle_deg": 38.5},
+            "efficiency",
+            (-0.888, 0.006),
+        ),
+        (
+            {"load": 0.733, "hot_temperature": 2.78, "vane_mass": 7.28, "pawl_mass": 0}
+            | {"vane_damping": 1.03, "pawl_damping": 0.838, "stiffness": 4.33, "height": 1.04}
+            | {"spacing": 2.1508, "angle_deg": 29.6},
+            "cold_heat_rate",
+            (0.301, 0.001),
+        ),
+    ],
+    ids=["unstable wall", "mixed change"],
+)
+def test_an_elasticity_by_the_height_covers_that_of_far_finer_grids(fields, name, elasticity):
+    row = fsr.sensitivities(Ratchet(**fields), name, fields=["height"]).row(0, named=True)
+    truth = dict(zip(("elasticity", "elasticity_se"), elasticity, strict=True))
+    assert row["converged"]
+    assert_near(row, "elasticity", truth, sharp=0.02)
+
+
+# Short steep teeth, whose pawl is kept open and hot by vanes that run. The truths are from a
+# separate loop.
+@pytest.mark.parametrize(
+    ("values", "target", "name", "truth"),
+    [
+        (
+            (15.6, 8.14, 0.213, 1.88, 0.812, 1.67, 0.1415, 5.49),
+            "collision_rate",
+            "cold_heat_rate",
+            (18.12, 0.14),
+        ),
+        (
+            (11.4, 5.68, 0.282, 1.59, 0.368, 1.45, 0.1888, 6.49),
+            "backward_rate",
+            "backward_rate",
+            (4.974, 0.043),
+        ),
+        (
+            (-22.3, 0.112, 0.0522, 1.14, 0.272, 3.24, 0.15875, 9.02),
+            "hop_rate",
+            "forward_rate",
+            (1.676, 0.006),
+        ),
+    ],
+)
+def test_grids_far_from_the_density_do_not_converge_by_chance(values, target, name, truth):
+    names = "load hot_temperature pawl_mass vane_damping pawl_damping stiffness spacing angle_deg"
+    ratchet = Ratchet(**dict(zip(names.split(), values, strict=True)))
+    row = measured(ratchet, precision=0.3, target=target)
+    assert row["converged"]
+    assert_near(row, name, dict(zip((name, f"{name}_se"), truth, strict=True)), sharp=0.35)
+
+
+def test_a_grid_that_misses_the_flow_of_energy_gives_no_numbers():
+    def numbers(backward):
+        flows = {"forward_hops": Noisy(1.0), "backward_hops": backward, "gross_heat": Noisy(1.0)}
+        heats = dict.fromkeys(("pawl_leak", "vane_cold_heat"), Noisy(0.0))
+        return flows | heats | {"hot_heat": Noisy(0.0)}
+
+    for error, known in ((0.1, True), (0.3, False)):
+        backward = Noisy(1.0, shifts=np.array([error]))
+        found = solved_estimate(Ratchet(), numbers(backward), 0, checked=False)
+        assert ("forward_rate" in found.values) == known
 
 
 def test_a_tooth_far_lower_than_the_pawls_spread_is_right_or_not_converged(work_clock):
@@ -116,8 +222,8 @@ def test_a_tilt_finds_running_vanes_whatever_the_other_tilts():
     assert_near(alone, "cumulant_function", truth, sharp=0.01)
     for tilts in ([-0.5, -0.01], np.linspace(-1, 1, 5)):
         among = fsr.large_deviations(ratchet, "hops", tilts).filter(tilt=-0.5).row(0, named=True)
-        for name in ("cumulant_function", "value"):
-            assert among[name] == pytest.approx(alone[name], abs=2 * alone[f"{name}_se"])
+        assert_near(among, "cumulant_function", truth, sharp=0.01)
+        assert_near(among, "value", alone, sharp=0.01)
 
 
 def test_an_infinite_efficiency_is_as_rare_as_no_heat():
@@ -134,18 +240,6 @@ def test_in_equilibrium_what_is_declared_zero_is_zero_within_its_error(fields, b
     assert (row["method"], "cold_heat_rate" in zeros) == ("solve", True)
     for name in set(zeros) - {"efficiency"}:
         assert abs(row[name]) <= ERRORS * row[f"{name}_se"] < 1e-4, name
-
-
-def test_each_direction_adds_its_change_and_the_worst_is_refined():
-    def value(grid):
-        return np.array(1 + 0.5 ** grid[0] + 0.01 * 0.5 ** grid[1])
-
-    stencil = Stencil.first([Direction("slow", 1, None), Direction("quick", 0, None)])
-    found, shifts = stencil.combine({grid: value(grid) for grid in stencil.grids})
-    assert found == pytest.approx(value((2, 1)))
-    assert size(shifts) > found - 1
-    assert stencil.refined(stencil.by_direction(shifts), lambda _: True).base == (2, 0)
-    assert stencil.refined(stencil.by_direction(shifts), lambda grid: grid[0] < 3) is None
 
 
 @pytest.fixture
@@ -195,11 +289,20 @@ def test_a_bad_tolerance_is_refused(tolerance):
         fsr.measure(IDEAL, target="power", tolerance=tolerance)
 
 
-def test_the_method_that_promises_less_work_leads_and_the_other_still_gets_turns():
-    quick, slow = Progress(spent=1, turn=1, left=2), Progress(spent=1, turn=1, left=9)
-    assert race.solver_is_next(quick, slow)
-    assert not race.solver_is_next(slow, quick)
-    assert race.solver_is_next(slow._replace(spent=0.1, turn=0.1), quick)
+def test_the_choice_of_method_reads_neither_the_threads_nor_the_limit(work_clock):
+    ratchet = Ratchet(pawl_mass=30, stiffness=4)
+    first, second = (
+        measured(ratchet, precision=0.05, target="forward_rate", threads=threads, max_seconds=limit)
+        for threads, limit in ((1, 5), (4, 1e6))
+    )
+    assert (first["converged"], first["method"]) == (True, "direct")
+    assert first | {"max_seconds": 1e6} == second
+
+
+def test_a_search_leaves_grids_that_cost_more_than_its_trajectories():
+    ratchet = Ratchet(pawl_mass=10, stiffness=3, hot_temperature=10, pawl_damping=3)
+    row = measured(ratchet, fsr.stall, precision=0.1)
+    assert (row["converged"], row["method"]) == (True, "direct")
 
 
 def test_a_sticky_pawl_is_left_to_the_solver(work_clock):
@@ -213,7 +316,10 @@ def test_the_solver_comes_back_once_trajectories_prove_slow_and_so_does_a_resume
     ratchet, turn, turns = Ratchet(load=2.5), sampling.turn, []
     expected = measured(ratchet, method="solve", precision=0.01)
     # Trajectories look all but free, until they have run.
-    monkeypatch.setattr("fsr_rs._measuring.cost.Need.progress", Progress(0, 1e-4, 1e-4))
+    monkeypatch.setattr(
+        "fsr_rs._measuring.cost.Need.seconds", property(lambda need: need.shown or 1e-4)
+    )
+    monkeypatch.setattr("fsr_rs._measuring.race.LEAST_SECONDS", 0)
 
     def interrupted(task):
         turns.append((yield from turn(task)))

@@ -39,9 +39,7 @@ class _Unknown(Exception):
 
 
 class Ascent:
-    def __init__(self, surface: Surface, precision: float, patience: float) -> None:
-        self.patience = patience
-        """The modelled seconds in which the solver must show that it serves a start."""
+    def __init__(self, surface: Surface, precision: float) -> None:
         self.surface, self.box, self.precision = surface, surface.box, precision
         self.tried: list[Row] = []
         self.rounds = 0
@@ -73,7 +71,7 @@ class Ascent:
 
     def _take_grid_of(self, point: Point) -> None:
         assert point.slopes
-        directions = self.surface.task_of(point.slopes.estimate.ratchet).equation.directions
+        directions = self.surface.task_of(point.slopes.estimate.ratchet).equation.directions()
         for each, step in zip(directions, point.grid, strict=True):
             self.finer[each.name] = max(self.finer.get(each.name, 0), step)
         self.known = {}
@@ -95,7 +93,7 @@ class Ascent:
             ranked = sorted((p for p in points if p and p.slopes), key=lambda p: -p.value)
             for point in ranked[:MOST_STARTS]:
                 found = yield from self.surface.checked(
-                    point.place, max(ROUGH, self.precision), sloped=False, seconds=self.patience
+                    point.place, max(ROUGH, self.precision), sloped=False
                 )
                 if found and found.row["converged"]:
                     if abs(point.value - found.value) > MISLEADING * abs(found.value):

@@ -39,8 +39,6 @@ CONTRAST_SHARE = 0.2
 PLACE_SHARE = 0.3
 # A winner whose fresh measurement is not allowed gives way to the next best, this many times.
 MOST_WINNERS = 6
-# If one start would take the solver over this share of the work, trajectories may do better.
-START_SHARE = 0.05
 
 
 class Climb(Search):
@@ -65,11 +63,8 @@ class Climb(Search):
         alone = (
             task_of(self.ratchet).settings.method == "solve" or len(self.box.bounds) > MOST_FIELDS
         )
-        ascent = self.ascent = Ascent(
-            Surface(box := dataclasses.replace(self.box, stretches=True), self.objective, task_of),
-            self.finest,
-            math.inf if alone else START_SHARE * self.work,
-        )
+        box = dataclasses.replace(self.box, stretches=True)
+        ascent = self.ascent = Ascent(Surface(box, self.objective, task_of, alone), self.finest)
         yield from ascent.work()
         if not (ascent.winner and (best := ascent.best) and best.slopes):
             return

@@ -24,7 +24,7 @@ from .._running.settings import Settings
 from .._running.solves import NearbyNumbers, Resolution, Unsolved
 from .._running.state import State
 from .._statistics.declared import DECLARED
-from .._statistics.refinement import Stencil
+from .._statistics.refinement import Stencil, first_stencil
 from .._tables import frames
 from .._tables.columns import DERIVED, FLUCTUATIONS, REGIME_COLUMNS, with_errors
 from .solver_only import RUN_COLUMNS, check_solvable, run_facts, solve_all
@@ -52,6 +52,8 @@ class Sensitivity:
             [neighbours(self.roomy, name) for name in self.fields],
         )
         self.refiner = Refiner(self.differences.equation, task.settings.precision, self._read)
+        # A derivative shows the coarsest grids' flaws far more than a rate does.
+        self.refiner.stencil = first_stencil(self.differences.equation, precision=0)
         self.facts = run_facts(task)
 
     def _read(
@@ -60,6 +62,8 @@ class Sensitivity:
         found, derivatives = self.differences.read(stencil, answers)
         rows: dict[tuple[str, str], Row] = {}
         worst = Reading(rows, 0.0, np.zeros(stencil.sources))
+        if found.unresolved:
+            return Reading(rows, math.inf, found.unresolved.shifts)
         # What the flat that it was given adds to each error, as a share.
         moved = 2 * (self.roomy.spacing / self.ratchet.spacing - 1)
         for name in self.quantities:

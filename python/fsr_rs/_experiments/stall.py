@@ -8,6 +8,7 @@ from typing import Any
 import polars as pl
 
 from .._base.errors import warn_each
+from .._measuring.race import solver_is_next
 from .._measuring.refining import Reading, Refiner
 from .._measuring.request import REPEATED, repeat_with
 from .._measuring.slopes import Differences
@@ -52,8 +53,8 @@ CENTRE_SHARE = 0.75
 MOST_ROUNDS = 60
 # Newton's method has this many steps on one grid, each of at most this many thermal loads.
 MOST_STEPS, LONGEST_STEP = 40, 4.0
-# The solver has this many modelled seconds at each load, unless it is the only method.
-SOLVER_SECONDS = 8.0
+# A search on trajectories takes about as long as this many measurements at its precision.
+RUNS = 2
 
 
 class Stall(Search):
@@ -95,7 +96,6 @@ class Stall(Search):
     def solve(self, task_of: Callable[[Model], Task]) -> Work[None]:
         """Newton's method on the first grid, and then on grids that are fine enough."""
         place, alone = self.line.root.value, task_of(self.ratchet).settings.method == "solve"
-        seconds = math.inf if alone else SOLVER_SECONDS
         for refined, steps in ((False, MOST_STEPS), (True, 3)):
             for _ in range(0 if self.balanced else steps):
                 ratchet = self.ratchet.replace(load=place * self.thermal_load)
@@ -105,7 +105,8 @@ class Stall(Search):
                 )
                 if not refined:
                     refiner.stencil = Stencil.alone(differences.equation.first_grid)
-                yield from refiner.finish(differences.question, seconds)
+                while (yield from solver_is_next(differences.task, refiner, RUNS)):
+                    yield from refiner.turn(differences.question)
                 self.stuck = refiner.why if alone else None
                 if not (refiner.best and (line := refiner.best.found)):
                     return
@@ -130,7 +131,7 @@ class Stall(Search):
         found, (slopes,) = differences.read(stencil, answers)
         forward, backward = ((found.withheld | found.values)[name] for name in BOTH)
         if not (slopes and (forward + backward).value > 0):
-            return Reading(None, math.inf, forward.shifts)
+            return Reading(None, math.inf, forward.shifts, found)
         rises = slopes[BOTH[0]], slopes[BOTH[1]]
         if min(forward.value, backward.value) > 0:
             odds = forward / backward
@@ -142,11 +143,12 @@ class Stall(Search):
             )
             slope *= self.thermal_load
         if not slope.value < 0:
-            return Reading(None, math.inf, balance.shifts)
+            return Reading(None, math.inf, balance.shifts, found)
         root = balance / slope * -1.0 + found.ratchet.load / self.thermal_load
-        return Reading(
-            Line(root, slope), root.error / (MARGIN * abs(root.value) or math.inf), root.shifts
-        )
+        if found.unresolved:
+            return Reading(None, math.inf, found.unresolved.shifts, found)
+        error = root.error / (MARGIN * abs(root.value) or math.inf)
+        return Reading(Line(root, slope), error, root.shifts, found)
 
     @property
     def _knows_slope(self) -> bool:

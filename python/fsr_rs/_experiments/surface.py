@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._measuring.choice import unsolvable
+from .._measuring.race import solver_is_next
 from .._measuring.refining import Reading, Refiner
 from .._measuring.request import recorded_row
 from .._measuring.slopes import Differences, Slopes
@@ -19,8 +20,8 @@ from .._tables.columns import TARGETS, Array
 from .box import Box
 from .objective import Objective
 
-# A point's grids may take this many modelled seconds.
-MOST_SECONDS = 20.0
+# A search on trajectories takes about as long as this many measurements at its precision.
+RUNS = 10
 
 Row = dict[str, Any]
 
@@ -48,8 +49,12 @@ class Point(NamedTuple):
 
 
 class Surface:
-    def __init__(self, box: Box, objective: Objective, task_of: Callable[[Model], Task]) -> None:
+    def __init__(
+        self, box: Box, objective: Objective, task_of: Callable[[Model], Task], alone: bool
+    ) -> None:
+        """The solver is `alone` if trajectories could not take over."""
         self.box, self.objective, self.task_of = box, objective, task_of
+        self.runs = np.inf if alone else RUNS
 
     def _differences(self, place: Array, sloped: bool) -> Differences | None:
         if not (ratchet := self.box.at(place)):
@@ -103,7 +108,7 @@ class Surface:
                         max(each.first, finer.get(each.name, 0)),
                         np.inf if each.last is None else each.last,
                     )
-                    for each in differences.equation.directions
+                    for each in differences.equation.directions()
                 )
                 asked.append((place, differences, tuple(map(int, steps))))
         answers = (yield [own.question(grid) for _, own, grid in asked]) if asked else []
@@ -116,9 +121,7 @@ class Surface:
         }
         return [found.get(id(place)) for place in places]
 
-    def checked(
-        self, place: Array, precision: float, sloped: bool = True, seconds: float = np.inf
-    ) -> Work[Point | None]:
+    def checked(self, place: Array, precision: float, sloped: bool = True) -> Work[Point | None]:
         """On finer and finer grids, until the objective has this precision."""
         if not (differences := self._differences(place, sloped)):
             return None
@@ -133,10 +136,11 @@ class Surface:
             elif found.regime and error < 1:
                 # It is surely not allowed.
                 error = 0.0
-            return Reading(point, error, task.worst_shifts(found))
+            return Reading(point, error, task.worst_shifts(found), found)
 
         refiner = Refiner(differences.equation, precision, read)
-        yield from refiner.finish(differences.question, min(seconds, MOST_SECONDS))
+        while (yield from solver_is_next(task, refiner, self.runs)):
+            yield from refiner.turn(differences.question)
         if refiner.best and refiner.converged and refiner.best.found.slopes:
             refiner.best.found.row["converged"] = task.converged(
                 refiner.best.found.slopes.estimate

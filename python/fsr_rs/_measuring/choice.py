@@ -93,8 +93,8 @@ def _cheapest_sampling(task: Task, forecast: cost.Forecast | None) -> cost.Need:
     return best
 
 
-def sampling_need(task: Task, solved: Estimate) -> Work[cost.Need | None]:
-    """What trajectories would need, before they have shown it. None if they cannot be run."""
+def sampling_need(task: Task, solved: Estimate | None) -> Work[cost.Need | None]:
+    """What trajectories need, by their own forecast if they have run. None if they cannot run."""
     forecast = yield from _forecast(task, solved)
     try:
         need = _cheapest_sampling(task, forecast)
@@ -102,7 +102,7 @@ def sampling_need(task: Task, solved: Estimate) -> Work[cost.Need | None]:
         return None
     if forecast and not task.settings.tolerance:
         need = need._replace(time=need.time * forecast.cancellation(task.targets))
-    return need
+    return need._replace(shown=task.state.forecast)
 
 
 def _guided(task: Task, plan: Plan) -> Work[Plan]:
@@ -127,5 +127,5 @@ def begin_sampling(task: Task, need: cost.Need | None) -> Work[None]:
             splits = task.settings.method == "splitting"
             need = _cheapest_sampling(task, None if splits else (yield from _forecast(task, None)))
         state.levels.append(Level.empty((yield from _guided(task, need.plan))))
-        state.progress, rows = need.progress, rows or need.rows
+        state.forecast, rows = need.seconds, rows or need.rows
     sampling.fill(task, rows or len(state.levels[0].rows))

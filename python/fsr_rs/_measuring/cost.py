@@ -10,7 +10,7 @@ from typing import NamedTuple
 from .._methods.splitting import REPLICAS
 from .._model.model import Model
 from .._running.plan import LIGHT_PAWL_STEPS, Plan
-from .._running.state import Progress, State
+from .._running.state import State
 from .._statistics.declared import DECLARED, Rests
 from .._statistics.estimate import Estimate
 from .._statistics.sampled import AMPLE_EVENTS
@@ -93,6 +93,8 @@ class Need(NamedTuple):
     rows: int
     time: float
     """To be simulated by all the rows together, after their burn-ins."""
+    shown: float | None = None
+    """The seconds in all, by the trajectories' own forecast, if any have run."""
 
     @property
     def burn_in_seconds(self) -> float:
@@ -100,13 +102,7 @@ class Need(NamedTuple):
 
     @property
     def seconds(self) -> float:
-        return self.burn_in_seconds + self.plan.seconds(self.time)
-
-    @property
-    def progress(self) -> Progress:
-        """Before it begins. Its first decision comes half a burn-in after that."""
-        turn = 1.5 * self.burn_in_seconds
-        return Progress(spent=0.0, turn=turn, left=max(self.seconds, turn))
+        return self.shown or self.burn_in_seconds + self.plan.seconds(self.time)
 
     @property
     def cause(self) -> str:

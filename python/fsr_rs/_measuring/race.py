@@ -1,46 +1,53 @@
-"""One ratchet's way to an estimate: the solver and trajectories take turns, by their progress.
+"""One ratchet's way to an estimate, and the one rule by which "auto" leaves the solver.
 
-All that a choice reads is in the ratchet's state, so a run that is resumed chooses as before.
+The method with the smaller forecast of its whole work takes the next step. That of the solver is
+its work up to the end of that step, times the factor by which its error is still too large.
+
+The rule reads nothing but the ratchet's state, so any machine and any resumed run choose alike.
 """
 
 import dataclasses
+import math
+from typing import Any
 
 from .._model.model import describe
-from .._running.state import Progress
 from .._statistics.estimate import Estimate
 from .._statistics.noisy import Noisy
 from . import choice, cost, evidence, sampling
-from .refining import LOOKING_BACK, POWERS
+from .refining import Refiner
 from .solving import RateSolver
 from .task import Task, Work
 
-# The method that seems slower still gets this share of the other's work, since forecasts err.
-TRIAL_SHARE = 0.15
+# That factor counts up to this, since an error can collapse in one step. So the solver always gets
+# a tenth of what trajectories need.
+MOST_EXCESS = 10.0
+# No trajectories are quicker than these modelled seconds, so the solver has them unasked.
+LEAST_SECONDS = 0.05
 # Work is hopeless if it would take this many times the limit.
 HOPELESS = 5.0
-# A method has this share of the limit to show that it is not,
-GRACE_SHARE = 0.02
-# and goes on even so while it could cut the error by this factor.
-WORTHWHILE = 2.0
-# The error of trajectories falls as this power of their work.
-SAMPLING_POWER = 0.5
+# Grids fall short if after these modelled seconds they are still this many times too rough.
+FAIR_SECONDS, TOO_ROUGH = 1.0, 100.0
 NEAR_ZERO = "a target near zero needs a tolerance"
 
 
-def solver_is_next(solving: Progress, sampling: Progress) -> bool:
-    """The one with less work left goes next, unless the other is owed a trial."""
-    if solving.left < sampling.left:
-        # The solver's forecast is the rougher, so only its work so far counts.
-        return sampling.spent + sampling.turn >= TRIAL_SHARE * (solving.spent + solving.turn)
-    return solving.spent + solving.turn < TRIAL_SHARE * (sampling.spent + sampling.left)
+def solver_is_next(task: Task, solver: Refiner[Any], runs: float = 1) -> Work[bool]:
+    """For a question that would take trajectories as long as this many `runs` of the task."""
+    if not solver.stencil:
+        return False
+    seconds = solver.spent_after_turn
+    if not solver.best or task.settings.method == "solve" or seconds < LEAST_SECONDS:
+        return True
+    need = yield from choice.sampling_need(task, solver.best.estimate)
+    excess = min(MOST_EXCESS, solver.best.error / solver.precision)
+    return not need or seconds * excess < runs * need.seconds
 
 
 class Race:
     def __init__(self, task: Task) -> None:
         self.task, state, settings = task, task.state, task.settings
         # Trajectories that were stored with no grids go on alone.
-        solves = state.grids or not state.levels or settings.method == "solve"
-        self.solves = bool(solves) and choice.is_solved(state.ratchet, settings)
+        solves = "solve" in state.methods or not state.levels or settings.method == "solve"
+        self.solves = solves and choice.is_solved(state.ratchet, settings)
         self.solver: RateSolver | None = None
 
     @property
@@ -49,7 +56,7 @@ class Race:
         return cost.spent(self.task.state) + (self.solver.spent if self.solver else 0.0)
 
     def run(self) -> Work[Estimate]:
-        task, state = self.task, self.task.state
+        task = self.task
         if not self.solves:
             yield from choice.begin_sampling(task, None)
             while not (found := (yield from sampling.turn(task))):
@@ -57,58 +64,45 @@ class Race:
             return found
         solver = self.solver = RateSolver(task)
         while not solver.converged:
-            if solver.stencil and (task.settings.method == "solve" or not solver.best):
-                yield from solver.solve()
-                continue
-            need = None
-            if task.settings.method == "auto":
+            solves, need = (yield from solver_is_next(task, solver)), None
+            error = task.error(solver.so_far)
+            short = solver.spent > FAIR_SECONDS and error > TOO_ROUGH * solver.precision
+            if task.settings.method == "auto" and (short or not solves):
                 need = yield from choice.sampling_need(task, solver.so_far)
-            sampled = need and (state.progress or need.progress)
-            if need and sampled:
-                self._forewarn(solver, sampled, need.cause)
-            samples = sampled and not self._is_hopeless(sampled, SAMPLING_POWER)
-            solves = solver.stencil and (
-                samples or not self._is_hopeless(solver.progress, POWERS[0])
-            )
-            if solves and not (
-                sampled and samples and not solver_is_next(solver.progress, sampled)
-            ):
-                yield from solver.solve()
-            elif samples:
-                yield from choice.begin_sampling(task, need)
-                if found := (yield from sampling.turn(task)):
-                    return found if found.facts["converged"] else self._completed(found)
-            else:
+            # Grids that give any value at all are worth refining.
+            lost = not solver.stencil or (short and error > 1)
+            if (lost and need and self._is_hopeless(need, error)) or not (solves or need):
                 why = solver.why or "the grids gained too little"
                 if need:
                     why += f", and trajectories would not serve either, as {need.cause},"
                 remedy = f"ask for less, or for another target ({NEAR_ZERO})"
                 return task.unconverged(self._so_far(), why, remedy)
+            if need:
+                self._forewarn(need)
+            if solves:
+                yield from solver.solve()
+                continue
+            yield from choice.begin_sampling(task, need)
+            if found := (yield from sampling.turn(task)):
+                return found if found.facts["converged"] else self._completed(found)
         return task.converged(solver.so_far)
 
-    def _forewarn(self, solver: RateSolver, sampled: Progress, cause: str) -> None:
-        task, limit = self.task, HOPELESS * self.task.seconds
-        shown = len(solver.history) > LOOKING_BACK and solver.progress.left > limit
-        if sampled.left > limit and (shown or not solver.stencil):
+    def _forewarn(self, need: cost.Need) -> None:
+        task = self.task
+        if need.seconds > HOPELESS * task.seconds:
             task.forewarn(
                 f"{describe(task.state.ratchet)} is unlikely to converge in time: the solver's "
                 "grids fall short, and trajectories need "
-                f"{cost.in_words(sampled.left / task.slots)}, as {cause}; ask for less, or for "
-                "another target, or raise max_seconds"
+                f"{cost.in_words(need.seconds / task.slots)}, as {need.cause}; ask for less, or "
+                "for another target, or raise max_seconds"
             )
 
-    def _is_hopeless(self, progress: Progress, power: float) -> bool:
-        """Of a method whose error falls as this power of its work. A checkpoint loses no work."""
-        task, whole = self.task, progress.spent + progress.left
-        limit = min(task.seconds, task.budget)
-        if task.settings.checkpoint or whole < HOPELESS * limit:
-            return False
-        if progress.turn > HOPELESS * limit:
-            return True
-        reachable: float = task.settings.precision * (whole / limit) ** power
-        solved = min(task.error(self.solver.so_far), 1.0) if self.solver else 1.0
-        shown = progress.spent > GRACE_SHARE * limit
-        return WORTHWHILE * reachable > solved if shown else reachable > HOPELESS * solved
+    def _is_hopeless(self, need: cost.Need, error: float) -> bool:
+        """Whether trajectories could not even match this error. A checkpoint loses no work."""
+        task, limit = self.task, HOPELESS * min(self.task.seconds, self.task.budget)
+        reachable = task.settings.precision * math.sqrt(need.seconds / limit)
+        in_vain = reachable > min(error, 1.0) or need.burn_in_seconds > limit
+        return in_vain and not task.settings.checkpoint
 
     def _completed(self, sampled: Estimate) -> Estimate:
         """With every column that only the solver has."""

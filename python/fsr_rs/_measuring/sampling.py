@@ -8,7 +8,7 @@ import dataclasses
 import math
 
 from .._running.plan import COARSENESS, Plan
-from .._running.state import Level, Notes, Progress, Schedule, State
+from .._running.state import Level, Notes, Schedule, State
 from .._statistics.decision import Discard, Done, Extend, GiveUp, LongerWindows, Refine, decide
 from .._statistics.estimate import Estimate
 from . import cost, evidence, windows
@@ -29,7 +29,7 @@ def turn(task: Task) -> Work[Estimate | None]:
     yield from _reach_goal(state, schedule)
     reading = evidence.Reading(task)
     found, seen = reading.weighed()
-    spent, before = cost.spent(state), state.progress
+    spent = cost.spent(state)
     whole = cost.extrapolated(state, found.facts["simulated_time"], seen.error / seen.precision)
     match decide(seen, schedule):
         case Done():
@@ -53,12 +53,9 @@ def turn(task: Task) -> Work[Estimate | None]:
                 for level, tallies in zip(state.levels, reading.now, strict=True):
                     level.noted.at_pilot_end = tallies
             schedule.goal = goal
-    stage = cost.step_seconds(state) * schedule.goal - cost.spent(state)
     # With no error yet, the forecast stands until it is plainly too short.
-    foreseen = max(before.spent + before.left if before else 0.0, UNSEEN_GROWTH * spent)
-    state.progress = Progress(
-        spent, stage, max((whole.seconds if whole.time else foreseen) - spent, stage)
-    )
+    foreseen = whole.seconds if whole.time else max(state.forecast or 0.0, UNSEEN_GROWTH * spent)
+    state.forecast = max(foreseen, cost.step_seconds(state) * schedule.goal)
     return None
 
 

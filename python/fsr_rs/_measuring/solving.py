@@ -21,7 +21,7 @@ class RateSolver(Refiner[Estimate]):
         task, numbers = self.task, noisy_numbers(stencil, grids, self.rounding)
         found = solved_estimate(task.state.ratchet, numbers, self.rounding)
         found.facts |= task.solved_facts
-        return Reading(found, task.error(found), task.worst_shifts(found))
+        return Reading(found, task.error(found), task.worst_shifts(found), found)
 
     def solve(self) -> Work[None]:
         """The next grids, if the task's budget allows them."""

@@ -71,7 +71,7 @@ class Task:
         """What a row from the solver says of its method."""
         return {"method": "solve", "approximate": self.approximate}
 
-    @property
+    @functools.cached_property
     def equation(self) -> Equation:
         """That of its own model."""
         return Equation(self.state.ratchet, averaged=self.integrator.averages)
@@ -114,6 +114,8 @@ class Task:
 
     def worst_shifts(self, found: Estimate) -> Array:
         """Of the worst target. One that is null yet shows where a grid fails it."""
+        if found.unresolved:
+            return found.unresolved.shifts
         values = found.withheld | found.values
         # A ratio can be sharp, and null for want of the signs of its parts.
         ratios = (n for n in self.targets if Rests.NET_HOPS in DECLARED[n].rests_on)

@@ -266,7 +266,7 @@ class EfficiencyLaw(Curve):
         """They include the mean's and Carnot's, with room on both sides."""
         marks = [0.0, self.ratchet.carnot_efficiency or 0.0]
         if self.ratchet.load:
-            directions = self.equation.directions
+            directions = self.equation.directions()
             finer = tuple(each.first + (each.last is None) for each in directions)
             (found,) = yield [Rates(self.task.equation, finer)]
             if isinstance(found, Unsolved):

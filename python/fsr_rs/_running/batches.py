@@ -44,11 +44,8 @@ class Solves:
         most = 2 * self.solver.count_slots()
         while self.waiting and len(self.running) < most:
             batch, share = [heapq.heappop(self.waiting)[2]], len(self.waiting) / most
-            while (
-                len(batch) < share
-                and sum(each.seconds for each in (*batch, self.waiting[0][2]))
-                < self.solver.batch_seconds
-            ):
+            room = self.solver.batch_seconds - batch[0].seconds
+            while len(batch) < share and (room := room - self.waiting[0][2].seconds) > 0:
                 batch.append(heapq.heappop(self.waiting)[2])
             self.running[self.solver.start_solves(batch, self.seconds_left())] = batch
 

@@ -21,7 +21,7 @@ from .._model.sweeps import from_fields
 from . import migration
 from .plan import Plan
 from .solves import Equation
-from .state import Level, Notes, Progress, Schedule, State
+from .state import Level, Notes, Schedule, State
 
 FORMAT = 6
 DEFAULT_SECONDS = 60.0
@@ -79,8 +79,7 @@ class Checkpoint:
                         state = migration.state_of(str(index), entry, stored, read, told)
                     else:
                         own = read if age > 3 else migration.reader_of_format_3(entry, read)
-                        if age < 5 or (age == 5 and "potential" in entry["ratchet"]):
-                            entry = migration.without_grids(entry, told)
+                        entry = migration.with_sound_grids(entry, age, told)
                         state = _read_state(own, str(index), entry, str(stored["integrator"]))
                     states.append(state if age > 3 else migration.mended(state, told))
         except (CheckpointError, PermissionError):
@@ -143,7 +142,7 @@ def _labels(label: str) -> tuple[str, str]:
 
 def _directions(ratchet: Model, integrator: str) -> list[str]:
     equation = Equation(ratchet, averaged=integrator_for(integrator, ratchet).averages)
-    return [each.name for each in equation.directions]
+    return [each.name for each in equation.directions()]
 
 
 def _describe(state: State, integrator: str) -> dict[str, Any]:
@@ -165,7 +164,7 @@ def _describe(state: State, integrator: str) -> dict[str, Any]:
     return {
         "ratchet": as_dict(state.ratchet),
         "grids": grids,
-        "progress": state.progress and state.progress._asdict(),
+        "forecast": state.forecast,
         "schedule": state.schedule and dataclasses.asdict(state.schedule),
         "levels": levels,
         "asked": state.asked,
@@ -193,10 +192,11 @@ def _read_state(
     read: migration.Read, label: str, entry: Mapping[str, Any], integrator: str
 ) -> State:
     state = State(from_fields(entry["ratchet"]), asked=entry.get("asked"))
+    state.lost_grids = entry.get("lost_grids", False)
     names = _directions(state.ratchet, integrator) if entry["grids"] else []
     for grid in entry["grids"]:
         state.grids[tuple(grid["resolution"][name] for name in names)] = grid["numbers"]
-    state.progress = entry["progress"] and Progress(**entry["progress"])
+    state.forecast = entry.get("forecast")
     state.schedule = entry["schedule"] and Schedule(**entry["schedule"])
     for own, level in zip(_labels(label), entry["levels"], strict=False):
         checks.positive("vane_step", level["vane_step"])

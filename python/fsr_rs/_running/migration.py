@@ -41,13 +41,17 @@ def reader_of_format_3(entry: Mapping[str, Any], read: Read) -> Read:
     return converted
 
 
-def without_grids(entry: Mapping[str, Any], told: list[str]) -> dict[str, Any]:
-    """The grids of formats 3 and 4 were refined in all directions at once, which hid errors, and
-    those of a soft ratchet in format 5 were held to no lattice."""
-    if entry["grids"] and not entry["levels"]:
+def with_sound_grids(entry: Mapping[str, Any], age: int, told: list[str]) -> Mapping[str, Any]:
+    """The grids of formats 3 and 4 were refined in all directions at once, which hid errors. In
+    format 5, a soft ratchet's were held to no lattice, and a real pawl's could be unstable."""
+    if age > 5 or (age == 5 and all("corner" in each["resolution"] for each in entry["grids"])):
+        return entry
+    # Before format 5, trajectories ran only once the solver had been given up.
+    lost = bool(age == 5 and entry["grids"] and entry["levels"])
+    if lost or (entry["grids"] and not entry["levels"]):
         name = describe(from_fields(entry["ratchet"]))
         told.append(f"{name}: its grids' errors could be false, so it is solved again")
-    return {**entry, "grids": [], "progress": None}
+    return {**entry, "grids": [], "lost_grids": lost}
 
 
 def mended(state: State, told: list[str]) -> State:

@@ -4,6 +4,7 @@ import abc
 import dataclasses
 import enum
 import functools
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -14,6 +15,8 @@ from .memory import BUDGET
 
 # Each tilt, and each nearby equation, takes about this share of the time of a whole solve.
 TILT_SHARE = NEIGHBOUR_SHARE = 0.3
+# A precision under this skips grids that are too coarse to be part of its answer.
+SHARP = 0.005
 
 # A step for each of an equation's directions.
 Resolution = tuple[int, ...]
@@ -51,6 +54,10 @@ class Direction(NamedTuple):
     first: int
     last: int | None
     """The step beyond which there is nothing left for it to resolve."""
+    successor: int | None = None
+    """The direction that is refined in its stead from there on."""
+    leader: int | None = None
+    """A direction that must keep a step ahead of it."""
 
 
 class Size(NamedTuple):
@@ -72,20 +79,24 @@ class Equation:
 
     @property
     def core(self) -> _core.Equation:
-        like = self.like or self.ratchet
-        return _core.Equation(self.ratchet.core, self.averaged, self.tilted, like.core)
+        return _core_of(self)
 
     @property
     def refinement(self) -> Refinement:
         return Refinement[self.core.refinement()]
 
-    @property
-    def directions(self) -> list[Direction]:
-        return [Direction(*each) for each in self.core.directions()]
+    def directions(self, precision: float = 1.0) -> list[Direction]:
+        return [Direction(*each) for each in self.core.directions(precision < SHARP)]
 
     @property
     def first_grid(self) -> Resolution:
-        return tuple(each.first for each in self.directions)
+        return tuple(each.first for each in self.directions())
+
+
+@functools.lru_cache(256)
+def _core_of(equation: Equation) -> _core.Equation:
+    ratchet, like = equation.ratchet, equation.like or equation.ratchet
+    return _core.Equation(ratchet.core, equation.averaged, equation.tilted, like.core)
 
 
 @functools.lru_cache(4096)
@@ -94,6 +105,12 @@ def grid_size(equation: Equation, resolution: Resolution) -> Size | Unsolved:
         return Size(*equation.core.size(resolution))
     except _core.UnsolvedError as error:
         return Unsolved[error.args[0]]
+
+
+def grid_seconds(equation: Equation, resolution: Resolution) -> float:
+    """Infinite for a grid that is refused."""
+    found = grid_size(equation, resolution)
+    return found.seconds if isinstance(found, Size) else math.inf
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

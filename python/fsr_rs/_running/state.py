@@ -155,26 +155,18 @@ class Level:
         return self.notes
 
 
-class Progress(NamedTuple):
-    """Of one method at its last decision, in modelled seconds."""
-
-    spent: float
-    turn: float
-    """Until its next decision."""
-    left: float
-    """Until the precision, as far as it can tell."""
-
-
 @dataclasses.dataclass
 class State:
     ratchet: Model
     grids: dict[Resolution, Numbers] = dataclasses.field(default_factory=dict)
     """What the solver gave on each."""
+    lost_grids: bool = False
+    """Whether an older release had solved some beside its trajectories, which could not be kept."""
     levels: list[Level] = dataclasses.field(default_factory=list)
     """None before any trajectory has run. A second one has a coarser step."""
     schedule: Schedule | None = None
-    progress: Progress | None = None
-    """That of the trajectories. The solver's follows from its grids."""
+    forecast: float | None = None
+    """The modelled seconds that its trajectories need in all, as of their last decision."""
     asked: str | None = None
     """The settings under which all this work was done, unless there were several."""
 
@@ -189,9 +181,8 @@ class State:
     @property
     def methods(self) -> list[str]:
         """Those that have done any work."""
-        return [level.plan.sampler.method for level in self.levels[:1]] + ["solve"] * bool(
-            self.grids
-        )
+        solved = ["solve"] if self.grids or self.lost_grids else []
+        return [level.plan.sampler.method for level in self.levels[:1]] + solved
 
     def ensembles(self, clock: int) -> list[Ensemble]:
         """Each level's rows, to be advanced as far in time as the fine ones are at `clock`."""

@@ -24,7 +24,7 @@ class Threads:
 
     def __init__(self, threads: int | None) -> None:
         self.slots = threads or _core.available_threads()
-        self.pool, self.stop = _core.Pool(self.slots), _core.Stop()
+        self.pool = _core.Pool(self.slots)
 
     def count_slots(self) -> int:
         return self.slots
@@ -47,12 +47,17 @@ class Threads:
         """A solve cannot be cut into slices, so it runs beside the caller."""
         return futures.ThreadPoolExecutor(self.slots)
 
+    @cached_property
+    def _stop(self) -> _core.Stop:
+        return _core.Stop(threads=self.slots)
+
     def start_solves(self, solves: list[Solve], seconds: float) -> Batch:
-        return self._solvers.submit(solve_each, solves, self.stop)
+        return self._solvers.submit(solve_each, solves, self._stop)
 
     def outcome(self, task: Batch, work: object) -> list[Any]:
         return task.result()
 
     def close(self) -> None:
-        self.stop.request()
-        self._solvers.shutdown(wait=False)
+        if "_stop" in vars(self):
+            self._stop.request()
+            self._solvers.shutdown(wait=False)

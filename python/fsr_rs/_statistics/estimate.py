@@ -38,6 +38,8 @@ class Estimate:
     """What is null or unfinished, why, and the remedy."""
     defect: Noisy | None = None
     """The rate of Q1 - W - Q2 - ΔE at the step that it was run with, where a step leaves any."""
+    unresolved: Noisy | None = None
+    """The flow of energy, if the solver's grids are too coarse for it."""
 
     def withhold(self, names: Iterable[str], doubt: str) -> None:
         """Make these columns null, and say why."""

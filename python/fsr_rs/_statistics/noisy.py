@@ -11,6 +11,8 @@ from .._tables.columns import Array
 from .._tables.text import with_error
 
 _NO_SHIFTS = np.zeros(1)
+# Under this many, a call of numpy costs more than the arithmetic.
+_FEW_SHIFTS = 100
 
 
 @dataclasses.dataclass(frozen=True, order=True)
@@ -29,6 +31,8 @@ class Noisy:
 
     @property
     def shared_error(self) -> float:
+        if len(self.shifts) < _FEW_SHIFTS:
+            return math.hypot(*self.shifts.tolist())
         # Scaled, since the square of a rate of 1e-200 underflows.
         scale = float(np.abs(self.shifts).max()) or 1.0
         return scale * math.sqrt(np.square(self.shifts / scale).sum())

@@ -1,125 +1,145 @@
-"""The error of any solved number, by dimension-adaptive refinement (Gerstner and Griebel).
+"""The error of any solved number, by dimension-adaptive refinement (after Gerstner and Griebel).
 
 A grid is compared with its finer neighbour in each direction on its own. The estimate is the grid's
 value plus those changes, and each change counts in full as an error. One change can be zero by
-chance, so the change from the coarser neighbour counts in part.
+chance, so the change from the coarser neighbour counts in part. A minor direction is measured
+beside an earlier, cheaper grid. Directions are coupled, so part of what the answer has moved since
+then counts as its error too.
 """
 
 import dataclasses
+import functools
 import itertools
-import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from .._running.solves import Direction, Equation, Refinement, Resolution, Size, grid_size
+from .._running.solves import Direction, Equation, Refinement, Resolution, grid_seconds
 from .._tables.columns import Array
 
-# A direction with under this share of the worst one's variance keeps the change that it had.
+# A direction with under this share of the worst one's variance stays where it was measured.
 MINOR_SHARE = 0.15
-# No answer rests on a change that was measured more than this many steps away.
-FARTHEST = 1
+# This share of the answer's move since then is its error. Less is quicker, and more often false.
+MOVE_SHARE = 0.15
 # A fourth lattice makes every error tenfold smaller, so it is always solved if it takes under this.
 QUICK_SECONDS = 0.04
 
 Fits = Callable[[Resolution], bool]
 
 
-class Change(NamedTuple):
-    """Between two grids that differ by one step."""
+def _with_step(grid: Resolution, direction: int, step: int) -> Resolution:
+    return (*grid[:direction], step, *grid[direction + 1 :])
 
-    coarse: Resolution
-    fine: Resolution
 
-    @classmethod
-    def above(cls, grid: Resolution, direction: int, step: int) -> Self:
-        """From `step` in one direction, with all the others as in `grid`."""
-        return cls(*((*grid[:direction], n, *grid[direction + 1 :]) for n in (step, step + 1)))
+class Line(NamedTuple):
+    """Three grids along one direction. An end that does not exist is the middle again."""
+
+    coarser: Resolution
+    middle: Resolution
+    finer: Resolution
 
 
 @dataclasses.dataclass(frozen=True)
 class Stencil:
     """The grids that one estimate rests on."""
 
-    base: Resolution
-    finer: tuple[Change, ...]
-    coarser: tuple[Change, ...]
-    """For each direction. Where there is nothing to measure, both ends of a change are the same."""
-    lasts: tuple[int | None, ...]
+    directions: tuple[Direction, ...]
+    bases: tuple[Resolution, ...]
+    """Its own, and then those of the refinements before."""
+    lags: tuple[int, ...]
+    """For each direction, the place among those of the one beside which it is measured."""
     coarser_share: ClassVar[float] = 0.25
     """Of a coarser change, that counts as an error. Less is quicker, and more often false."""
+    farthest: ClassVar[int] = 2
+    """No direction is measured more than this many refinements back."""
 
     @classmethod
     def first(cls, directions: Sequence[Direction]) -> Self:
         base = tuple(each.first for each in directions)
-        finer, coarser = [Change(base, base)] * len(base), [Change(base, base)] * len(base)
-        for place, (_, step, last) in enumerate(directions):
-            if step != last:
-                finer[place] = Change.above(base, place, step)
-                coarser[place] = Change.above(base, place, step - 1) if step else coarser[place]
-        return cls(base, tuple(finer), tuple(coarser), tuple(each.last for each in directions))
+        return cls(tuple(directions), (base,), (0,) * len(base))
 
-    @classmethod
-    def alone(cls, grid: Resolution) -> Self:
+    @staticmethod
+    def alone(grid: Resolution) -> "Stencil":
         """One grid, which has no error."""
-        return cls.first([Direction("", step, step) for step in grid])
+        return Stencil((), (grid,), ())
+
+    @property
+    def base(self) -> Resolution:
+        return self.bases[0]
+
+    def _line(self, direction: int, lag: int) -> Line:
+        step, last = self.base[direction], self.directions[direction].last
+        beside = self.base if last == 0 else self.bases[lag]
+        steps = max(step - 1, 0), step, step + (step != last)
+        return Line(*(_with_step(beside, direction, each) for each in steps))
+
+    @functools.cached_property
+    def lines(self) -> list[Line]:
+        return list(itertools.starmap(self._line, enumerate(self.lags)))
 
     @property
     def sources(self) -> int:
         """How many shifts it gives."""
-        return 2 * len(self.base)
+        return 3 * len(self.lags)
 
     @property
     def grids(self) -> list[Resolution]:
-        ends = (end for change in (*self.finer, *self.coarser) for end in change)
-        return list(dict.fromkeys((self.base, *ends)))
+        return list(dict.fromkeys(itertools.chain([self.base], *self.lines)))
 
     def combine(self, values: Mapping[Resolution, Array]) -> tuple[Array, Array]:
         """The estimates, and along a last axis their shifts: the independent parts of their errors.
 
         A coarser grid that gave NaN is passed over.
         """
-        finer, coarser = (
-            np.stack([values[fine] - values[coarse] for coarse, fine in changes], axis=-1)
-            for changes in (self.finer, self.coarser)
-        )
-        shifts = np.concatenate(
-            [finer, self.coarser_share * np.where(np.isnan(coarser), 0, coarser)], -1
-        )
-        return values[self.base] + finer.sum(axis=-1), shifts
+        found = np.array([values[grid] for grid in itertools.chain([self.base], *self.lines)])
+        base, coarser, middle, finer = found[0], found[1::3], found[2::3], found[3::3]
+        before = self.coarser_share * np.where(np.isnan(coarser), 0, middle - coarser)
+        shifts = np.concatenate([finer - middle, before, MOVE_SHARE * (base - middle)])
+        return base + (finer - middle).sum(axis=0), np.moveaxis(shifts, 0, -1)
 
     def by_direction(self, shifts: Array) -> Array:
         """The error that each direction holds, from the shifts of one number."""
-        count = len(self.base)
-        return np.asarray(np.hypot(shifts[:count], shifts[count : 2 * count]))
+        return size(shifts[: 3 * len(self.lags)].reshape(3, -1).T)
 
-    def renewed(self, fits: Fits) -> Self:
-        """With the changes that were left far behind measured here, where their grids fit."""
-        finer = list(self.finer)
-        for direction, (coarse, fine) in enumerate(self.finer):
-            change = Change.above(self.base, direction, self.base[direction])
-            if coarse != fine and sum(self.base) - sum(coarse) > FARTHEST and fits(change.fine):
-                finer[direction] = change
-        return dataclasses.replace(self, finer=tuple(finer))
+    def confirmed(self, fits: Fits) -> Self:
+        """With whatever else an answer needs before it is accepted."""
+        return self
 
     def refined(self, errors: Array, fits: Fits) -> Self | None:
-        """One step on in the direction with the most error. None if its grids do not fit."""
+        """The direction with the most error is measured here, or if it was, goes one step on.
+
+        If that does not fit, the other major ones are measured here. None if nothing is left.
+        """
         errors = np.where(np.isfinite(errors), errors, 1e150)
-        worst, finer, coarser = int(errors.argmax()), list(self.finer), list(self.coarser)
-        base, coarser[worst] = Change.above(self.base, worst, self.base[worst]).fine, finer[worst]
-        for direction in np.flatnonzero(np.square(errors / errors[worst]) >= MINOR_SHARE).tolist():
-            if base[direction] == self.lasts[direction]:
-                finer[direction] = coarser[direction] = Change(base, base)
-                continue
-            # A neighbour that is too large is measured beside the last grid that had room for it.
-            beside = (base, self.finer[direction].coarse)
-            changes = (Change.above(grid, direction, base[direction]) for grid in beside)
-            if not (change := next((each for each in changes if fits(each.fine)), None)):
+        worst = int(errors.argmax())
+        major = np.flatnonzero(np.square(errors / errors[worst]) >= MINOR_SHARE).tolist()
+        if (nearer := self._measuring(major, fits)).lags[worst] < self.lags[worst]:
+            return nearer
+        if self.base[worst] == self.directions[worst].last:
+            if (successor := self.directions[worst].successor) is None:
                 return None
-            finer[direction] = change
-        moved = dataclasses.replace(self, base=base, finer=tuple(finer), coarser=tuple(coarser))
-        return moved if fits(base) else None
+            worst = successor
+        moving, leader, base = [worst], self.directions[worst].leader, self.base
+        if leader is not None and base[leader] <= base[worst] + 1:
+            moving.append(leader)
+        base = tuple(step + (direction in moving) for direction, step in enumerate(base))
+        moved = dataclasses.replace(
+            self,
+            bases=(base, *self.bases[: self.farthest]),
+            lags=tuple(min(lag + 1, self.farthest) for lag in self.lags),
+        )._measuring([*major, *moving], fits)
+        if all(map(fits, moved.grids)):
+            return moved
+        return nearer if nearer.lags != self.lags else None
+
+    def _measuring(self, directions: Sequence[int], fits: Fits) -> Self:
+        """These beside the latest base that has room for their finer neighbour."""
+        lags = list(self.lags)
+        for each in directions:
+            roomy = (lag for lag in range(lags[each]) if fits(self._line(each, lag).finer))
+            lags[each] = next(roomy, lags[each])
+        return dataclasses.replace(self, lags=tuple(lags))
 
 
 class Halving(Stencil):
@@ -133,7 +153,7 @@ class Halving(Stencil):
 
     @property
     def grids(self) -> list[Resolution]:
-        (coarsest,), (finest,) = self.coarser[0].coarse, self.finer[0].fine
+        (coarsest,), _, (finest,) = self.lines[0]
         return [(step,) for step in range(max(coarsest - 1, 0), finest + 1)]
 
     def combine(self, values: Mapping[Resolution, Array]) -> tuple[Array, Array]:
@@ -154,6 +174,8 @@ class Checked(Stencil):
     lattice: Halving
     seconds: Callable[[Resolution], float] = dataclasses.field(compare=False)
     """Those that a grid takes."""
+    # A series with too few terms in one direction can hide all change in another.
+    farthest = 1
 
     @staticmethod
     def _massless(grid: Resolution) -> Resolution:
@@ -186,11 +208,11 @@ class Checked(Stencil):
         shares = errors[:2] / size(errors[:2]) if size(errors[:2]) > 0 else np.sqrt(0.5)
         return np.concatenate([np.hypot(errors[:2], distance * shares), errors[2:]])
 
-    def renewed(self, fits: Fits) -> Self:
+    def confirmed(self, fits: Fits) -> Self:
         """The lattice is refined too while it costs less than the series, for all columns' sake."""
         most = sum(map(self.seconds, super().grids))
         finer = self._with_finer_lattice(lambda grid: self.seconds(grid) < most)
-        return finer or super().renewed(fits)
+        return finer or self
 
     def refined(self, errors: Array, fits: Fits) -> Self | None:
         if errors.argmax() == len(errors) - 1:
@@ -202,17 +224,15 @@ class Checked(Stencil):
         return dataclasses.replace(self, lattice=lattice) if lattice else None
 
 
-def first_stencil(equation: Equation) -> Stencil:
-    def seconds(grid: Resolution) -> float:
-        own = grid_size(equation, grid)
-        return own.seconds if isinstance(own, Size) else math.inf
+def first_stencil(equation: Equation, precision: float) -> Stencil:
+    seconds = functools.partial(grid_seconds, equation)
 
     def halving(fourth: Resolution) -> Halving:
         return Halving.first([Direction("halvings", 1 + (seconds(fourth) < QUICK_SECONDS), None)])
 
     if equation.refinement is Refinement.Halving:
         return halving((3,))
-    plain = Stencil.first(equation.directions)
+    plain = Stencil.first(equation.directions(precision))
     if equation.refinement is Refinement.Checked:
         return Checked(**vars(plain), lattice=halving(Checked.on_lattice((3,))), seconds=seconds)
     return plain

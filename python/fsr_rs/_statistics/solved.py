@@ -13,6 +13,8 @@ from .refinement import Stencil
 
 # The hot bath's own integral checks work plus cold heat, which it must match to this many errors.
 CHECK_ERRORS = 10.0
+# Grids whose flows of energy differ by over this share can agree on any one number by chance.
+ROUGHEST = 0.1
 # What rounding leaves of a heat, as a share of the flows that cancel in it.
 CANCELLATION = 1e-11
 
@@ -50,6 +52,17 @@ def rates_of(ratchet: Model, numbers: Values) -> Values:
     return rates
 
 
+def _turnover(ratchet: Model, numbers: Values) -> Noisy | None:
+    """The energy that a hard ratchet's hops and collisions move, with errors that cannot cancel."""
+    if ratchet.traits.barrier is None:
+        return None
+    per_hop = ratchet.traits.barrier + abs(ratchet.traits.per_hop.work)
+    flows = [numbers[name] * per_hop for name in ("forward_hops", "backward_hops")]
+    flows.append(numbers["gross_heat"])
+    shifts = np.hypot.reduce([each.shifts for each in flows])
+    return Noisy(sum(abs(each.value) for each in flows), shifts=shifts)
+
+
 def solved_estimate(
     ratchet: Model, numbers: Values, rounding: float, checked: bool = True
 ) -> Estimate:
@@ -57,6 +70,11 @@ def solved_estimate(
     rates = rates_of(ratchet, numbers)
     found = estimate(ratchet, {"trajectories": 0, "simulated_time": 0.0}, [rates])
 
+    if (turnover := _turnover(ratchet, numbers)) and turnover.error > ROUGHEST * turnover.value:
+        found.withhold(
+            list(found.values), "the grid does not resolve the flow of energy, so all is null"
+        )
+        found.unresolved = turnover
     # A number that must be positive, and changes by about as much as itself, is not known at all.
     forward, backward = numbers["forward_hops"], numbers["backward_hops"]
     hops = Noisy((forward + backward).value, forward.error + backward.error)

@@ -5,7 +5,7 @@ use super::tooth::Tooth;
 /// The fields of Python's `Ratchet`, which validates them, in its order.
 pub type Values = [f64; 13];
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Ratchet {
     pub load: f64,
     pub hot_temperature: f64,

@@ -34,7 +34,7 @@ pub struct Slant<S: Simd> {
     pub foot: Real<S>,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Tooth {
     pub height: f64,
     pub spacing: f64,

@@ -1,10 +1,12 @@
 //! The binding of the solver.
 
 use std::collections::BTreeMap;
+use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
 use pyo3::exceptions::{PyException, PyValueError};
 use pyo3::prelude::*;
+use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use super::soft::Model;
 use super::{Table, registered, table};
@@ -17,7 +19,7 @@ use crate::solver::real::RealProblem;
 use crate::solver::soft::SoftProblem;
 use crate::solver::steady::{Covariances, Steady};
 use crate::solver::tilted::{Continuation, Growth};
-use crate::solver::{self, Problem, Rates, Size, Tilt, Unsolved};
+use crate::solver::{self, Direction, Problem, Rates, Size, Tilt, Unsolved};
 
 pyo3::create_exception!(_core, UnsolvedError, PyException, "Its argument names the reason.");
 
@@ -27,16 +29,22 @@ impl From<Unsolved> for PyErr {
     }
 }
 
+/// What the solves of one run have in common: their end, and the threads that they may share.
 #[pyclass(frozen)]
-struct Stop(solver::Stop);
+struct Stop(solver::Stop, Option<ThreadPool>);
 
 #[pymethods]
 impl Stop {
     #[new]
-    #[pyo3(signature = (seconds = None))]
-    fn new(seconds: Option<f64>) -> Self {
+    #[pyo3(signature = (seconds = None, threads = 1))]
+    fn new(seconds: Option<f64>, threads: usize) -> Self {
         let time = seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds.max(0.0)).ok());
-        Self(solver::Stop::at(time.and_then(|time| Instant::now().checked_add(time))))
+        let pool =
+            (threads > 1).then(|| ThreadPoolBuilder::new().num_threads(threads).build().ok());
+        Self(
+            solver::Stop::at(time.and_then(|time| Instant::now().checked_add(time))),
+            pool.flatten(),
+        )
     }
 
     fn request(&self) {
@@ -51,11 +59,18 @@ impl Stop {
 /// A ratchet's equation. Each question takes a step for each direction of the grid, and solves it
 /// anew, without the GIL.
 #[pyclass(frozen)]
-struct Equation(Box<dyn Problem>);
+struct Equation {
+    problem: Box<dyn Problem>,
+    directions: OnceLock<Vec<Direction>>,
+}
 
 impl Equation {
+    fn own_directions(&self) -> &[Direction] {
+        self.directions.get_or_init(|| self.problem.directions())
+    }
+
     fn checked<'a>(&self, steps: &'a [usize]) -> PyResult<&'a [usize]> {
-        let fits = steps.len() == self.0.directions().len();
+        let fits = steps.len() == self.own_directions().len();
         fits.then_some(steps).ok_or_else(|| PyValueError::new_err("each direction needs a step"))
     }
 
@@ -63,14 +78,19 @@ impl Equation {
         &self,
         py: Python,
         steps: &[usize],
-        Stop(stop): &Stop,
+        Stop(stop, pool): &Stop,
         read: impl FnOnce(Steady) -> Result<T, Unsolved> + Send,
     ) -> PyResult<T> {
         let steps = self.checked(steps)?;
-        Ok(py.detach(|| read(Steady::new(&*self.0.equation(steps)?, stop)?))?)
+        let solve = || read(Steady::new(&*self.problem.equation(steps)?, stop)?);
+        Ok(py.detach(|| match pool {
+            Some(pool) => pool.install(solve),
+            None => solve(),
+        })?)
     }
 }
 
+type DirectionFields = (&'static str, usize, Option<usize>, Option<usize>, Option<usize>);
 type Numbers = BTreeMap<&'static str, f64>;
 /// Which of the ratchets beside it was solved, and its numbers.
 type Neighbour = Option<(usize, Numbers)>;
@@ -101,7 +121,7 @@ impl Equation {
     /// takes the grids of the one that it is `like`.
     #[new]
     fn new(ratchet: Model, averaged: bool, tilted: bool, like: Model) -> Self {
-        Self(match ratchet {
+        let problem: Box<dyn Problem> = match ratchet {
             Model::Hard(values) if averaged => {
                 Box::new(FastProblem { ratchet: Ratchet::new(values), tilted })
             }
@@ -111,25 +131,30 @@ impl Equation {
                 let [own, like] = [&soft, like].map(|each| each.get().ratchet.clone());
                 Box::new(SoftProblem::new(own, like, tilted))
             }
-        })
+        };
+        Self { problem, directions: OnceLock::new() }
     }
 
-    /// The name, the first step and any last step of each.
-    fn directions(&self) -> Vec<(&'static str, usize, Option<usize>)> {
-        self.0.directions().iter().map(|each| (each.name, each.first, each.last)).collect()
+    /// The name, the first and any last step of each, and any successor and leader. A `sharp`
+    /// question may begin further on.
+    fn directions(&self, sharp: bool) -> Vec<DirectionFields> {
+        let fields = |&Direction { name, first, sharp_first, last, successor, leader }| {
+            (name, if sharp { sharp_first } else { first }, last, successor, leader)
+        };
+        self.own_directions().iter().map(fields).collect()
     }
 
     fn refinement(&self) -> String {
-        format!("{:?}", self.0.refinement())
+        format!("{:?}", self.problem.refinement())
     }
 
     fn rounding(&self) -> f64 {
-        self.0.rounding()
+        self.problem.rounding()
     }
 
     /// About the seconds and the bytes that a solve takes.
     fn size(&self, steps: Vec<usize>) -> PyResult<(f64, f64)> {
-        let Size { seconds, bytes } = self.0.size(self.checked(&steps)?)?;
+        let Size { seconds, bytes } = self.problem.size(self.checked(&steps)?)?;
         Ok((seconds, bytes))
     }
 
@@ -156,9 +181,9 @@ impl Equation {
     ) -> PyResult<(Numbers, Vec<Neighbour>)> {
         self.solved(py, &steps, stop, |steady| {
             let tried = |(place, other): (usize, &Py<Equation>)| {
-                let problem = &other.get().0;
-                let equation = (problem.directions().len() == steps.len())
-                    .then(|| problem.equation(&steps))?
+                let other = other.get();
+                let equation = (other.own_directions().len() == steps.len())
+                    .then(|| other.problem.equation(&steps))?
                     .ok()?;
                 Some((place, numbers(&steady.nearby(&*equation)?, variances).ok()?))
             };
@@ -198,7 +223,7 @@ impl Equation {
         stop: &Stop,
     ) -> PyResult<Table<'py>> {
         let rows = self.solved(py, &steps, stop, |steady| {
-            let mut continuation = Continuation::new(steady, self.0.scales(), &stop.0);
+            let mut continuation = Continuation::new(steady, self.problem.scales(), &stop.0);
             let line = Tilt { hops: line[0], heat: line[1] };
             let (below, above) = tilts.split_at(tilts.partition_point(|&tilt| tilt < 0.0));
             let below: Vec<_> = below.iter().rev().copied().collect();
@@ -227,7 +252,7 @@ impl Equation {
         let line = |&[hops, heat, low, high]: &[f64; 4]| (Tilt { hops, heat }, [low, high]);
         let lines: Vec<_> = lines.iter().map(line).collect();
         let rows = self.solved(py, &steps, stop, |steady| {
-            let mut continuation = Continuation::new(steady, self.0.scales(), &stop.0);
+            let mut continuation = Continuation::new(steady, self.problem.scales(), &stop.0);
             let found = continuation.minima(&lines)?.into_iter().zip(&lines);
             let rows = found.map(|(least, (line, _))| {
                 let ([tilt, rate], [mean, variance]) =

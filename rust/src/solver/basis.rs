@@ -1,6 +1,9 @@
 //! Lagrange polynomials on the Gauss and the Lobatto points of the unit interval.
 
 use std::f64::consts::PI;
+use std::sync::Arc;
+
+use super::shared::Memo;
 
 /// Legendre's polynomial of this degree at `x`, and the one before it.
 fn legendre(degree: usize, x: f64) -> (f64, f64) {
@@ -35,7 +38,12 @@ impl Basis {
         Self { points, weights }
     }
 
-    pub fn gauss(count: usize) -> Self {
+    pub fn gauss(count: usize) -> Arc<Self> {
+        static KNOWN: Memo<usize, Basis> = Memo::new();
+        KNOWN.get(count, 2 * count, |&count| Self::new_gauss(count))
+    }
+
+    fn new_gauss(count: usize) -> Self {
         let n = count as f64;
         let slope = |x: f64| {
             let (last, before) = legendre(count, x);

@@ -12,6 +12,7 @@ mod leading;
 pub mod limits;
 mod orthogonal;
 pub mod real;
+mod shared;
 pub mod soft;
 pub mod steady;
 pub mod tilted;
@@ -27,10 +28,21 @@ pub use limits::{Size, Stop, Unsolved};
 #[derive(Clone, Copy, Debug)]
 pub struct Direction {
     pub name: &'static str,
-    /// The step of the first grid.
+    /// The step of the first grid, and that for a question so sharp that it would only pass through it.
     pub first: usize,
+    pub sharp_first: usize,
     /// The step beyond which there is nothing left for it to resolve, if there is one.
     pub last: Option<usize>,
+    /// The direction that is refined in its stead from there on.
+    pub successor: Option<usize>,
+    /// A direction that must keep a step ahead of it.
+    pub leader: Option<usize>,
+}
+
+impl Direction {
+    pub const fn new(name: &'static str, first: usize, last: Option<usize>) -> Self {
+        Self { name, first, sharp_first: first, last, successor: None, leader: None }
+    }
 }
 
 /// How the grids of a problem give its error.

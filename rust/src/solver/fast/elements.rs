@@ -4,6 +4,8 @@
 //! The density is f = u exp(-W) and the test functions are z exp(W), with polynomials u and z, and
 //! W the energy times the grid's coldness. The quadrature points are the nodes themselves.
 
+use std::sync::Arc;
+
 use super::cell::{Cell, Local};
 use super::grid::Grid;
 use super::matrix::{Matrix, Passage};
@@ -37,7 +39,7 @@ pub struct Row {
 pub struct Elements {
     pub cell: Cell,
     pub grid: Grid,
-    pub across: Basis,
+    pub across: Arc<Basis>,
     pub along: Basis,
     pub columns: Vec<Column>,
     pub rows: Vec<Row>,
@@ -83,7 +85,7 @@ impl Elements {
     pub fn matrix(&self) -> Matrix {
         let (nodes, rows) = (0..self.grid.unknowns(), self.rows.len());
         let places = nodes.map(|node| Some(self.place(node / rows, node % rows)));
-        Matrix { places: places.collect(), terms: Vec::new() }
+        Matrix { places: places.collect(), positions: Vec::new(), values: Vec::new() }
     }
 
     /// exp(-W), which turns an unknown into a density.

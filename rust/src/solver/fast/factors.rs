@@ -3,15 +3,25 @@
 //! faer's own order does not know the grid, and gives factors that take several times as long.
 
 use std::cmp::Ordering;
+use std::sync::Arc;
 
 use faer::dyn_stack::{MemBuffer, MemStack, StackReq};
 use faer::perm::Perm;
-use faer::sparse::SparseColMat;
-use faer::sparse::linalg::lu::supernodal::{self, SupernodalLu};
-use faer::sparse::linalg::{LuError, qr};
+use faer::sparse::linalg::lu::supernodal::{self, SupernodalLu, SymbolicSupernodalLu};
+use faer::sparse::linalg::{LuError, SymbolicSupernodalParams, qr};
+use faer::sparse::{Argsort, Pair, SparseColMat, SymbolicSparseColMat};
 use faer::{Conj, Mat, Par};
 
+use super::matrix::Matrix;
 use crate::solver::Unsolved;
+use crate::solver::shared::Memo;
+
+/// A row and a column.
+type Position = Pair<u32, u32>;
+
+/// Supernodes of up to so many columns are merged with up to this share of zeros. faer's own
+/// values leave many tiny ones, which cost more than they save.
+const MERGING: [(usize, f64); 4] = [(16, 1.0), (24, 0.8), (48, 0.1), (usize::MAX, 0.05)];
 
 /// Where an unknown lies in the offset and in the velocity: 2n on the n-th edge, and 2n + 1 between
 /// that and the next. None if it joins elements that are far apart.
@@ -45,14 +55,21 @@ fn permutation(forward: Vec<u32>) -> Perm<u32> {
     Perm::new_checked(forward.into(), inverse.into(), size)
 }
 
-pub struct SparseLu {
-    lu: SupernodalLu<u32, f64>,
-    rows: Perm<u32>,
+/// All that follows from where a matrix has its terms, which the ratchets of a sweep mostly share.
+struct Pattern {
     columns: Perm<u32>,
+    symbolic: SymbolicSupernodalLu<u32>,
+    /// Of the matrix and of its transpose, each with the way from the terms to its entries.
+    shapes: [(SymbolicSparseColMat<u32>, Argsort<u32>); 2],
 }
 
-impl SparseLu {
-    pub fn new(matrix: &SparseColMat<u32, f64>, places: &[Place]) -> Result<Self, Unsolved> {
+/// No step needs more than this, by faer's own counts.
+fn scratch(size: usize) -> MemBuffer {
+    MemBuffer::new(StackReq::new::<u32>(size + 64).array(9))
+}
+
+impl Pattern {
+    fn new(positions: &[Position], places: &[Place]) -> Option<Self> {
         let (size, numbered) = (places.len(), || (0..).zip(places));
         let mut near: Vec<_> = numbered().filter_map(|(n, place)| Some((n, (*place)?))).collect();
         let edges = |axis: usize| near.iter().map(|(_, place)| place[axis].div_ceil(2)).max();
@@ -61,16 +78,16 @@ impl SparseLu {
         let far = numbered().filter(|(_, place)| place.is_none()).map(|(n, _)| n);
         let columns = permutation(near.iter().map(|(n, _)| *n).chain(far).collect());
 
-        let (pattern, order) = (matrix.symbolic(), Some(columns.as_ref()));
-        let transpose = matrix.transpose().to_col_major().map_err(|_| Unsolved::OutOfMemory)?;
-        let [mut tree, mut post, mut counts, mut first, mut rows, mut ranks] =
-            [0; 6].map(|zero| vec![zero; size]);
-        // No step needs more than this, by faer's own counts.
-        let mut memory = MemBuffer::new(StackReq::new::<u32>(size + 64).array(9));
+        let mirrored: Vec<_> = positions.iter().map(|at| Pair::new(at.col, at.row)).collect();
+        let shape = |pairs| SymbolicSparseColMat::try_new_from_indices(size, size, pairs).ok();
+        let shapes = [shape(positions)?, shape(&mirrored)?];
+        let ([pattern, by_rows], order) =
+            (shapes.each_ref().map(|own| own.0.as_ref()), Some(columns.as_ref()));
+        let [mut tree, mut post, mut counts, mut first] = [0; 4].map(|zero| vec![zero; size]);
+        let mut memory = scratch(size);
         let stack = MemStack::new(&mut memory);
         let tree = qr::col_etree(pattern, order, &mut tree, stack);
         qr::postorder(&mut post, tree, stack);
-        let by_rows = transpose.symbolic();
         qr::column_counts_ata(&mut counts, &mut first, by_rows, order, tree, &post, stack);
         let symbolic = supernodal::factorize_supernodal_symbolic_lu(
             pattern,
@@ -79,23 +96,49 @@ impl SparseLu {
             tree,
             &counts,
             stack,
-            Default::default(),
+            SymbolicSupernodalParams { relax: Some(&MERGING) },
         );
-        let mut lu = SupernodalLu::new();
+        Some(Self { symbolic: symbolic.ok()?, columns, shapes })
+    }
+}
+
+pub struct SparseLu {
+    lu: SupernodalLu<u32, f64>,
+    rows: Perm<u32>,
+    columns: Perm<u32>,
+}
+
+impl SparseLu {
+    pub fn new(Matrix { places, positions, values }: Matrix) -> Result<Self, Unsolved> {
+        static KNOWN: Memo<(Vec<Position>, Vec<Place>), Option<Pattern>> = Memo::new();
+        if !values.iter().all(|value| value.is_finite()) {
+            return Err(Unsolved::Overflow);
+        }
+        let size = places.len();
+        let known =
+            KNOWN.get((positions, places), 3 * values.len(), |key| Pattern::new(&key.0, &key.1));
+        let Pattern { columns, symbolic, shapes } =
+            Arc::as_ref(&known).as_ref().ok_or(Unsolved::OutOfMemory)?;
+        let [matrix, transpose] = shapes.each_ref().map(|(shape, order)| {
+            SparseColMat::new_from_argsort(shape.clone(), order, &values)
+                .map_err(|_| Unsolved::OutOfMemory)
+        });
+        let (mut lu, [mut rows, mut ranks]) =
+            (SupernodalLu::new(), [0; 2].map(|zero| vec![zero; size]));
         let found = supernodal::factorize_supernodal_numeric_lu(
             &mut rows,
             &mut ranks,
             &mut lu,
-            matrix.as_ref(),
-            transpose.as_ref(),
+            matrix?.as_ref(),
+            transpose?.as_ref(),
             columns.as_ref(),
-            &symbolic.map_err(|_| Unsolved::OutOfMemory)?,
+            symbolic,
             Par::Seq,
-            stack,
+            MemStack::new(&mut scratch(size)),
             Default::default(),
         );
         match found {
-            Ok(()) => Ok(Self { lu, rows: permutation(rows), columns }),
+            Ok(()) => Ok(Self { lu, rows: permutation(rows), columns: columns.clone() }),
             Err(LuError::Generic(_)) => Err(Unsolved::OutOfMemory),
             Err(LuError::SymbolicSingular { .. }) => Err(Unsolved::Overflow),
         }

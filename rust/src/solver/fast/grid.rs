@@ -45,8 +45,7 @@ pub struct Resolution {
 }
 
 impl Resolution {
-    pub const DIRECTIONS: [&str; 3] = ["degree", "corner", "tail"];
-
+    /// From a step for each field.
     pub fn new(steps: &[usize]) -> Self {
         let (corner, tail) = (1.2 * 0.45f64.powi(steps[1] as i32), 7.0 + 2.5 * steps[2] as f64);
         Self { degree: steps[0] + 2, corner, tail }
@@ -140,17 +139,21 @@ fn speeds(cell: &Cell, survey: &Survey, weighting: &Weighting, fineness: &Resolu
     let thermal = |temperature: f64| (temperature / cell.mass).sqrt();
     let climbing = survey.climbing_speed(cell, fineness.tail);
     let fastest = survey.reach(cell, fineness.tail);
-    let places: Vec<_> = (0..=256).map(|n| fastest * f64::from(n) / 256.0).collect();
-    let need = |&speed: &f64| {
+    let mut places: Vec<_> = (0..=256).map(|n| fastest * f64::from(n) / 256.0).collect();
+    // The need jumps at these two. Between places, that would make the edges jump with a field.
+    places.extend([climbing, weighting.orbit].into_iter().filter(|&speed| speed < fastest));
+    places.sort_by(f64::total_cmp);
+    let need = |ends: &[f64]| {
+        let speed = 0.5 * (ends[0] + ends[1]);
         let temperature = if speed < climbing { coldest } else { hottest };
         let climbs = speed < climbing.max(weighting.orbit);
         let steepness = if climbs { weighting.steepness(temperature, speed) } else { 0.0 };
         let folds = cell.mass * speed * steepness / FOLDS[1];
-        places[1] * folds.max(1.0 / (WIDEST_BAND * thermal(temperature)))
+        (ends[1] - ends[0]) * folds.max(1.0 / (WIDEST_BAND * thermal(temperature)))
     };
     let axis = Axis {
         places: &places,
-        needs: &places[1..].iter().map(need).collect::<Vec<_>>(),
+        needs: &places.windows(2).map(need).collect::<Vec<_>>(),
         finest: [fineness.corner * thermal(coldest), f64::INFINITY],
         grading: GRADING[1],
     };

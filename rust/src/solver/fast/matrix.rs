@@ -1,21 +1,27 @@
 //! A sparse matrix in the making, which knows no physics.
 
-use faer::sparse::Triplet;
+use faer::sparse::Pair;
 
 use super::factors::Place;
-
-/// The row of a test function, the column of an unknown, and their term.
-pub type Term = Triplet<u32, u32, f64>;
 
 /// It may have more unknowns than the grid has nodes.
 pub struct Matrix {
     pub places: Vec<Place>,
-    pub terms: Vec<Term>,
+    /// Of each term: the row of a test function, and the column of an unknown.
+    pub positions: Vec<Pair<u32, u32>>,
+    pub values: Vec<f64>,
 }
 
 impl Matrix {
     pub fn add(&mut self, test: usize, unknown: usize, value: f64) {
-        self.terms.push(Term::new(test as u32, unknown as u32, value));
+        self.positions.push(Pair::new(test as u32, unknown as u32));
+        self.values.push(value);
+    }
+
+    /// The row, the column and the value of each.
+    pub fn terms(&self) -> impl Iterator<Item = (usize, usize, f64)> {
+        let terms = self.positions.iter().zip(&self.values);
+        terms.map(|(at, &value)| (at.row as usize, at.col as usize, value))
     }
 
     /// A new unknown that stands for this sum of others. Elements that meet only through such
@@ -34,9 +40,8 @@ impl Matrix {
         values.resize(self.places.len(), 0.0);
         let mut product = vec![0.0; nodes.len()];
         // A sum's parts come before its uses.
-        for term in &self.terms {
-            let (row, column) = (term.row as usize, term.col as usize);
-            let amount = term.val * values[column];
+        for (row, column, value) in self.terms() {
+            let amount = value * values[column];
             *product.get_mut(row).unwrap_or(&mut values[row]) += amount;
         }
         product

@@ -17,7 +17,6 @@ pub mod survey;
 use std::rc::Rc;
 
 use faer::Mat;
-use faer::sparse::SparseColMat;
 
 use super::steady::normalized;
 use super::{Direction, Problem, Scales, add_scaled, dot};
@@ -81,7 +80,9 @@ impl FastProblem {
 
 impl Problem for FastProblem {
     fn directions(&self) -> Vec<Direction> {
-        Resolution::DIRECTIONS.map(|name| Direction { name, first: 1, last: None }).into()
+        let direction =
+            |(name, sharp_first)| Direction { sharp_first, ..Direction::new(name, 1, None) };
+        [("degree", 2), ("corner", 2), ("tail", 1)].map(direction).into()
     }
 
     fn size(&self, steps: &[usize]) -> Result<Size, Unsolved> {
@@ -297,17 +298,10 @@ fn with_sink(
     nodes: usize,
     pin: usize,
 ) -> Result<(SparseLu, Vec<f64>), Unsolved> {
-    let own =
-        matrix.terms.iter().filter(|term| term.row as usize == pin && (term.col as usize) < nodes);
-    let (strength, size) = (own.map(|term| term.val.abs()).sum::<f64>(), matrix.places.len());
+    let own = matrix.terms().filter(|&(row, column, _)| row == pin && column < nodes);
+    let strength: f64 = own.map(|(_, _, value)| value.abs()).sum();
     matrix.add(pin, pin, -strength);
-    let sparse = SparseColMat::try_new_from_triplets(size, size, &matrix.terms);
-    matrix.terms = Vec::new();
-    let sparse = sparse.map_err(|_| Unsolved::OutOfMemory)?;
-    if !sparse.val().iter().all(|value| value.is_finite()) {
-        return Err(Unsolved::Overflow);
-    }
-    let factors = SparseLu::new(&sparse, &matrix.places)?;
+    let factors = SparseLu::new(matrix)?;
     let mut response = Mat::from_fn(nodes, 1, |node, _| if node == pin { -strength } else { 0.0 });
     factors.solve(&mut response, false);
     Ok((factors, response.col_as_slice(0).to_vec()))

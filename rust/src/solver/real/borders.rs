@@ -1,11 +1,14 @@
 //! What flows between elements, and what meets the tooth.
 
+use std::sync::Arc;
+
 use faer::Mat;
 
 use super::Term;
+use super::flux::Flux;
 use super::mesh::{Kind, Mesh};
 use super::places::{Node, Places, integral, slanted, upright};
-use super::velocities::{Flux, Map, Velocities};
+use super::velocities::{Map, Velocities};
 use super::weight::Weight;
 use crate::model::ratchet::Ratchet;
 use crate::model::surface::Surface;
@@ -28,7 +31,7 @@ pub struct Side {
 /// The elements that lie on one straight wall, each with its integral along it.
 struct Wall {
     elements: Vec<(usize, Mat<f64>)>,
-    flux: Flux,
+    flux: Arc<Flux>,
     map: Map,
     /// Whether a collision with it hands any energy over.
     slanted: bool,
@@ -53,14 +56,13 @@ fn collision(ratchet: &Ratchet, face: Face, [vanes, pawl]: [f64; 2]) -> Map {
     [[first[0] / vanes, second[0] / vanes], [first[1] / pawl, second[1] / pawl]]
 }
 
-fn walls(weight: &Weight, mesh: &Mesh, places: &[Places], velocities: &Velocities) -> Vec<Wall> {
+fn walls(weight: &Weight, mesh: &Mesh, places: &[&Places], velocities: &Velocities) -> Vec<Wall> {
     let (ratchet, speeds) = (&weight.ratchet, weight.speeds());
     let mut walls = Vec::new();
     for face in ratchet.tooth.faces() {
         let lowest = mesh.stacks.iter().map(|stack| stack.start);
         let own = lowest.filter(|&n| mesh.elements[n].face == face);
-        let elements =
-            own.map(|n| (n, along_wall(&places[n], &slanted(weight, &mesh.elements[n]))));
+        let elements = own.map(|n| (n, along_wall(places[n], &slanted(weight, &mesh.elements[n]))));
         let map = collision(ratchet, face, speeds);
         let flux = velocities.flux([face.slope * speeds[0], -speeds[1]], map);
         walls.push(Wall { elements: elements.collect(), flux, map, slanted: face.slope != 0.0 });
@@ -70,7 +72,7 @@ fn walls(weight: &Weight, mesh: &Mesh, places: &[Places], velocities: &Velocitie
             let [low, high] = mesh.elements[n].span(0.0);
             let heights = [low, high.min(ratchet.tooth.height)];
             (low < heights[1]).then(|| {
-                (n, along_wall(&places[n], &upright(weight, &mesh.elements[n], 0.0, heights)))
+                (n, along_wall(places[n], &upright(weight, &mesh.elements[n], 0.0, heights)))
             })
         });
         let map = collision(ratchet, ratchet.tooth.back, speeds);
@@ -84,21 +86,11 @@ impl Borders {
     pub fn new(
         weight: &Weight,
         mesh: &Mesh,
-        places: &[Places],
+        places: &[&Places],
         velocities: &Velocities,
         degree: usize,
     ) -> Self {
-        let ([vanes, pawl], mut known) = (weight.speeds(), Vec::<([f64; 2], [Mat<f64>; 2])>::new());
-        let mut upwind = |normal: [f64; 2]| {
-            let near = |other: &[f64; 2]| {
-                (0..2).all(|n| (other[n] - normal[n]).abs() <= 1e-11 * normal[n].abs())
-            };
-            let place = known.iter().position(|(other, _)| near(other)).unwrap_or_else(|| {
-                known.push((normal, velocities.upwind(normal)));
-                known.len() - 1
-            });
-            known[place].1.clone()
-        };
+        let [vanes, pawl] = weight.speeds();
         let sides = mesh.borders.iter().map(|border| {
             let shapes = border.elements.map(|n| &mesh.elements[n]);
             let (nodes, normal, hops) = match border.kind {
@@ -122,7 +114,7 @@ impl Borders {
             for (at, (x, _)) in rule.iter().enumerate() {
                 family.at(*x).enumerate().for_each(|(n, [value, _])| shared[(at, n)] = value);
             }
-            let [ahead, behind] = upwind(normal);
+            let [ahead, behind] = (*velocities.upwind(normal)).clone();
             [(0, 1.0, ahead), (1, -1.0, behind)].map(|(n, way, leaving)| {
                 let values = places[border.elements[n]].values(&nodes[n]);
                 Side {
@@ -171,18 +163,23 @@ impl Borders {
     /// What leaves each element through a border, and every bounce: where it lands, less where it left.
     pub fn losses(&self) -> impl Iterator<Item = Term> {
         let leaving = self.sides.iter().flatten().map(|side| self.passage(side, side));
-        let bounces = self.walls.iter().flat_map(|wall| Self::on(wall, wall.flux.change()));
+        let bounces = self.walls.iter().flat_map(|wall| Self::on(wall, wall.flux.change.clone()));
         leaving.map(|term| Term { places: -term.places, ..term }).chain(bounces)
     }
 
     /// The collisions where they land, each times the `weight` of the energy that it hands to the pawl.
-    pub fn collisions(&self, weight: impl Fn(f64) -> f64) -> impl Iterator<Item = Term> {
+    /// They have the first `rows` test functions in the velocities.
+    pub fn collisions(
+        &self,
+        rows: usize,
+        weight: impl Fn(f64) -> f64,
+    ) -> impl Iterator<Item = Term> {
         self.walls.iter().filter(|wall| wall.slanted).flat_map(move |wall| {
             let handed = |[a, b]: [f64; 2]| {
                 let after = wall.map[1][0] * a + wall.map[1][1] * b;
                 0.5 * self.temperature * (after - b) * (after + b)
             };
-            Self::on(wall, wall.flux.landing(|at| weight(handed(at))))
+            Self::on(wall, wall.flux.landing(rows, |at| weight(handed(at))))
         })
     }
 }

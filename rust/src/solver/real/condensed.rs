@@ -14,10 +14,13 @@ use faer::perm::Perm;
 use faer::prelude::*;
 use faer::{Accum, Par};
 
+use crate::solver::shared::on_threads;
 use crate::solver::{Size, Stop, Unsolved};
 
 /// What it takes to build an element, however small.
-const ELEMENT_SECONDS: f64 = 6e-4;
+const ELEMENT_SECONDS: f64 = 2e-4;
+/// Threads share a block's responses in pieces of up to this many columns. Narrow ones are slow.
+const WIDEST_PIECE: usize = 256;
 
 /// A Kronecker product. An element's unknowns go by place, and within that by velocity.
 #[derive(Clone, Copy)]
@@ -107,17 +110,11 @@ impl Eliminated {
         channels: impl Iterator<Item = (usize, usize)>,
         mut fill: impl FnMut(usize, MatMut<f64>),
     ) -> Self {
-        let (size, mut width) = (lu.nrows(), 0);
-        let columns = |(channel, own)| {
-            (
-                channel,
-                width..{
-                    width += own;
-                    width
-                },
-            )
-        };
-        let felt: Vec<_> = channels.map(columns).collect();
+        let (size, mut width, mut felt) = (lu.nrows(), 0, Vec::new());
+        for (channel, own) in channels {
+            felt.push((channel, width..width + own));
+            width += own;
+        }
         let mut responses = Mat::zeros(size, width);
         for (channel, columns) in &felt {
             fill(*channel, responses.get_mut(.., columns.clone()));
@@ -129,8 +126,23 @@ impl Eliminated {
         factor::lu_in_place(lu.as_mut(), &mut forward, &mut inverse, Par::Seq, stack, default());
         let rows = Perm::new_checked(forward.into(), inverse.into(), size);
         let block = Self { lu, rows, felt, responses: Mat::new() };
-        block.solve(responses.as_mut());
+        let (mut rest, mut pieces) = (responses.as_mut(), Vec::new());
+        for left in (1..=width.div_ceil(WIDEST_PIECE)).rev() {
+            let columns = rest.ncols() / left;
+            let (piece, others) = rest.split_at_col_mut(columns);
+            pieces.push(piece);
+            rest = others;
+        }
+        on_threads(pieces, |piece| block.solve(piece));
         Self { responses, ..block }
+    }
+
+    /// Each channel that it feels, with those columns of `matrix`.
+    fn by_channel<'a>(
+        &'a self,
+        matrix: &'a Mat<f64>,
+    ) -> impl Iterator<Item = (usize, MatRef<'a, f64>)> {
+        self.felt.iter().map(|(channel, columns)| (*channel, matrix.get(.., columns.clone())))
     }
 
     fn solve(&self, sources: MatMut<f64>) {
@@ -143,9 +155,8 @@ impl Eliminated {
 
     /// Takes from `own` what the channels, which are now known, account for.
     fn finish(&self, mut own: MatMut<f64>, flows: &[Mat<f64>]) {
-        for (channel, columns) in &self.felt {
-            let response = self.responses.get(.., columns.clone());
-            matmul(own.rb_mut(), Accum::Add, response, &flows[*channel], -1.0, Par::Seq);
+        for (channel, response) in self.by_channel(&self.responses) {
+            matmul(own.rb_mut(), Accum::Add, response, &flows[channel], -1.0, Par::Seq);
         }
     }
 }
@@ -203,37 +214,43 @@ pub struct Condensed {
 }
 
 impl Condensed {
+    /// From the `matrix` of each of `count` elements. The work is cut alike on any number of threads.
     pub fn new(
-        matrices: impl Iterator<Item = Mat<f64>>,
+        count: usize,
+        matrix: impl Fn(usize) -> Mat<f64> + Sync,
         channels: Vec<Channel>,
         stop: &Stop,
     ) -> Result<Self, Unsolved> {
         let sized = |channel: usize| (channel, channels[channel].size());
-        // The channels' system starts as the identity.
-        let blank = |[row, column]: [usize; 2]| match (sized(row).1, sized(column).1) {
-            (size, _) if row == column => Mat::identity(size, size),
-            (rows, columns) => Mat::zeros(rows, columns),
-        };
-        let (mut elements, mut pivots, mut blocks) = (Vec::new(), Vec::new(), BTreeMap::new());
-        for (index, matrix) in matrices.enumerate() {
+        let eliminated = |index: usize| {
             stop.check()?;
             let entering = (0..channels.len()).filter(|&n| channels[n].to == index).map(sized);
-            let element = Eliminated::new(matrix, entering, |channel, columns| {
+            Ok(Eliminated::new(matrix(index), entering, |channel, columns| {
                 let [places, velocities] = &channels[channel].inflow;
                 faer::linalg::kron::kron(columns, places.rb(), velocities.rb());
-            });
-            for (row, channel) in channels.iter().enumerate().filter(|(_, each)| each.from == index)
-            {
-                let passed = channel.carried(element.responses.rb());
-                for (column, own) in &element.felt {
-                    blocks.insert([row, *column], passed.get(.., own.clone()).to_owned());
-                }
-            }
-            elements.push(element);
-        }
+            }))
+        };
+        let elements: Vec<_> =
+            on_threads(0..count, eliminated).into_iter().collect::<Result<_, _>>()?;
+        let passed = on_threads(channels.iter().enumerate(), |(row, channel)| {
+            let element = &elements[channel.from];
+            let passed = channel.carried(element.responses.rb());
+            Vec::from_iter(
+                element.by_channel(&passed).map(|(n, block)| ([row, n], block.to_owned())),
+            )
+        });
+        let (mut blocks, mut pivots) =
+            (BTreeMap::from_iter(passed.into_iter().flatten()), Vec::new());
 
+        // The channels' system starts as the identity.
+        let blank =
+            |[row, column]: [usize; 2]| match (channels[row].size(), channels[column].size()) {
+                (size, _) if row == column => Mat::identity(size, size),
+                (rows, columns) => Mat::zeros(rows, columns),
+            };
         let ends: Vec<_> = channels.iter().map(|each| [each.from, each.to]).collect();
         for pivot in elimination(&ends) {
+            stop.check()?;
             let mut take = |key| blocks.remove(&key).unwrap_or_else(|| blank(key));
             let feeling: Vec<_> =
                 pivot.felt_by.iter().map(|&row| take([row, pivot.channel])).collect();
@@ -242,20 +259,19 @@ impl Condensed {
             let own = Eliminated::new(diagonal, felt, |column, mut columns| {
                 columns.copy_from(take([pivot.channel, column]));
             });
+            let mut updates = Vec::new();
             for (&row, feels) in pivot.felt_by.iter().zip(&feeling) {
-                stop.check()?;
-                for (column, columns) in &own.felt {
-                    let sum = blocks.entry([row, *column]).or_insert_with(|| blank([row, *column]));
-                    matmul(
-                        sum,
-                        Accum::Add,
-                        feels,
-                        own.responses.get(.., columns.clone()),
-                        -1.0,
-                        Par::Seq,
-                    );
+                for (column, response) in own.by_channel(&own.responses) {
+                    updates.push(([row, column], blocks.remove(&[row, column]), feels, response));
                 }
             }
+            let updated = on_threads(updates, |(key, sum, feels, response)| {
+                stop.check()?;
+                let mut sum = sum.unwrap_or_else(|| blank(key));
+                matmul(&mut sum, Accum::Add, feels, response, -1.0, Par::Seq);
+                Ok((key, sum))
+            });
+            blocks.extend(updated.into_iter().collect::<Result<Vec<_>, Unsolved>>()?);
             pivots.push((pivot, own, feeling));
         }
         Ok(Self { channels, elements, pivots })

@@ -26,7 +26,8 @@ const REACH: f64 = 2.5;
 const THINNEST_LAYER: f64 = 0.7;
 /// but for those behind the summit, where hops are undone. They may be this many times narrower.
 const BEHIND_SUMMIT: f64 = 8.0;
-/// From this mp c²/m, a collision mixes the velocities so much that their lowest degrees are unstable.
+/// From this mp c²/m, a collision mixes the velocities so much that their lowest degrees can agree
+/// on a wrong answer.
 const MIXING: f64 = 0.03;
 const MOST_CUTS: i32 = 6;
 const SAMPLES: usize = 16;
@@ -57,19 +58,28 @@ impl Resolution {
             Mesh::new(weight, &Self::new(weight, &[0, 0, 0, finest.min(1), wall])).elements.len()
         };
         let thinnest = (0..MOST_CUTS as usize).find(|&wall| count(wall) == count(wall + 1));
+        // Where the vanes fly across the ramp, the density has a thin layer in v at the summit. Places
+        // that resolve more of it than the velocities can only converge to the wrong value.
+        let flies = free_path(weight, &tooth.ramp) > tooth.ramp.end - tooth.ramp.start;
         let mixing = |face: Face| {
             let ratio =
                 weight.ratchet.pawl_mass * face.slope * face.slope / weight.ratchet.vane_mass;
             ratio.min(1.0 / ratio)
         };
-        let mixed =
-            usize::from(!weight.overdamped && tooth.faces().any(|face| mixing(face) > MIXING));
+        let mixed = !weight.overdamped && tooth.faces().any(|face| mixing(face) > MIXING);
+        let (vanes, places) = (0, 2);
         vec![
-            Direction { name: "vanes", first: 1 + mixed, last: None },
-            Direction { name: "pawl", first: 2 * mixed, last: weight.overdamped.then_some(0) },
-            Direction { name: "places", first: 0, last: None },
-            Direction { name: "summit", first: finest.min(1), last: Some(finest) },
-            Direction { name: "wall", first: 0, last: thinnest },
+            Direction {
+                sharp_first: 1 + usize::from(flies || mixed),
+                ..Direction::new("vanes", 1 + usize::from(mixed), None)
+            },
+            Direction::new("pawl", 2 * usize::from(mixed), weight.overdamped.then_some(0)),
+            Direction { leader: flies.then_some(vanes), ..Direction::new("places", 0, None) },
+            Direction {
+                successor: Some(places),
+                ..Direction::new("summit", finest.min(1), Some(finest))
+            },
+            Direction { successor: Some(places), ..Direction::new("wall", 0, thinnest) },
         ]
     }
 
@@ -84,20 +94,22 @@ impl Resolution {
         }
     }
 
-    /// The degree in v that goes with each degree in u. A collision mixes the two velocities, so
-    /// their sum is bounded. The first two alone are an overdamped pawl, and must be equal.
+    /// The degree in v that goes with each degree in u. The first two alone are an overdamped pawl,
+    /// and must be equal. The others only correct that, so they stay coarse in v until the pawl is
+    /// refined. A collision mixes the two velocities, so their sum is bounded.
     pub fn velocities(&self) -> Vec<usize> {
         // Energy is conserved only with u² among the test functions.
         let Some(highest) = self.pawl else { return vec![self.vanes, self.vanes, 0] };
-        let total = (self.vanes + 1).max(highest);
-        (0..=highest).map(|pawl| (total - pawl).min(self.vanes)).collect()
+        let total = (self.vanes + 1).clamp(highest, 2 * highest);
+        let corrections = (2..=highest).map(|pawl| (total - pawl).min(self.vanes));
+        [self.vanes; 2].into_iter().chain(corrections).collect()
     }
 }
 
 /// A straight line across a column, by its heights at both ends.
 pub type Line = [f64; 2];
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub struct Trapezoid {
     pub face: Face,
     pub ends: [f64; 2],
@@ -107,8 +119,10 @@ pub struct Trapezoid {
 }
 
 impl Trapezoid {
+    /// Of its lower line. Those that follow the face have its very slope, and so share their fluxes.
     pub fn slope(&self) -> f64 {
-        (self.lower[1] - self.lower[0]) / (self.ends[1] - self.ends[0])
+        let own = (self.lower[1] - self.lower[0]) / (self.ends[1] - self.ends[0]);
+        if (own - self.face.slope).abs() <= 1e-11 * own.abs() { self.face.slope } else { own }
     }
 
     /// The least and the greatest height at an offset.

@@ -13,6 +13,7 @@
 
 mod borders;
 mod condensed;
+mod flux;
 mod marginal;
 mod mesh;
 mod places;
@@ -20,9 +21,11 @@ mod velocities;
 mod weight;
 
 use std::rc::Rc;
+use std::sync::Arc;
 
 use faer::prelude::*;
 
+use super::shared::{Memo, on_threads};
 use super::{Direction, Problem, Scales, add_scaled, dot};
 use super::{
     Equation, Factors, Operator, Order, Point, Rates, Size, Stop, Tilt, Tilting, Unsolved,
@@ -30,7 +33,7 @@ use super::{
 use crate::model::ratchet::Ratchet;
 use borders::{Borders, Side};
 use condensed::{Channel, Condensed, Kronecker, assembled};
-use mesh::{Mesh, Resolution};
+use mesh::{Mesh, Resolution, Trapezoid};
 use places::{Places, integral};
 use velocities::Velocities;
 use weight::Weight;
@@ -55,6 +58,13 @@ struct Element {
 }
 
 impl Element {
+    fn of(weight: &Weight, shape: Trapezoid, degree: usize) -> Arc<Self> {
+        static KNOWN: Memo<(Trapezoid, usize, Weight), Element> = Memo::new();
+        KNOWN.get((shape, degree, *weight), 2000 + 2 * (degree + 2).pow(4), |_| {
+            Self::new(weight, Places::new(weight, shape, degree))
+        })
+    }
+
     fn new(weight: &Weight, places: Places) -> Self {
         let (nodes, values) = (&places.nodes, places.values(&places.nodes));
         // The nodes come in upright lines, which share it.
@@ -95,8 +105,8 @@ pub struct RealEquation {
     /// The pawl's own, which is at most the weight's.
     pawl_mass: f64,
     mesh: Mesh,
-    velocities: Velocities,
-    elements: Vec<Element>,
+    velocities: Arc<Velocities>,
+    elements: Vec<Arc<Element>>,
     borders: Borders,
     probability: Vec<f64>,
 }
@@ -155,7 +165,7 @@ impl Problem for RealProblem {
     fn directions(&self) -> Vec<Direction> {
         if self.is_too_steep() {
             let names = ["vanes", "pawl", "places", "summit", "wall"];
-            return names.map(|name| Direction { name, first: 0, last: None }).into();
+            return names.map(|name| Direction::new(name, 0, None)).into();
         }
         Resolution::directions(&self.weight)
     }
@@ -182,12 +192,11 @@ impl RealEquation {
         let (&RealProblem { weight, pawl_mass }, (mesh, size)) =
             (problem, problem.planned(resolution)?);
         size.check()?;
-        let velocities = Velocities::new(&resolution.velocities());
-        let places =
-            mesh.elements.iter().map(|&shape| Places::new(&weight, shape, resolution.places));
-        let places: Vec<_> = places.collect();
+        let velocities = Velocities::of(resolution.velocities());
+        let elements =
+            on_threads(&mesh.elements, |&shape| Element::of(&weight, shape, resolution.places));
+        let places: Vec<_> = elements.iter().map(|element| &element.places).collect();
         let borders = Borders::new(&weight, &mesh, &places, &velocities, resolution.places);
-        let elements: Vec<_> = places.into_iter().map(|own| Element::new(&weight, own)).collect();
         let mut probability = Vec::new();
         for &share in elements.iter().flat_map(|element| &element.one) {
             probability.extend((0..velocities.count()).map(|n| if n == 0 { share } else { 0.0 }));
@@ -273,7 +282,9 @@ impl RealEquation {
     fn tilted(&self, tilt: Tilt, order: Order) -> impl Iterator<Item = Term> {
         let ([mean, noise], speed) = (tilt.of_flow(order), self.weight.speeds()[0]);
         let lent = self.velocities.form(0, |a, f, test| -mean * speed * a * f.value * test.value);
-        let walls = self.borders.collisions(move |heat| tilt.of_jump(order, 0.0, heat));
+        let walls = self
+            .borders
+            .collisions(self.velocities.count(), move |heat| tilt.of_jump(order, 0.0, heat));
         self.vane_flow([mean, noise]).chain(self.each(|e| &e.push, lent)).chain(walls)
     }
 
@@ -348,7 +359,7 @@ impl Equation for RealEquation {
         let sink = &self.probability[heaviest * size..][..size];
         let strength = 1.0 / (self.weight.ratchet.relaxation_time() * norms[heaviest]);
 
-        let elements = (0..self.elements.len()).map(|index| {
+        let matrix = |index: usize| {
             let own = terms.iter().filter(|term| term.from == index);
             let mut matrix = assembled(&own.map(Term::product).collect::<Vec<_>>());
             if index == heaviest {
@@ -358,7 +369,7 @@ impl Equation for RealEquation {
                 }
             }
             matrix
-        });
+        };
         let channels = self.borders.ways().map(|(from, to)| Channel {
             from: from.element,
             to: to.element,
@@ -368,7 +379,7 @@ impl Equation for RealEquation {
             ],
             inflow: [to.traces.clone(), from.leaving.clone()],
         });
-        let factors = Condensed::new(elements, channels.collect(), stop)?;
+        let factors = Condensed::new(self.elements.len(), matrix, channels.collect(), stop)?;
         let mut response = Mat::zeros(self.probability.len(), 1);
         add_scaled(&mut response.col_as_slice_mut(0)[heaviest * size..], -strength, sink);
         factors.solve(&mut response);
@@ -387,14 +398,14 @@ impl Equation for RealEquation {
         let (ratchet, own) = (&self.weight.ratchet, self.weight.temperature);
         let [forward, backward] = [1.0, -1.0]
             .map(|way| self.rate(self.borders.hops(|side| f64::from(side.hops == way)), density));
-        let handed = self.rate(self.borders.collisions(|heat| heat), density);
+        let handed = self.rate(self.borders.collisions(1, |heat| heat), density);
         let hot = self.velocities.form(0, |a, f, test| {
             (ratchet.hot_temperature - own * a * a) * f.value * test.value * ratchet.vane_damping
                 / ratchet.vane_mass
         });
         let on_ramp = self
             .borders
-            .collisions(|_| 1.0)
+            .collisions(1, |_| 1.0)
             .filter(|term| self.mesh.elements[term.from].face.slope > 0.0);
         // A pawl collides as often as it is fast.
         let haste = (self.pawl_mass > 0.0).then(|| (ratchet.pawl_mass / self.pawl_mass).sqrt());
@@ -404,7 +415,7 @@ impl Equation for RealEquation {
             pawl_leak: handed - (forward - backward) * ratchet.hop_heat(),
             vane_heat: self.rate(self.vane_flow([1.0, 0.0]), density),
             hot_heat: self.rate(self.everywhere(hot), density),
-            gross_heat: self.rate(self.borders.collisions(f64::abs), density)
+            gross_heat: self.rate(self.borders.collisions(1, f64::abs), density)
                 + ratchet.vane_cold_damping * own / ratchet.vane_mass,
             collisions: haste.map(|haste| haste * self.rate(on_ramp, density)),
         }

@@ -1,6 +1,6 @@
 //! The basis in s and y on one element: polynomials that are orthonormal under the weight.
 
-use std::sync::LazyLock;
+use std::sync::{Arc, LazyLock};
 
 use faer::Mat;
 
@@ -10,7 +10,7 @@ use crate::solver::basis::Basis;
 use crate::solver::orthogonal::Orthonormal;
 
 /// Along s, and along y or a border, where the weight can fall by 45 factors e.
-static RULES: LazyLock<[Basis; 2]> = LazyLock::new(|| [16, 32].map(Basis::gauss));
+static RULES: LazyLock<[Arc<Basis>; 2]> = LazyLock::new(|| [16, 32].map(Basis::gauss));
 
 /// A point of quadrature. Its `share` includes the weight.
 #[derive(Clone, Copy)]

@@ -6,13 +6,15 @@
 //! Maxwell's distribution, which the density carries and the test functions do not.
 
 use std::f64::consts::{FRAC_PI_2, PI, TAU};
-use std::sync::{LazyLock, OnceLock};
+use std::sync::{Arc, LazyLock};
 
 use faer::Mat;
 
+use super::flux::Flux;
 use crate::simd::normal::density;
 use crate::solver::basis::{Basis, Shape};
 use crate::solver::orthogonal::{Orthonormal, Rule};
+use crate::solver::shared::Memo;
 
 /// Maxwell's distribution, times any polynomial here, is under rounding beyond this.
 pub const FASTEST: f64 = 14.0;
@@ -21,9 +23,6 @@ pub const FASTEST: f64 = 14.0;
 static HALF_LINE: LazyLock<Rule> = LazyLock::new(|| {
     Basis::gauss(72).over(0.0, FASTEST).map(|(x, weight)| (x, weight * density(x))).collect()
 });
-
-/// For the angles of a flux, by their number.
-static ANGLES: [OnceLock<Basis>; 128] = [const { OnceLock::new() }; 128];
 
 fn whole_line() -> Rule {
     HALF_LINE.iter().flat_map(|&(x, weight)| [(-x, weight), (x, weight)]).collect()
@@ -41,30 +40,54 @@ pub struct Velocities {
     pairs: Vec<[usize; 2]>,
     /// For r² times Maxwell's distribution, which a flux has in polar coordinates.
     radii: Rule,
+    degrees: Vec<usize>,
+    /// The highest in a and b together.
     degree: usize,
+    /// The factors in a, and those in b, at each point of the whole line.
+    shapes: [Vec<Vec<Shape>>; 2],
 }
 
 impl Velocities {
     /// `degrees` has the degree in a that goes with each degree in b.
-    pub fn new(degrees: &[usize]) -> Self {
+    pub fn of(degrees: Vec<usize>) -> Arc<Self> {
+        static KNOWN: Memo<Vec<usize>, Velocities> = Memo::new();
+        let numbers = 8 * HALF_LINE.len() * (degrees[0] + degrees.len());
+        KNOWN.get(degrees, numbers, |degrees| Self::new(degrees))
+    }
+
+    fn new(degrees: &[usize]) -> Self {
         let weighted = |factor: fn(f64) -> f64| -> Rule {
             HALF_LINE.iter().map(|&(x, weight)| (x, weight * factor(x))).collect()
         };
         let pairs = degrees.iter().enumerate().flat_map(|(b, a)| (0..=2 * a).map(move |a| [a, b]));
         let degree = degrees.iter().enumerate().map(|(b, a)| a + b).max().unwrap_or(0);
         let radial = Orthonormal::new(&weighted(|r| r * r / TAU.sqrt()), degree + 4);
-        Self {
+        let mut basis = Self {
             even: Orthonormal::new(&weighted(|_| 2.0), degrees[0]),
             odd: Orthonormal::new(&weighted(|x| 2.0 * x * x), degrees[0] - 1),
             hermite: Orthonormal::new(&whole_line(), degrees.len() - 1),
             pairs: pairs.collect(),
             radii: radial.gauss_rule([0.0, FASTEST]),
+            degrees: degrees.to_vec(),
             degree,
-        }
+            shapes: Default::default(),
+        };
+        basis.shapes = [
+            whole_line().iter().map(|&(a, _)| basis.of_vanes(a).collect()).collect(),
+            whole_line().iter().map(|&(b, _)| basis.of_pawl(b).collect()).collect(),
+        ];
+        basis
     }
 
     pub fn count(&self) -> usize {
         self.pairs.len()
+    }
+
+    /// For each function, where its degree lies from two (0) to the highest (1). Those up to two
+    /// hold the probability and the energies.
+    pub fn heights(&self) -> impl Iterator<Item = f64> {
+        let above = |degree: usize| degree.saturating_sub(2) as f64;
+        self.pairs.iter().map(move |[a, b]| above(a.div_ceil(2) + b) / above(self.degree))
     }
 
     /// The factors in a, even and odd in turn. They come first among the functions, too.
@@ -87,13 +110,9 @@ impl Velocities {
     /// The matrix, by test function and unknown, of a term in a (0) or in b (1). `integrand` takes
     /// that velocity, the density over Maxwell's distribution, and the test function.
     pub fn form(&self, body: usize, integrand: impl Fn(f64, Shape, Shape) -> f64) -> Mat<f64> {
-        let shapes = |x| -> Vec<_> {
-            if body == 0 { self.of_vanes(x).collect() } else { self.of_pawl(x).collect() }
-        };
-        let size = shapes(0.0).len();
+        let size = self.shapes[body][0].len();
         let mut own = vec![0.0; size * size];
-        for (x, weight) in whole_line() {
-            let shapes = shapes(x);
+        for ((x, weight), shapes) in whole_line().into_iter().zip(&self.shapes[body]) {
             for (&test, row) in shapes.iter().zip(own.chunks_mut(size)) {
                 for (&f, entry) in shapes.iter().zip(row) {
                     *entry += weight * integrand(x, f, test);
@@ -107,7 +126,7 @@ impl Velocities {
     }
 
     /// By point and function.
-    fn values(&self, points: impl Iterator<Item = [f64; 2]>) -> Mat<f64> {
+    pub fn values(&self, points: impl Iterator<Item = [f64; 2]>) -> Mat<f64> {
         let (vanes, pawl): (Vec<_>, Vec<_>) = points.map(<(f64, f64)>::from).unzip();
         let sizes: Vec<_> = vanes.iter().map(|a| a.abs()).collect();
         let (even, mut odd) = (self.even.table(&sizes, 0), self.odd.table(&sizes, 0));
@@ -129,7 +148,13 @@ impl Velocities {
     ///
     /// Each root has about half as many columns as there are functions, which is what makes a solve
     /// cheap. Along s the two ways are the two signs of a. Otherwise they are those of the eigenvalues.
-    pub fn upwind(&self, normal: [f64; 2]) -> [Mat<f64>; 2] {
+    pub fn upwind(&self, normal: [f64; 2]) -> Arc<[Mat<f64>; 2]> {
+        type NormalAndDegrees = ([f64; 2], Vec<usize>);
+        static KNOWN: Memo<NormalAndDegrees, [Mat<f64>; 2]> = Memo::new();
+        KNOWN.get((normal, self.degrees.clone()), self.count().pow(2), |_| self.split(normal))
+    }
+
+    fn split(&self, normal: [f64; 2]) -> [Mat<f64>; 2] {
         let carried = |body: usize, kept: fn(f64) -> f64| {
             self.form(body, |x, f, test| normal[body] * kept(x) * f.value * test.value)
         };
@@ -158,9 +183,17 @@ impl Velocities {
     }
 
     /// What leaves at the speed `normal` · (a, b), where that is positive, and lands at `map` (a, b).
-    ///
-    /// It is integrated in polar coordinates, in sectors that end where a changes its sign.
-    pub fn flux(&self, normal: [f64; 2], map: Map) -> Flux {
+    pub fn flux(&self, normal: [f64; 2], map: Map) -> Arc<Flux> {
+        static KNOWN: Memo<([f64; 2], Map, Vec<usize>), Flux> = Memo::new();
+        let numbers = 100 * self.radii.len() * self.count();
+        KNOWN.get((normal, map, self.degrees.clone()), numbers, |_| {
+            let (points, weights) = self.outflow(normal, map);
+            Flux::new(self, points, weights, map)
+        })
+    }
+
+    /// A rule in polar coordinates, in sectors that end where a changes its sign.
+    fn outflow(&self, normal: [f64; 2], map: Map) -> (Vec<[f64; 2]>, Vec<f64>) {
         let first = libm::atan2(normal[1], normal[0]) - FRAC_PI_2;
         let kinks = [FRAC_PI_2, libm::atan2(map[0][1], map[0][0]) + FRAC_PI_2];
         let mut ends =
@@ -169,45 +202,13 @@ impl Velocities {
         let (mut points, mut weights) = (Vec::new(), Vec::new());
         for sector in ends.windows(2).filter(|sector| sector[1] - sector[0] > 1e-15) {
             let count = (sector[1] - sector[0]) * 0.7 * (self.degree + 2) as f64 + 9.0;
-            let count = (count as usize).min(ANGLES.len() - 1);
-            for (angle, width) in
-                ANGLES[count].get_or_init(|| Basis::gauss(count)).over(sector[0], sector[1])
-            {
+            for (angle, width) in Basis::gauss(count as usize).over(sector[0], sector[1]) {
                 let (sine, cosine) = libm::sincos(first + angle);
                 let speed = normal[0] * cosine + normal[1] * sine;
                 points.extend(self.radii.iter().map(|(r, _)| [r * cosine, r * sine]));
                 weights.extend(self.radii.iter().map(|(_, weight)| weight * width * speed));
             }
         }
-        let landed = points.iter().map(|[a, b]| map.map(|row| row[0] * a + row[1] * b));
-        let before = self.values(points.iter().copied());
-        let after = self.values(landed);
-        Flux { points, weights, before, after }
-    }
-}
-
-/// A rule for a flux, with each function at its points before and after they land.
-pub struct Flux {
-    points: Vec<[f64; 2]>,
-    weights: Vec<f64>,
-    before: Mat<f64>,
-    after: Mat<f64>,
-}
-
-impl Flux {
-    fn tested(&self, tests: &Mat<f64>, factor: impl Fn([f64; 2]) -> f64) -> Mat<f64> {
-        let weights: Vec<_> =
-            self.points.iter().zip(&self.weights).map(|(&at, w)| w * factor(at)).collect();
-        tests.transpose() * (faer::ColRef::from_slice(&weights).as_diagonal() * &self.before)
-    }
-
-    /// The matrix of what lands, with each (a, b) weighted by `factor`.
-    pub fn landing(&self, factor: impl Fn([f64; 2]) -> f64) -> Mat<f64> {
-        self.tested(&self.after, factor)
-    }
-
-    /// That of what lands, less what leaves.
-    pub fn change(&self) -> Mat<f64> {
-        self.tested(&(&self.after - &self.before), |_| 1.0)
+        (points, weights)
     }
 }

@@ -9,7 +9,7 @@ use crate::model::tooth::Face;
 /// The pawl rubs on a face with about this share of γ2 c².
 const RUBBING: f64 = 0.5;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub struct Weight {
     pub ratchet: Ratchet,
     /// T. Polynomials cannot follow tails that are much hotter, so it is the hottest that the vanes get.

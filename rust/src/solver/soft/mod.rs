@@ -83,9 +83,9 @@ impl SoftProblem {
 
 impl Problem for SoftProblem {
     fn directions(&self) -> Vec<Direction> {
-        let check = Direction { name: "check", first: 0, last: Some(0) };
+        let check = Direction::new("check", 0, Some(0));
         match self.refinement {
-            Refinement::Halving => vec![Direction { name: "halvings", first: 1, last: None }],
+            Refinement::Halving => vec![Direction::new("halvings", 1, None)],
             Refinement::Plain => series::directions(&self.like, FAINTEST),
             Refinement::Checked => {
                 [series::directions(&self.like, CHECKED_MISFIT), vec![check]].concat()

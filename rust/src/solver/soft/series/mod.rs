@@ -83,10 +83,10 @@ pub fn directions(ratchet: &SoftRatchet, misfit: f64) -> Vec<Direction> {
     let harmonics = survey.harmonics(misfit).unwrap_or(usize::MAX);
     let ridges = most(|own| own.width) / survey.thinnest_ridge;
     let degree = if pawl.is_some() { 0.5 * ridges * ridges } else { 0.0 };
-    let place = |name, first| Direction { name, first, last: None };
+    let place = |name, first| Direction::new(name, first, None);
     let velocity = |name, first: Option<usize>| match first {
         Some(first) => place(name, first),
-        None => Direction { name, first: 0, last: Some(0) },
+        None => Direction::new(name, 0, Some(0)),
     };
     vec![
         // With too few offsets, more degrees in the velocity change nothing, and seem to have converged.
