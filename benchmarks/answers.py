@@ -1,5 +1,6 @@
 """The time to a true answer."""
 
+import contextlib
 import json
 import subprocess
 import sys
@@ -11,6 +12,7 @@ import numpy as np
 import released
 from hard import random_ratchets
 from machinery import BASELINE_STEPS, DEFAULT, baseline, engine, papers_step, steps_of
+from solver import SEEDS
 from timing import race, seconds, times
 
 import fsr_rs as fsr
@@ -79,7 +81,44 @@ def versus(label: str, ratchets, seeds: int, **settings) -> tuple[str, str]:
     ]
     theirs, ours = np.array([[row["seconds"] for row in pair] for pair in pairs]).T
     least, method = "over " * (not all(old["converged"] for old, _ in pairs)), pairs[0][1]["method"]
-    return label, f"{method}, {np.median(ours):.2g} s; {least}{times(theirs / ours)} against 0.4.0"
+    gain = f"{least}{times(theirs / ours)} against {released.VERSION}"
+    return label, f"{method}, {np.median(ours):.2g} s; {gain}"
+
+
+def sweeps() -> Rows:
+    """Of twelve loads, since one ratchet's path through the grids is partly luck."""
+
+    def timed(label: str, rounds: int, highest: float, fields: dict, **settings) -> tuple[str, str]:
+        loads = fsr.sweep(load=np.linspace(0.1, 1, 12) * highest, **fields)
+        label = f"Twelve loads, {label}, to {settings['precision']:.1%}"
+        # The first call of a process also loads its libraries.
+        for call in (released.call, measured):
+            call(DEFAULT.replace(load=0.01))
+        return versus(label, loads, rounds, **settings)
+
+    for mass, damping in ((1e-8, 1), (1e-3, 0.3), (0.01, 1), (0.02, 1), (0, 0.7), (0, 1)):
+        fields = {"pawl_mass": mass, "pawl_damping": damping}
+        for precision, rounds in ((0.02, 15), (ERROR, 1)):
+            yield timed(f"mp = {mass:g}, γ2 = {damping:g}", rounds, 2, fields, precision=precision)
+    yield timed(
+        "the ideal pawl's power",
+        15,
+        2,
+        {"pawl_mass": 0, "pawl_damping": 0},
+        precision=IDEAL_ERROR,
+        target="power",
+    )
+    for mass in (0.7, 1):
+        yield timed(f"mp = {mass:g}", 1, 1.2, {"pawl_mass": mass}, precision=0.008)
+
+
+def two_threads() -> Rows:
+    for mass in (0, 1e-3, 0.01):
+        ratchet = DEFAULT.replace(pawl_mass=mass)
+        one, two = race(
+            7, *(partial(measured, ratchet, precision=0.001, threads=n) for n in (1, 2))
+        )
+        yield f"Pawl mass {mass:g} to 0.1%, on two threads against one", times(one / two)
 
 
 def real_pawls() -> Rows:
@@ -103,25 +142,29 @@ def real_pawls() -> Rows:
     )
     yield versus("The default ratchet, to 2%", DEFAULT, 15)
     yield versus("Pawl mass 1e-8, to 0.2%", DEFAULT.replace(pawl_mass=1e-8), 3, precision=0.002)
-    one, two = race(5, *(partial(measured, DEFAULT, precision=ERROR, threads=n) for n in (1, 2)))
-    yield "The default ratchet to 0.4%, on two threads against one", times(one / two)
     colloid = fsr.Ratchet(load=1, vane_mass=2.6e-6, pawl_mass=2.6e-8, pawl_damping=0.2, stiffness=6)
     yield "A colloid", f"{np.median(race(3, partial(measured, colloid))):.2g} s"
 
 
 def hard_ratchets() -> Rows:
     """Those of the calibration, with every default but one thread and six seconds."""
-    limit = {"max_seconds": 6, "seed": 1}
-    pairs = [
-        (released.call(each, **ALONE | limit), measured(each, **limit))
-        for each in random_ratchets(300, seed=1)
-    ]
-    (theirs, ours), shares = (
-        np.array([[row[name] for row in pair] for pair in pairs]).mean(axis=0)
-        for name in ("seconds", "converged")
-    )
-    result = f"{shares[1]:.1%} converge, against {shares[0]:.1%}; {ours:.2g} s each"
-    yield "300 hard ratchets, to 2%", f"{result}; {theirs / ours:.2f}× against 0.4.0"
+    limit, rows = {"max_seconds": 6, "seed": 1}, []
+    for ratchet in random_ratchets(300, SEEDS["real"]):
+        old, new = released.call(ratchet, **ALONE | limit), measured(ratchet, **limit)
+        # A named method gets as long as would make it the better one.
+        best = np.inf
+        for method in ("solve", "direct")[:: -1 if new["method"] == "direct" else 1]:
+            with contextlib.suppress(ValueError):
+                row = measured(ratchet, method=method, **limit | {"max_seconds": min(best, 6)})
+                best = min(best, row["seconds"]) if row["converged"] else best
+        rows.append([old["seconds"], new["seconds"], best, old["converged"], new["converged"]])
+    theirs, ours, best, before, now = np.array(rows).T
+    gain = f"{theirs.sum() / ours.sum():.2f}× against {released.VERSION}"
+    result = f"{now.mean():.1%} converge, against {before.mean():.1%}; {ours.mean():.2g} s each"
+    yield "300 hard ratchets, to 2%", f"{result}; {gain}"
+    served = np.isfinite(best)
+    label = f'Time of "auto" against the better named method, on the {served.sum()} that one serves'
+    yield label, f"{ours[served].sum() / best[served].sum():.2f}×"
 
 
 def derivatives() -> Rows:

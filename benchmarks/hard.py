@@ -26,9 +26,11 @@ USUAL = {
 FAR_FIELDS = 3
 # No climb is over this many temperatures, since no trajectory could check it.
 HIGHEST = 20
+# Those of a steep ramp, in degrees from the vertical.
+STEEP_ANGLES = (5, 25)
 
 
-def random_ratchets(count: int, seed: int) -> list[fsr.Ratchet]:
+def random_ratchets(count: int, seed: int, steep: bool = False) -> list[fsr.Ratchet]:
     """Some have T1 < T2, a negative load, no flat, no pawl mass, a sloped back or two baths."""
     random, found = np.random.default_rng(seed), []
     while len(found) < count:
@@ -44,6 +46,8 @@ def random_ratchets(count: int, seed: int) -> list[fsr.Ratchet]:
         if random.random() < 0.15:
             drawn["hot_temperature"] /= 4
         ramp, flat, back = (drawn.pop(name) for name in ("ramp", "flat", "back"))
+        if steep:
+            ramp = math.tan(math.radians(random.uniform(*STEEP_ANGLES)))
         fields = {name: float(f"{value:.3g}") for name, value in drawn.items()}
         angles = [round(math.degrees(math.atan(each)), 2) for each in (ramp, back)]
         faces = sum(math.tan(math.radians(each)) for each in angles)

@@ -67,7 +67,7 @@ def kernel() -> Rows:
             partial(fsr.simulate, ratchet, **run),
             partial(released.call, ratchet, "simulate", **run),
         )
-        yield f"`simulate` with pawl mass {mass:g}, against 0.4.0", times(old / new)
+        yield f"`simulate` with pawl mass {mass:g}, against {released.VERSION}", times(old / new)
     run |= {"duration": 4e3, "trajectories": 256}
     log, plain = race(9, *(partial(each, DEFAULT, **run) for each in (fsr.hop_log, fsr.simulate)))
     yield "Time of `hop_log` with 256 trajectories, against `simulate`", times(log / plain)

@@ -1,4 +1,4 @@
-"""Release 0.4.0, built from this repository's history, as a baseline in a process of its own."""
+"""The last release, built from this repository's history, as a baseline in a process of its own."""
 
 import atexit
 import functools
@@ -10,19 +10,20 @@ import sys
 import tarfile
 from pathlib import Path
 
-COMMIT = "0cf94f8"
+COMMIT, VERSION = "7e7ced9", "0.5.0"
 ROOT = Path(__file__).parent.parent
 FOLDER = ROOT / "target" / "released" / COMMIT
 SERVER = """
 import json, sys, time, warnings, fsr_rs as fsr
-assert fsr.__version__ == "0.4.0"
+assert fsr.__version__ == sys.argv[1]
 warnings.simplefilter("ignore")
 for line in sys.stdin:
     function, fields, settings = json.loads(line)
     ratchets, started = [fsr.Ratchet(**each) for each in fields], time.perf_counter()
     table = getattr(fsr, function)(ratchets, progress=False, **settings)
     took = time.perf_counter() - started
-    print(json.dumps(table.row(0, named=True) | {"seconds": took}), flush=True)
+    done = {"converged": table["converged"].all()} if "converged" in table else {}
+    print(json.dumps(table.row(0, named=True) | done | {"seconds": took}), flush=True)
 """
 
 
@@ -36,13 +37,13 @@ def _server() -> subprocess.Popen:
         subprocess.run([*install, "--reinstall", "--target", FOLDER / "python", FOLDER], check=True)
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     environment = os.environ | {"PYTHONPATH": str(FOLDER / "python")}
-    server = subprocess.Popen([sys.executable, "-c", SERVER], env=environment, **pipes)
+    server = subprocess.Popen([sys.executable, "-c", SERVER, VERSION], env=environment, **pipes)
     atexit.register(server.communicate)
     return server
 
 
 def call(ratchets, function: str = "measure", **settings) -> dict:
-    """The first row of that function's table, with the call's `seconds`."""
+    """The first row of its table, the call's `seconds`, and whether all converged."""
     server, listed = _server(), ratchets if isinstance(ratchets, list) else [ratchets]
     fields = [vars(each) for each in listed]
     print(json.dumps([function, fields, settings]), file=server.stdin, flush=True)

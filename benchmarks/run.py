@@ -1,7 +1,7 @@
 """Speed and memory, as ratios to baselines in the same run. Prints the tables of docs/speed.md
 and of README.md in this folder.
 
-About 40 minutes on two idle cores; name sections as arguments to run only those.
+About an hour on two idle cores; name sections as arguments to run only those.
 """
 
 import os
@@ -17,6 +17,7 @@ from fsr_rs import _core
 
 SECTIONS = (
     *(answers.against_loops, answers.real_pawls, answers.trajectories, answers.rare_hops),
+    *(answers.sweeps, answers.two_threads),
     *(answers.hard_ratchets, answers.derivatives, soft.soft_solver, soft.soft_trajectories),
     *(answers.auto, answers.fast_pawls, answers.maps, answers.large_deviations),
     *(

@@ -11,6 +11,7 @@ import sys
 import tempfile
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import polars as pl
@@ -20,13 +21,14 @@ from hard import random_ratchets
 import fsr_rs as fsr
 
 # The rule and the grids were chosen on the seeds below these.
-SEEDS = {"real": 1, "fast": 1}
+SEEDS = {"real": 3, "steep": 3, "fast": 3}
 PRECISIONS, FINER = (0.1, 0.02, 0.005), 0.001
 ERRORS, MOST_WRONG = 4, 0.01
 RUN = {"threads": 1, "progress": False}
 # The ratchets, their number, the integrator and the solver's target.
 KINDS = {
     "real": (random_ratchets, 300, "exact", "efficiency"),
+    "steep": (partial(random_ratchets, steep=True), 100, "exact", "efficiency"),
     "fast": (random_ratchets, 150, "averaged", "efficiency"),
 }
 SOLVE_SECONDS, TRIAL_SECONDS, SAMPLED_SECONDS = 3.0, 0.6, 6.0
