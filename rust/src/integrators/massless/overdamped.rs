@@ -75,7 +75,7 @@ impl OverdampedPawl {
 
 impl Pawl for OverdampedPawl {
     const TRAITS: Traits =
-        Traits { pawl_velocity: false, costs: [1e-8, 3e-9], ..Traits::KICKS_AND_FLIGHTS };
+        Traits { pawl_velocity: false, costs: [2e-8, 9e-9], ..Traits::KICKS_AND_FLIGHTS };
 
     fn steps(ratchet: &Ratchet, scale: f64, rare_hops: bool) -> Steps {
         let spring =
