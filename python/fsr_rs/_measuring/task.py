@@ -136,7 +136,7 @@ class Task:
     def converged(self, found: Estimate) -> Estimate:
         """The verdict on an estimate whose targets have reached the precision."""
         doubts = [
-            f"{name} {self._flaw(name)}"
+            f"not converged: {name} {self._flaw(name)}"
             + "".join(f", so {other} set the precision" for other in others)
             for name, others in self._stand_ins.items()
             if not DECLARED[name].stand_in
