@@ -76,6 +76,19 @@ HIGH_AND_STEEP = Ratchet(
     spacing=5.6565,
     angle_deg=15.78,
 )
+# A collision hardly turns its pawl, and the lowest degrees in u agree on a rate that is 2% off.
+HEAVY_AND_STEEP = Ratchet(
+    load=-11.2,
+    hot_temperature=1.69,
+    vane_mass=1.39,
+    pawl_mass=2.9,
+    vane_damping=7.23,
+    pawl_damping=0.266,
+    stiffness=2.22,
+    height=1.25,
+    spacing=0.793,
+    angle_deg=10.1,
+)
 # Each with a column's value and error, from long trajectories or far finer grids.
 HARD = {
     "damped vanes": (
@@ -90,6 +103,7 @@ HARD = {
     "past stall": (fsr.measure, LOADED, "forward_rate", 0.00520, 2e-5),
     "steep ramp": (fsr.measure, STEEP, "hop_rate", 0.004488, 9e-6),
     "high and steep": (fsr.measure, HIGH_AND_STEEP, "forward_rate", 2.083e-5, 1e-7),
+    "heavy and steep": (fsr.measure, HEAVY_AND_STEEP, "forward_rate", 0.4634, 3e-4),
     "sawtooth": (fsr.fluctuations, SAWTOOTH, "displacement_heat_covariance", 0.7803, 2e-4),
 }
 
@@ -179,6 +193,23 @@ def test_grids_far_from_the_density_do_not_converge_by_chance(values, target, na
     row = measured(ratchet, precision=0.3, target=target)
     assert row["converged"]
     assert_near(row, name, dict(zip((name, f"{name}_se"), truth, strict=True)), sharp=0.35)
+
+
+def test_vanes_that_outrun_the_velocities_are_right_or_not_converged(work_clock):
+    ratchet = Ratchet(load=-13.3, hot_temperature=1.5, vane_mass=1.6, pawl_mass=1.62)
+    ratchet = ratchet.replace(
+        vane_damping=2.74,
+        pawl_damping=0.996,
+        stiffness=2.18,
+        height=1.25,
+        spacing=0.495,
+        angle_deg=4.5,
+    )
+    with warnings.catch_warnings(action="ignore"):
+        row = measured(ratchet, method="solve", precision=0.1, target="hop_rate", max_seconds=0.5)
+    # From a separate loop. Coarse grids agree on ten times as much.
+    found = row["converged"] and row["backward_rate"]
+    assert not found or abs(found - 0.0138) < ERRORS * row["backward_rate_se"]
 
 
 def test_a_grid_that_misses_the_flow_of_energy_gives_no_numbers():

@@ -14,7 +14,7 @@ from .refinement import Stencil
 # The hot bath's own integral checks work plus cold heat, which it must match to this many errors.
 CHECK_ERRORS = 10.0
 # Grids whose flows of energy differ by over this share can agree on any one number by chance.
-ROUGHEST = 0.1
+ROUGHEST = 0.05
 # What rounding leaves of a heat, as a share of the flows that cancel in it.
 CANCELLATION = 1e-11
 

@@ -61,10 +61,11 @@ impl Resolution {
         // Where the vanes fly across the ramp, the density has a thin layer in v at the summit. Places
         // that resolve more of it than the velocities can only converge to the wrong value.
         let flies = free_path(weight, &tooth.ramp) > tooth.ramp.end - tooth.ramp.start;
+        // A steep back is a mere wall. Hops climb the ramp, so there even the least mixing counts.
         let mixing = |face: Face| {
             let ratio =
                 weight.ratchet.pawl_mass * face.slope * face.slope / weight.ratchet.vane_mass;
-            ratio.min(1.0 / ratio)
+            if face.slope > 0.0 { ratio } else { ratio.min(1.0 / ratio) }
         };
         let mixed = !weight.overdamped && tooth.faces().any(|face| mixing(face) > MIXING);
         let (vanes, places) = (0, 2);
