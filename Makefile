@@ -18,6 +18,8 @@ run: build
 explore: build .venv/has-explore
 	$(BIN)/fsr explore
 
+# Each worker has one core, on which OpenBLAS's idle threads would spin.
+test: export OPENBLAS_NUM_THREADS := 1
 test: build .venv/has-test
 	cargo test --release --lib
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile $(if $(LONG),,-m "not long")
