@@ -199,6 +199,12 @@ def test_checkpoints_of_release_0_5_go_on(tmp_path, monkeypatch):
     row = measured(ratchet, checkpoint=tmp_path, target="power", seed=11)
     assert (row["converged"], row["method"]) == (True, "solve")
     assert_near(row, "power", expected, sharp=0.03)
+    # The stored grids have other edges than today's, so only the estimates may differ.
+    for name, value in expected.items():
+        if error := expected.get(f"{name}_se"):
+            assert row[name] == pytest.approx(value, abs=error), name
+        elif not (name.endswith("_se") and value):
+            assert row[name] == pytest.approx(value), name
 
 
 def test_a_ratchet_that_0_5_gave_to_both_methods_goes_back_to_the_solver(tmp_path):

@@ -255,6 +255,7 @@ def test_a_tilt_finds_running_vanes_whatever_the_other_tilts():
         among = fsr.large_deviations(ratchet, "hops", tilts).filter(tilt=-0.5).row(0, named=True)
         assert_near(among, "cumulant_function", truth, sharp=0.01)
         assert_near(among, "value", alone, sharp=0.01)
+        assert among["value"] == pytest.approx(alone["value"], abs=2 * alone["value_se"])
 
 
 def test_an_infinite_efficiency_is_as_rare_as_no_heat():
