@@ -1,7 +1,8 @@
 """What the measuring, the tables and the charts need of a ratchet, whichever kind it is."""
 
 import abc
-from typing import Any, NamedTuple, Self
+from collections.abc import Mapping
+from typing import Any, ClassVar, NamedTuple, Self
 
 from .._tables.columns import Array
 
@@ -30,6 +31,13 @@ class Model(abc.ABC):
     pawl_damping: float
     spacing: float
     vane_cold_damping: float
+    derived_fields: ClassVar[Mapping[str, str]] = {}
+    """What `replace` can set in the place of a field, and that field."""
+
+    @staticmethod
+    @abc.abstractmethod
+    def check_field(name: str, value: object) -> float:
+        """One value of a field or a derived field. Refuses one that no other fields could suit."""
 
     @abc.abstractmethod
     def replace(self, **fields: Any) -> Self: ...

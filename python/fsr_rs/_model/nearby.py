@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base import checks, formula
-from .._tables.columns import DERIVED
 from .._tables.fields import SOFT_FIELDS
 from .model import Model
 from .ratchet import Ratchet
@@ -33,7 +32,7 @@ class Neighbour(NamedTuple):
 def variables(ratchet: Model) -> list[str]:
     """The fields that are numbers, and what can be set in the place of one."""
     own = [name for name, value in vars(ratchet).items() if not isinstance(value, str)]
-    return [*own, *DERIVED] if isinstance(ratchet, Ratchet) else own
+    return [*own, *ratchet.derived_fields]
 
 
 def check_variable(ratchet: Model, name: object) -> str:

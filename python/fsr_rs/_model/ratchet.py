@@ -76,6 +76,9 @@ class Ratchet(Model):
     vane_cold_damping: float = 0.0
     back_angle_deg: float = 0.0
 
+    derived_fields = DERIVED
+    check_field = staticmethod(check_field)
+
     def __new__(cls, *_: object, **fields: object) -> Self:
         check_field_names(fields)
         return super().__new__(cls)

@@ -16,7 +16,14 @@ from .model import Model, PerHop, Span, Traits, carnot_efficiency, describe
 
 # The picture of a density reaches this many temperatures above the valley's floor.
 PICTURED = 4.5
-_CHECKS = {"load": checks.real, "pawl_shift": checks.real, "spacing": checks.positive}
+_CHECKS = {
+    "spacing": checks.positive,
+    **{
+        n: checks.not_negative
+        for n in SOFT_FIELDS
+        if n.endswith(("temperature", "mass", "damping"))
+    },
+}
 
 
 def _resolved(text: str, parameters: dict[str, Any]) -> str:
@@ -74,7 +81,7 @@ class SoftRatchet(Model):
             raise TypeError(f"potential must be a formula as text, not {potential!r}")
         fields: dict[str, Any] = {"potential": _resolved(bare_potential(potential), parameters)}
         for name in SOFT_FIELDS[1:]:
-            fields[name] = _CHECKS.get(name, checks.not_negative)(name, given[name])
+            fields[name] = self.check_field(name, given[name])
         for body in ("vane", "pawl"):
             if not (fields[f"{body}_mass"] or fields[f"{body}_damping"]):
                 raise ValueError(f"{body}_mass and {body}_damping are both zero; give it one")
@@ -90,9 +97,13 @@ class SoftRatchet(Model):
                 raise ValueError(
                     f"{name!r} is a column or has another meaning; rename that parameter"
                 )
-            fields[name] = checks.real(name, parameters[name])
+            fields[name] = self.check_field(name, parameters[name])
         vars(self).update(fields)
         _surveyed(self)
+
+    @staticmethod
+    def check_field(name: str, value: object) -> float:
+        return _CHECKS.get(name, checks.real)(name, value)
 
     def __setattr__(self, name: str, *_: object) -> NoReturn:
         raise dataclasses.FrozenInstanceError(f"cannot assign to field {name!r}; use replace")
