@@ -6,6 +6,7 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import psutil
 import pytest
 from support import IDEAL, LOOPBACK, assert_near, measured, python
 
@@ -71,15 +72,31 @@ def test_a_solve_on_a_worker_stops_when_its_time_is_up():
     assert early["forward_hops"] > 0
 
 
-def test_the_room_is_what_the_tightest_control_group_leaves(tmp_path, monkeypatch):
+def test_the_room_is_what_the_tightest_limit_now_leaves(tmp_path, monkeypatch):
     monkeypatch.setattr(memory, "OWN_GROUPS", listed := tmp_path / "cgroup")
     listed.write_text("0::/job/step\n")
     for group, limit in (("job", "900"), ("job/step", "max")):
         (tmp_path / group).mkdir()
         (tmp_path / group / "memory.max").write_text(limit)
-        (tmp_path / group / "memory.stat").write_text("anon 400\nfile 300\n")
-    monkeypatch.setitem(memory.CONTROL_GROUPS, "", (str(tmp_path), "memory.max", "anon"))
-    assert memory.room.__wrapped__() == memory.ROOM_SHARE * 500
+        (tmp_path / group / "memory.high").write_text("max\n")
+        (tmp_path / group / "memory.stat").write_text("anon 400\nfile 300\nshmem 100\n")
+    mock = memory.CONTROL_GROUPS[""]._replace(root=str(tmp_path))
+    monkeypatch.setitem(memory.CONTROL_GROUPS, "", mock)
+    assert memory.room() == memory.ROOM_SHARE * 400
+    (tmp_path / "job/step/memory.high").write_text("700\n")
+    # What the first solves took is there for the next.
+    (tmp_path / "job/step/memory.stat").write_text("anon 600\n")
+    assert memory.room() == memory.ROOM_SHARE * 200
+
+
+def test_the_limit_of_a_worker_in_this_process_ends_with_it():
+    from distributed import Client, LocalCluster
+
+    before, limit = memory.room(), psutil.Process().memory_info().rss * 2
+    inside = {"n_workers": 1, "processes": False, "protocol": "tcp", "memory_limit": limit}
+    with LocalCluster(**inside, **LOOPBACK) as cluster, Client(cluster) as client:
+        assert client.submit(memory.room).result() < memory.ROOM_SHARE * limit
+    assert memory.room() == before
 
 
 @linux

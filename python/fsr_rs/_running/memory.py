@@ -8,6 +8,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
+from typing import NamedTuple
 
 from .. import _core
 
@@ -16,37 +17,61 @@ MOST_BYTES = 2**31
 # worker well before its limit.
 ROOM_SHARE = 0.6
 OWN_GROUPS = Path("/proc/self/cgroup")
-# The folder, the limit's file and the name of the memory in use, for both versions of cgroups.
+
+
+class Controller(NamedTuple):
+    root: str
+    limits: tuple[str, ...]
+    """Files. Past `memory.high` a process is not killed, but all but stopped."""
+    held: tuple[str, ...]
+    """The entries of `memory.stat` that the kernel cannot take back."""
+
+
+# Versions 2 and 1 of cgroups.
 CONTROL_GROUPS = {
-    "": ("/sys/fs/cgroup", "memory.max", "anon"),
-    "memory": ("/sys/fs/cgroup/memory", "memory.limit_in_bytes", "total_rss"),
+    "": Controller("/sys/fs/cgroup", ("memory.max", "memory.high"), ("anon", "shmem")),
+    "memory": Controller(
+        "/sys/fs/cgroup/memory", ("memory.limit_in_bytes",), ("total_rss", "total_shmem")
+    ),
 }
+# The memory in use is read once, before the first solve under a limit. The allocator keeps a
+# solve's memory for later ones, so a fresh reading would count that twice.
+_used_by_worker: dict[str, int] = {}
+
+
+@functools.cache
+def _used_under_limits(own_groups: str) -> dict[Path, int]:
+    """By the file of each limit, of these groups and of those that hold them."""
+    found: dict[Path, int] = {}
+    for _, controller, path in (line.split(":", 2) for line in own_groups.splitlines()):
+        if controller not in CONTROL_GROUPS:
+            continue
+        root, limits, held = CONTROL_GROUPS[controller]
+        for group in (PurePosixPath(path), *PurePosixPath(path).parents):
+            folder = Path(root + str(group))
+            with contextlib.suppress(OSError, ValueError):
+                entries = map(str.split, (folder / "memory.stat").read_text().splitlines())
+                used = sum(int(size) for name, size in entries if name in held)
+                found |= {folder / name: used for name in limits}
+    return found
 
 
 def _left_in_control_groups() -> Iterator[float]:
     with contextlib.suppress(OSError):
-        for line in OWN_GROUPS.read_text().splitlines():
-            _, controller, path = line.split(":", 2)
-            if controller not in CONTROL_GROUPS:
-                continue
-            root, limit, used = CONTROL_GROUPS[controller]
-            for group in (PurePosixPath(path), *PurePosixPath(path).parents):
-                with contextlib.suppress(OSError, ValueError, KeyError):
-                    folder = Path(root + str(group))
-                    words = (folder / "memory.stat").read_text().split()
-                    yield int((folder / limit).read_text()) - int(words[words.index(used) + 1])
+        for limit, used in _used_under_limits(OWN_GROUPS.read_text()).items():
+            with contextlib.suppress(OSError, ValueError):
+                yield int(limit.read_bytes()) - used
 
 
 def _left_in_dask_worker() -> Iterator[float]:
     with contextlib.suppress(KeyError, ValueError, AttributeError):
         worker = sys.modules["distributed"].get_worker()
         if limit := worker.memory_manager.memory_limit:
-            yield limit - worker.monitor.get_process_memory()
+            yield limit - _used_by_worker.setdefault(worker.id, worker.monitor.get_process_memory())
 
 
-@functools.cache
 def room() -> float:
-    """Taken before the first solve, since the allocator keeps memory that later ones reuse."""
+    """Under the limits that are now in force on this thread."""
     return ROOM_SHARE * min((math.inf, *_left_in_control_groups(), *_left_in_dask_worker()))
 
 
@@ -58,10 +83,10 @@ class Budget:
     @contextlib.contextmanager
     def reserved(self, size: float, stop: _core.Stop) -> Iterator[None]:
         """Waits until this many bytes are free."""
+        if size > (most := room()):
+            raise _core.UnsolvedError("OutOfMemory")
         with self.freed:
-            if size > room():
-                raise _core.UnsolvedError("OutOfMemory")
-            while self.taken and sum(self.taken) + size > min(MOST_BYTES, room()):
+            while self.taken and sum(self.taken) + size > min(MOST_BYTES, most):
                 self.freed.wait(0.05)
                 stop.check()
             self.taken.append(size)
