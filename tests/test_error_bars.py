@@ -86,15 +86,13 @@ def test_one_trajectory_gives_no_estimate():
 
 @pytest.mark.usefixtures("work_clock")
 @pytest.mark.parametrize(
-    ("fields", "target", "reason"),
-    [({}, "efficiency", "exactly zero"), ({"hot_temperature": 1}, "hop_rate", "exactly zero")],
+    ("fields", "target"), [({}, "efficiency"), ({"hot_temperature": 1}, "hop_rate")]
 )
-def test_measure_ends_where_its_target_is_zero(fields, target, reason):
-    with pytest.warns(fsr.StatisticsWarning, match=reason):
-        table = fsr.measure(
-            BRISK.replace(load=0, **fields), precision=0.1, target=target, max_seconds=2, seed=1
-        )
-    assert not table["converged"][0]
+@pytest.mark.parametrize("method", ["auto", "direct"])
+def test_measure_ends_where_its_target_is_zero(fields, target, method):
+    run = {"precision": 0.1, "target": target, "method": method, "max_seconds": 2, "seed": 1}
+    table = fsr.measure(BRISK.replace(load=0, **fields), **run)
+    assert table.select(target, f"{target}_se", "converged").row(0) == (0, 0, True)
     assert table["forward_rate"][0] > 0
 
 

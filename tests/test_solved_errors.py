@@ -281,18 +281,25 @@ def no_trajectories(monkeypatch):
 
 @pytest.mark.usefixtures("no_trajectories")
 @pytest.mark.parametrize(
-    ("ratchet", "target", "why"),
+    ("ratchet", "target", "value"),
     [
-        (Ratchet(load=0, hot_temperature=1), "efficiency", "has no meaning here"),
-        (Ratchet(load=0, hot_temperature=1), "hop_rate", "is exactly zero"),
-        (Ratchet(back_angle_deg=30, stiffness=3), "hop_heat_rate", "has no meaning here"),
-        (IDEAL.replace(back_angle_deg=30), "cold_heat_rate", "is exactly zero"),
-        (Ratchet(load=0, back_angle_deg=45), "hop_rate", "is exactly zero"),
+        (Ratchet(load=0, hot_temperature=1), "efficiency", None),
+        (Ratchet(load=0, hot_temperature=1), "hop_rate", 0),
+        (IDEAL.replace(back_angle_deg=30), "cold_heat_rate", 0),
+        (Ratchet(load=0, back_angle_deg=45), "hop_rate", 0),
     ],
 )
-def test_a_target_that_is_zero_or_null_ends_at_once(ratchet, target, why):
-    with pytest.warns(fsr.StatisticsWarning, match=f"{target} {why}"):
-        row = measured(ratchet, target=target)
+def test_a_target_that_symmetry_fixes_converges_at_once(ratchet, target, value):
+    row = measured(ratchet, target=target)
+    assert (row["method"], row["converged"]) == ("solve", True)
+    assert row[target] == row[f"{target}_se"] == value
+    assert row["forward_rate"] > 0
+
+
+@pytest.mark.usefixtures("no_trajectories")
+def test_a_target_without_meaning_ends_at_once():
+    with pytest.warns(fsr.StatisticsWarning, match="hop_heat_rate has no meaning here"):
+        row = measured(Ratchet(back_angle_deg=30, stiffness=3), target="hop_heat_rate")
     assert (row["method"], row["converged"]) == ("solve", False)
     assert row["forward_rate"] > 0
 

@@ -76,21 +76,18 @@ class Task:
         """That of its own model."""
         return Equation(self.state.ratchet, averaged=self.integrator.averages)
 
-    def _flaw(self, name: str) -> str | None:
-        """Why a column can never meet the precision."""
+    def _has_no_scale(self, name: str) -> bool:
+        """Whether a column has no meaning, or is zero and has no tolerance."""
         column, ratchet = DECLARED[name], self.state.ratchet
-        if not column.exists(ratchet):
-            return "has no meaning here"
-        if column.is_zero(ratchet) and not self.settings.tolerance_of(name):
-            return "is exactly zero"
-        return None
+        zero = column.is_zero(ratchet) and not self.settings.tolerance_of(name)
+        return zero or not column.exists(ratchet)
 
     @functools.cached_property
     def _stand_ins(self) -> dict[str, list[str]]:
         return {
-            name: [each for each in others if each and not self._flaw(each)][:1]
+            name: [each for each in others if each and not self._has_no_scale(each)][:1]
             for name in self.settings.targets
-            if self._flaw(name)
+            if self._has_no_scale(name)
             for others in [(DECLARED[name].stand_in, *STAND_INS)]
         }
 
@@ -135,12 +132,15 @@ class Task:
 
     def converged(self, found: Estimate) -> Estimate:
         """The verdict on an estimate whose targets have reached the precision."""
-        doubts = [
-            f"not converged: {name} {self._flaw(name)}"
-            + "".join(f", so {other} set the precision" for other in others)
-            for name, others in self._stand_ins.items()
-            if not DECLARED[name].stand_in
-        ]
+        doubts = []
+        for name, others in self._stand_ins.items():
+            if DECLARED[name].is_zero(found.ratchet):
+                # Symmetry gives it exactly, so it meets any precision.
+                if name in found.values:
+                    found.values[name] *= 0.0
+            elif not DECLARED[name].stand_in:
+                instead = "".join(f", so {other} set the precision" for other in others)
+                doubts.append(f"not converged: {name} has no meaning here{instead}")
         if flaw := found.ratchet.traits.flaw:
             doubts.append(f"not converged: {flaw}")
         if found.breaks_second_law:
