@@ -1,5 +1,6 @@
 import warnings
 
+import pandas as pd
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
@@ -37,6 +38,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
         ("a.parquet", "PAR1"),
         ("a.csv", ""),
         ("a.csv", "load\n1\n"),
+        ("a.csv", "load,version\r1,0.6.0\r"),
         ("a.csv", "load,version\nx,1\n"),
     ],
 )
@@ -62,6 +64,20 @@ def test_text_that_a_spreadsheet_would_run_stays_text_and_comes_back(tmp_path, v
     fsr.save(table, path := tmp_path / "labels.csv")
     assert not any(line.strip('"')[0] in "=+-@" for line in path.read_text().splitlines())
     assert fsr.load(path).equals(table)
+
+
+def test_a_csv_that_another_program_saved_again_gives_the_same_table(tmp_path):
+    own = {"-label": ["=a", "-b, c"], "id": ["007", "8"], "good": [True, False], "round": [None, 2]}
+    fsr.save(pl.DataFrame(own | {"seed": [None, 5]}), path := tmp_path / "labels.csv")
+    table = fsr.load(path)
+    frame = pd.read_csv(path, dtype={"id": str})
+    path.write_text(frame.to_csv(index=False, lineterminator="\n") + ",,,,,\n\n")
+    assert_frame_equal(fsr.load(path), table)
+
+
+def test_the_apostrophes_of_release_0_4_are_its_own(tmp_path):
+    (path := tmp_path / "old.csv").write_text('label,version\n"\'=a","0.4.0"\n')
+    assert fsr.load(path)["label"][0] == "'=a"
 
 
 @pytest.mark.parametrize("duration", [1e-6, 30])

@@ -66,7 +66,7 @@ def _write_csv(frame: pl.DataFrame, path: Path) -> None:
     text = text.str.replace(f"^{FORMULA}", "'${1}").str.replace_all('"', '""')
     quoted = frame.with_columns(('"' + text + '"').name.keep())
     names = [re.sub(f"^{FORMULA}", r"'\1", name) for name in frame.columns]
-    # The quotes round this name tell such a file from one of 0.4, whose apostrophes are its own.
+    # The quotes round this name tell old rows in a new file from a file of 0.4, with no escapes.
     names = [
         '"{}"'.format(name.replace('"', '""')) if re.search(r'^version$|[",\r\n]', name) else name
         for name in names
@@ -87,8 +87,9 @@ def load(path: files.PathLike) -> pl.DataFrame:
             table = table.with_columns(frames.whole_seeds(table["seed"]))
             if table.columns[0] in FIRST_IN_LOGS:
                 table = portable(table)
-    except (pl.exceptions.PolarsError, ValueError) as error:
+    except (pl.exceptions.PolarsError, ValueError, csv.Error) as error:
         cause = str(error).splitlines()[0]
+        cause += "; it needs one row of names, and commas between cells" * (suffix == ".csv")
         raise ValueError(f"{path} is damaged, or was not written by fsr_rs: {cause}") from None
     if "version" not in table.columns:
         raise ValueError(
@@ -98,11 +99,15 @@ def load(path: files.PathLike) -> pl.DataFrame:
     return _migrated(table)
 
 
+def _is_old(table: pl.DataFrame) -> bool:
+    """Whether all its rows are from 0.4 or before."""
+    versions = table.get_column("version", default=pl.Series()).to_list()
+    return all(str(each).startswith(("0.1.", "0.2.", "0.3.", "0.4.")) for each in versions)
+
+
 def _migrated(table: pl.DataFrame) -> pl.DataFrame:
-    """A table of 0.4 or before gains the added columns, ahead of its labels, to join new ones."""
-    versions = table["version"].to_list()
-    old = all(str(each).startswith(("0.1.", "0.2.", "0.3.", "0.4.")) for each in versions)
-    if not (old and table.height and set(FIELDS) - set(ADDED) <= set(table.columns)):
+    """An old table gains the added columns, ahead of its labels, to join new ones."""
+    if not (_is_old(table) and table.height and set(FIELDS) - set(ADDED) <= set(table.columns)):
         return table
     end = 1 + max(place for place, name in enumerate(table.columns) if name in TYPES)
     added = {"back_angle_deg": pl.lit(0.0)}
@@ -128,8 +133,9 @@ def _read_csv(data: bytes) -> pl.DataFrame:
     }
     cells = zip(range(max(firsts, default=0) + 1), CELL.finditer(data.decode()), strict=False)
     text = {firsts[index] for index, cell in cells if index in firsts and cell[1].startswith('"')}
-    table = table.with_columns(_typed(c) for c in table if c.name not in {*text, "seed"})
-    if b'"version"' not in data.partition(b"\n")[0]:
+    table = table.filter(pl.any_horizontal(pl.all().str.strip_chars() != ""))
+    table = table.with_columns(_typed(c) for c in table if c.name not in text)
+    if _is_old(table) and b'"version"' not in data.partition(b"\n")[0]:
         return table
     table = table.with_columns(pl.col(pl.String).str.replace(f"^'{FORMULA}", "${1}"))
     return table.rename(lambda name: re.sub(f"^'{FORMULA}", r"\1", name))
@@ -137,16 +143,23 @@ def _read_csv(data: bytes) -> pl.DataFrame:
 
 def _typed(column: pl.Series) -> pl.Series:
     """A column of text as the type that its name stands for, or else as what it looks like."""
-    kind, known = TYPES.get(column.name), column.drop_nulls()
+    kind, known = TYPES.get(column.name), column.drop_nulls().str.to_lowercase()
     if kind is pl.Boolean or (not kind and len(known) and known.is_in(list(TRUTHS)).all()):
         return column.str.to_lowercase().replace_strict(TRUTHS, return_dtype=pl.Boolean)
+    if kind in (pl.Int64, pl.UInt128):
+        # pandas writes the integers of a column that has a gap as 1.0.
+        column = column.str.strip_suffix(".0")
+        return column if column.name == "seed" else column.cast(kind)
     if kind or not len(known):
         return column.cast(kind or LOG_TYPES.get(column.name, pl.Float64))
+    # No number is written as 007.
+    if known.str.contains(r"^0\d+$").any():
+        return column
     for guess in (pl.Int64, pl.Float64):
         if (cast := column.cast(guess, strict=False)).null_count() == column.null_count():
             return cast
     if known.str.contains(r"^\d{4}-\d\d-\d\d$").all():
         return column.str.to_date()
-    if known.str.contains(r"^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{6}$").all():
+    if known.str.contains(r"^\d{4}-\d\d-\d\dt\d\d:\d\d:\d\d\.\d{6}$").all():
         return column.str.to_datetime(time_unit="us")
     return column
