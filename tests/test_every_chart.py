@@ -246,6 +246,18 @@ def test_a_figure_prints_at_its_width_with_each_panels_own_key(tmp_path, width_c
     assert {round(float(size[:-2]) / font_size) for size in sizes} == {1}
 
 
+def test_a_figure_has_its_width_as_a_png_and_an_svg_too(tmp_path):
+    figure = plot.figure(draw("frontier"), width_cm=8.6)
+    plot.save(figure, png := tmp_path / "figure.png")
+    pixels, per_metre = (
+        int.from_bytes(png.read_bytes().partition(chunk)[2][:4]) for chunk in (b"IHDR", b"pHYs")
+    )
+    assert per_metre * 0.0254 >= 300
+    assert 100 * pixels / per_metre == pytest.approx(8.6, abs=0.05)
+    plot.save(figure, svg := tmp_path / "figure.svg")
+    assert ElementTree.parse(svg).getroot().get("width") == f"{8.6 / 2.54 * 72:.0f}pt"
+
+
 @pytest.mark.long
 def test_every_chart_can_be_part_of_a_figure():
     charts = [draw(name) for name in CHARTS if name != "potential"]

@@ -5,7 +5,7 @@ import numpy as np
 import polars as pl
 import pytest
 import vl_convert
-from support import BRISK, IDEAL, SOFT
+from support import BRISK, CHANNEL, IDEAL, SOFT
 
 import fsr_rs as fsr
 
@@ -159,6 +159,64 @@ def test_rows_that_did_not_converge_are_marked_with_a_warning():
     table = solved(load=[0.2, 0.5, 0.8]).with_columns(converged=pl.col("load") != 0.5)
     with pytest.warns(fsr.StatisticsWarning, match="1 row did not converge"):
         assert "Not converged" in texts(fsr.plot.rates(table))
+
+
+def test_a_steady_state_and_a_winner_that_did_not_converge_are_marked_too():
+    state = fsr.steady_state(SOFT, points=8)
+    trials = fsr.optimize(SOFT, "power", {"load": (0, 2)}, trials=True)
+    for draw, table in ((fsr.plot.phase_space, state), (fsr.plot.search, trials)):
+        assert "Not converged" not in draw(table).to_json(validate=False)
+        with pytest.warns(fsr.StatisticsWarning, match="did not converge"):
+            assert "Not converged" in texts(draw(table.with_columns(converged=False)))
+
+
+@pytest.mark.parametrize("ratchet", [SOFT.replace(load=0), CHANNEL], ids=["hard", "soft"])
+def test_equilibrium_is_an_ordinary_point_of_a_sweep(ratchet):
+    table = fsr.measure(fsr.sweep(ratchet, hot_temperature=[0.5, 1, 2]))
+    assert "Not converged" not in texts(fsr.plot.rates(table, quantities="hop_rate"))
+
+
+BARRIER, FLAT, ANGLE = "Barrier U₀", "Length of the flat", "Ramp angle θ (degrees)"
+
+
+@pytest.mark.parametrize(
+    ("fields", "x", "titles"),
+    [
+        ({"barrier": [2, 3], "height": [0.5, 1]}, None, {BARRIER, "Tooth height h"}),
+        ({"barrier": [2, 3], "load": [0.1, 0.2], "height": 0.3}, None, {BARRIER, "Load F"}),
+        ({"barrier": [2, 3], "load": [0.1, 0.2]}, "barrier", {BARRIER, "Load F"}),
+        ({"stiffness": [4, 6], "load": [0.1, 0.2]}, None, {"Stiffness k", "Load F"}),
+        ({"angle_deg": [30, 60], "load": [0.1, 0.2], "flat": 0}, None, {ANGLE, "Load F"}),
+        ({"angle_deg": [30, 60], "flat": [0, 0.5]}, None, {ANGLE, FLAT}),
+    ],
+)
+def test_the_axes_and_keys_are_what_was_swept(fields, x, titles):
+    table = fsr.theory.rates(fsr.sweep(SOFT, **fields)).with_columns(value=pl.int_range(4))
+    curves = fsr.plot.rates(table, x=x, quantities="value")
+    for chart in (fsr.plot.heat_map(table.drop("hop_rate"), "value", x=x), curves):
+        assert {text for text in texts(chart) if text[0].isupper()} == titles
+
+
+@pytest.mark.parametrize(
+    ("values", "key"),
+    [
+        ([3**-0.5, 3**0.5, 2.125], ["0.577", "1.73", "2.125"]),
+        ([1 + 1e-4 / 3, 1 + 1e-3 / 3], ["1", "1.0003"]),
+    ],
+)
+def test_a_key_has_the_digits_that_tell_computed_values_apart(values, key):
+    table = fsr.theory.rates(fsr.sweep(SOFT, load=[0.1, 0.2], vane_mass=values))
+    chart = fsr.plot.rates(table, x="load", quantities="power", solved=table.tail(4))
+    assert sorted(text[8:] for text in texts(chart) if text.startswith("Solved, ")) == key
+
+
+def test_long_potentials_are_whole_in_a_key_and_fit_one_column():
+    formulas = [f"y^2*(2{'+sin(2*pi*x)/9' * 6})/{n}" for n in (2, 3)]
+    table = fsr.measure(fsr.sweep(potential=formulas, load=[1, 2]), target="hop_rate")
+    chart = fsr.plot.rates(table, x="load", quantities="hop_rate")
+    for drawn in (chart, fsr.plot.figure(chart, width_cm=8.6)):
+        lines = re.findall(r">([^<>]+)</tspan>", drawn_points(drawn)[0])
+        assert "".join(lines) == "".join(formulas)
 
 
 def test_a_fine_phase_space_is_drawn_with_few_cells():

@@ -2,7 +2,13 @@
 
 import polars as pl
 
+from .columns import FIELDS
+
+# Values that agree to this many digits differ only by rounding, as 0.1 + 0.2 and 0.3 do.
+DIGITS = 12
 BARRIER = pl.col("stiffness") * pl.col("height") ** 2 / 2
+_RAMP, _BACK = (pl.col(name).radians().tan() for name in ("angle_deg", "back_angle_deg"))
+FLAT = pl.col("spacing") - pl.col("height") * (_RAMP + _BACK)
 CARNOT = 1 - pl.col("cold_temperature") / pl.col("hot_temperature")
 _TEMPERATURES = ("hot_temperature", "cold_temperature")
 # Carnot's bound, whichever bath is the hotter.
@@ -10,6 +16,18 @@ BOUND = 1 - pl.min_horizontal(_TEMPERATURES) / pl.max_horizontal(_TEMPERATURES)
 MASS_RATIO = pl.col("pawl_mass") / pl.col("vane_mass")
 REDUCED_BARRIER = BARRIER / pl.col("cold_temperature")
 CLIMB = (BARRIER + pl.col("load") * pl.col("spacing")) / pl.col("hot_temperature")
+
+
+def with_barrier_and_flat(table: pl.DataFrame) -> pl.DataFrame:
+    """Adds those that it lacks, if it has the fields that they follow from."""
+    if not set(FIELDS) <= set(table.columns):
+        return table
+    # The flat is a difference, so its rounding is that of the spacing.
+    unit = 10 ** pl.max("spacing").log10().ceil()
+    found = {"barrier": BARRIER, "flat": (FLAT / unit).round(DIGITS).abs() * unit}
+    return table.with_columns(
+        **{n: value.round_sig_figs(DIGITS) for n, value in found.items() if n not in table.columns}
+    )
 
 
 def with_efficiencies(rates: pl.DataFrame) -> pl.DataFrame:

@@ -1,11 +1,12 @@
 """Measurements and tables as text."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 import polars as pl
 
-from .columns import REGIME_COLUMNS
+from .columns import DERIVED, REGIME_COLUMNS
+from .derived import DIGITS, with_barrier_and_flat
 from .fields import fields_of
 
 PRINTED = (
@@ -18,6 +19,8 @@ PRINTED = (
     "share_of_carnot",
     "entropy_rate",
 )
+# A number of up to this many digits was probably typed. A key gives any other at least the second.
+TYPED_DIGITS, LEAST_DIGITS = 6, 3
 
 
 def with_error(value: float | None, error: float | None) -> str:
@@ -44,16 +47,54 @@ def as_text(value: object) -> str:
     return f"{value:.10g}" if isinstance(value, float) else "-" if value is None else str(value)
 
 
-def varying_fields(table: pl.DataFrame) -> list[str]:
-    return [
-        name for name in fields_of(table) if name in table.columns and table[name].n_unique() > 1
-    ]
+def _rounded(value: float, digits: int) -> float:
+    return float(f"{value:.{digits}g}")
+
+
+def _is_typed(value: float) -> bool:
+    return _rounded(value, TYPED_DIGITS) == _rounded(value, DIGITS)
+
+
+def told_apart(values: Iterable[object]) -> dict[object, str]:
+    """Each value's text in a key. Computed numbers get the fewest digits that keep all distinct."""
+    texts = {value: as_text(value) for value in values}
+    numbers = {n: _rounded(n, DIGITS) for n in texts if isinstance(n, float)}
+    for digits in range(LEAST_DIGITS, DIGITS + 1):
+        short = {n: full if _is_typed(n) else _rounded(n, digits) for n, full in numbers.items()}
+        if len(set(short.values())) == len(set(numbers.values())):
+            break
+    return texts | {number: f"{shown:.{DIGITS}g}" for number, shown in short.items()}
+
+
+def _was_set(table: pl.DataFrame, derived: str, wanted: Collection[str]) -> bool:
+    """Whether the rows are better told by `barrier` or `flat` than by the field that it sets."""
+    field = DERIVED[derived]
+    if not {derived, field} <= set(table.columns) or not table[derived].dtype.is_numeric():
+        return False
+
+    def merit(name: str) -> tuple[bool, bool, int, bool]:
+        values = table[name].unique()
+        typed = all(map(_is_typed, values.drop_nulls()))
+        return name in wanted, f"{name}_se" in table.columns, -len(values), typed
+
+    others = [name for name in fields_of(table) if name in table.columns and name != field]
+    loses_none = table.n_unique([*others, derived]) >= table.n_unique([*others, field])
+    return loses_none and merit(derived) > merit(field)
+
+
+def varying_fields(table: pl.DataFrame, wanted: Collection[str] = ()) -> list[str]:
+    """A column `barrier` or `flat` takes the place of its field if it is `wanted`, was searched,
+    has fewer values, or has rounder ones."""
+    places = {field: name for name, field in DERIVED.items() if _was_set(table, name, wanted)}
+    names = (places.get(field, field) for field in fields_of(table))
+    return [name for name in names if name in table.columns and table[name].n_unique() > 1]
 
 
 def text_table(
     rates: pl.DataFrame, names: Sequence[str] = PRINTED, fields: Sequence[str] = ()
 ) -> str:
     """The columns `names` with their errors, after the fields that tell the rows apart."""
+    rates = with_barrier_and_flat(rates)
     fields = [n for n in fields or varying_fields(rates) or ["load"] if n not in names]
     columns = [[name, *map(as_text, rates[name])] for name in fields]
     cooling = "coefficient_of_performance"

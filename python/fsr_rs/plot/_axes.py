@@ -26,6 +26,8 @@ TITLES = {
     "spacing": "Tooth spacing x₀",
     "angle_deg": "Ramp angle θ (degrees)",
     "back_angle_deg": "Angle of the back (degrees)",
+    "barrier": "Barrier U₀",
+    "flat": "Length of the flat",
     "vane_cold_damping": "Cold damping of the vanes γ",
     "cooling_rate": "Heat drawn from the colder bath",
     "rate_function": "Rate function I",
@@ -149,8 +151,15 @@ def _ticks(low: float, high: float, log: bool, count: int) -> tuple[dict[float, 
 def wrapped(title: str | Sequence[str], pixels: float) -> str | list[str]:
     """On as many lines as it needs, since the end of a title holds its axis's scale."""
     text = title if isinstance(title, str) else " ".join(title)
-    lines = textwrap.wrap(text, max(int(pixels / LETTER_PIXELS), 12), break_long_words=False)
+    lines = textwrap.wrap(text, max(int(pixels / LETTER_PIXELS), 12))
     return lines if len(lines) > 1 else text
+
+
+def wrapping(letters: int) -> str:
+    """Vega's expression for a key's entry in lines. A formula may have no space to break at."""
+    some = f".{{1,{letters}}}"
+    line = f"({some}$|{some} |{some}[-+*/]|{some})"
+    return f"split(trim(replace(datum.label, regexp('{line}', 'g'), '$1\\n')), '\\n')"
 
 
 def bar_padding(title: str | list[str]) -> float:

@@ -9,8 +9,8 @@ import altair as alt
 import vl_convert
 
 from .._base import checks
-from ._axes import FONT, FONT_SIZE, LETTER_PIXELS, bar_padding, wrapped
-from ._style import HEADING, LEGEND, heading, letter
+from ._axes import FONT, FONT_SIZE, LETTER_PIXELS, bar_padding, wrapped, wrapping
+from ._style import HEADING, PRINTED, heading, letter
 
 Spec = dict[str, Any]
 
@@ -90,9 +90,7 @@ def _fit_channel(name: str, channel: Spec, frame: Spec, scale: float, beside: bo
         legend |= {"orient": "right" if beside else "bottom", "direction": "vertical"}
         length = frame["width"] * (0.6 if beside else 1)
         # A long entry is broken into lines, where it would widen its column.
-        letters = max(int(length / scale / LETTER_PIXELS) - 4, 14)
-        lines = f"replace(datum.label, regexp('(.{{1,{letters}}})( |$)', 'g'), '$1|')"
-        legend["labelExpr"] = f"split(replace({lines}, regexp('[|]$'), ''), '|')"
+        legend["labelExpr"] = wrapping(max(int(length / scale / LETTER_PIXELS) - 4, 14))
     if legend.get("title"):
         legend["title"] = wrapped(legend["title"], length / scale)
         if "gradientLength" in legend:
@@ -134,7 +132,7 @@ def figure(
     columns: int | None = None,
     font_size: float = 8,
 ) -> alt.ConcatChart:
-    """The panels of these charts, lettered, as one that saves to a PDF `width_cm` wide.
+    """The panels of these charts, lettered, as one that `save` writes `width_cm` wide.
 
     Each panel keeps its own colours and key. `columns` is the panels in a row, and `font_size` is
     that of the axes' titles in points. The charts' own sizes do not matter.
@@ -158,7 +156,7 @@ def figure(
         for kind, own in DEFAULTS.items()
     }
     config["axis"]["labelOverlap"] = True
-    config["legend"] |= {"labelLimit": LEGEND["labelLimit"] * scale}
+    config["legend"]["labelLimit"] = 0
     stacked = {"bottom": {"direction": "vertical", "margin": size / 3}}
     config["legend"]["layout"] = {"expr": str(stacked)}
     spec: Spec = {"columns": columns, "spacing": size, "align": "each", "padding": 1}
@@ -183,5 +181,5 @@ def figure(
         width += (spare - 0.5) / columns * (1 if attempt < FITS else 2)
     spec["padding"] = {"left": 1, "top": 1, "bottom": 1, "right": 1 + max(spare, 0)}
     joined: alt.ConcatChart = alt.ConcatChart.from_dict(spec, validate=False)
-    joined.datasets = datasets
+    joined.datasets, joined.usermeta = datasets, dict(PRINTED)
     return joined

@@ -93,15 +93,11 @@ def search(
     layout = Layout.of(locals(), PANEL)
     table = frames.require_fields(trials, ("objective", "round"), "optimize")
     series = ["Tried", "The best, measured again"]
-    # A trial needs only to be rough.
-    table = (
-        table.drop("converged", strict=False)
-        .reverse()
-        .with_columns(
-            series=pl.when(pl.col("round").is_null())
-            .then(pl.lit(series[1]))
-            .otherwise(pl.lit(series[0]))
-        )
+    tried = pl.col("round").is_not_null()
+    table = table.reverse().with_columns(
+        series=pl.when(tried).then(pl.lit(series[0])).otherwise(pl.lit(series[1])),
+        # A trial needs only to be rough.
+        converged=tried | pl.coalesce("^converged$", True),
     )
     best = table.select(pl.col("objective").max()).item() or 0.0
     panels = []

@@ -13,7 +13,8 @@ from .._model.ratchet import Ratchet
 from .._model.sweeps import one_ratchet, with_teeth
 from .._tables import frames
 from .._tables.columns import VARIABLES
-from .._tables.text import as_text
+from .._tables.derived import with_barrier_and_flat
+from .._tables.text import told_apart
 from ._axes import FONTS, Labels, Layout
 from ._panel import Panel, side_by_side
 from ._series import varying_inputs
@@ -42,7 +43,8 @@ def distributions(
     """Fig. 4a to d: measured densities over the equilibrium ones, in a column for each ratchet."""
     layout = Layout.of(locals(), PANEL)
     table = frames.require(table, ("variable", "low", "high", "density"), "distributions")
-    swept = varying_inputs(table)
+    swept = varying_inputs(table := with_barrier_and_flat(table))
+    texts = {name: told_apart(table[name].unique()) for name in swept}
     groups = table.partition_by(swept) if swept else [table]
     panels: list[Panel] = []
     usual = [name for name in ("offset", "y") if name in table["variable"]]
@@ -57,7 +59,8 @@ def distributions(
             own = own.with_columns(((pl.col("low") + pl.col("high")) / 2).alias(variable))
             panel = Panel(variable, "density", SERIES, log_y=log)
             panel.heading = ", ".join(
-                f"{'F' if name == 'load' else name} = {as_text(group[name][0])}" for name in swept
+                f"{'F' if name == 'load' else name} = {texts[name][group[name][0]]}"
+                for name in swept
             )
             if log:
                 own = own.filter(pl.col("density") > 0)

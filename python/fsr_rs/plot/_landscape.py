@@ -7,16 +7,17 @@ import altair as alt
 import numpy as np
 import polars as pl
 
+from .._base.errors import warn
 from .._model.model import Model
 from .._model.sweeps import one_ratchet, sweep
 from .._tables import frames
 from .._tables.columns import Array
 from .._tables.fields import fields_of
 from .._tables.text import varying_fields
-from ._axes import Labels, Layout
+from ._axes import FONT, FONT_SIZE, Labels, Layout
 from ._maps import KEY, NULL_COLOUR, SIZE, named, shaded
 from ._plane import Plane
-from ._style import chart
+from ._style import UNCONVERGED, chart
 
 # The phase space shows this many decades of the density, and has this many arrows along an axis.
 DECADES, ARROWS = 5, 20
@@ -120,4 +121,8 @@ def phase_space(
     if "potential" in whole.columns:
         (ratchet,) = sweep(whole.head(1).select(fields_of(whole)))
         layers.append(_level_lines(plane, *_energies(plane, ratchet), "#0072B2"))
-    return plane.layered([*layers, marks])
+    drawn = plane.layered([*layers, marks])
+    if "converged" in whole.columns and not whole["converged"].all():
+        warn("the steady state did not converge, and may mislead")
+        drawn.title = alt.Title(UNCONVERGED, font=FONT, fontSize=FONT_SIZE, fontWeight="normal")
+    return drawn

@@ -10,10 +10,10 @@ from .._base import checks
 from .._base.errors import warn
 from .._tables import frames
 from .._tables.columns import EFFICIENCIES
-from .._tables.text import varying_fields, with_error
+from .._tables.text import with_error
 from ._axes import Labels, Layout, bar_padding, guide
 from ._plane import Plane
-from ._series import swept_table, varying_inputs
+from ._series import swept_fields, swept_table, varying_inputs
 from ._style import DASHES, INK, LEGEND, UNKNOWN, chart, rings
 
 SIZE = (400, 320)
@@ -177,7 +177,7 @@ def heat_map(
     layout, table = Layout.of(locals(), SIZE), swept_table(table)
     drawn = [c.name for c in table if c.dtype.is_numeric() or c.name == "regime"]
     column = checks.choice("column", column, drawn)
-    swept = [name for name in varying_fields(table) if f"{name}_se" not in table.columns]
+    swept = swept_fields(table, x)
     # Sweeps that were joined may share some ratchets.
     same = sorted({"load", *varying_inputs(table)})
     table = table.unique(same, keep="first", maintain_order=True)

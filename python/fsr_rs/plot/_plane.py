@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from .._tables.columns import Array
+from .._tables.text import told_apart
 from ._axes import TICK_PIXELS, Layout, axis, guide, named_ticks
 from ._style import chart, number
 
@@ -52,7 +53,8 @@ class Side:
             room = TICK_PIXELS if channel is alt.X else TICK_PIXELS / 2
             count = len(self.middles)
             named = self.middles[:: min(1 + int(count * room / pixels), count - 1)].tolist()
-            ticks = named_ticks(title, {value: f"{value:.3g}" for value in named}, pixels)
+            texts = told_apart(self.middles.tolist())
+            ticks = named_ticks(title, {value: texts[value] for value in named}, pixels)
         return channel(number(self.name), axis=axis(ticks)).scale(nice=False, zero=False, **scale)
 
 

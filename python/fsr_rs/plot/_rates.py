@@ -12,11 +12,18 @@ from .._base import checks
 from .._model.paper import CLOSED_ATTEMPT_RATE, PAPERS_EXPONENT
 from .._tables import frames
 from .._tables.columns import FIELDS
-from .._tables.derived import BARRIER, BOUND, CARNOT, MASS_RATIO, with_efficiencies
+from .._tables.derived import (
+    BARRIER,
+    BOUND,
+    CARNOT,
+    MASS_RATIO,
+    with_barrier_and_flat,
+    with_efficiencies,
+)
 from .._tables.text import varying_fields
 from ._axes import Labels, Layout
 from ._panel import Panel, side_by_side
-from ._series import Series, in_series, labelled, swept_fields, swept_table
+from ._series import Series, in_series, labelled, longest_first, swept_fields, swept_table
 from ._style import ALONE, AVERAGED, MEASURED, PANEL, model_of, scaled
 
 THEORY = "The paper's theory"
@@ -35,7 +42,8 @@ def swept_axes(rates: pl.DataFrame, x: str | None, log_x: bool | None) -> tuple[
     """The x, whether its axis is logarithmic, and the series."""
     numbers = [column.name for column in rates if column.dtype.is_numeric()]
     usual = "hot_temperature" if "load_se" in rates.columns else "load"
-    x = x or next((name for name in swept_fields(rates) if name in numbers), usual)
+    swept = longest_first(rates, swept_fields(rates))
+    x = x or next((name for name in swept if name in numbers), usual)
     x = checks.choice("column", x, numbers)
     if log_x is None:
         column = pl.col(x).filter(pl.col(x) != 0)
@@ -129,12 +137,11 @@ def rates(
                 if name in COOLING and name not in table.columns:
                     continue
                 table = frames.require(table, (x, name), source)
-                label = model_of(table, label)
-                panel.curve(
-                    labelled(table, [n for n in others if n in varying_fields(table)])[0], label
-                )
+                shared = [n for n in others if n in varying_fields(table, others)]
+                panel.curve(labelled(table, shared, rates)[0], model_of(table, label))
         for label, own in (curves or {}).items():
-            if name in (table := frames.require(own, [x], "curves")).columns:
+            table = with_barrier_and_flat(frames.as_frame(own, "curves"))
+            if name in frames.require(table, [x], "curves").columns:
                 panel.curve(table, label)
         panels.append(panel.points(rates, joined=theory is None and solved is None))
         _draw_bound(panel, rates)
@@ -169,7 +176,7 @@ def engine_curves(
     )
     if solved is not None:
         solved = frames.require(solved, (*FIELDS, "reduced_load"), "measure")
-        solved = labelled(solved.with_columns(mass_ratio=MASS_RATIO), ["mass_ratio"])[0]
+        solved = labelled(solved.with_columns(mass_ratio=MASS_RATIO), ["mass_ratio"], rates)[0]
     if averaged is not None:
         averaged = frames.require(averaged, (*FIELDS, "reduced_load"), "summarize")
         if "method" in averaged.columns and (exact := averaged["method"] == "solve").any():

@@ -7,9 +7,9 @@ import polars as pl
 
 from .._tables import frames
 from .._tables.columns import DERIVED
-from .._tables.derived import with_efficiencies
+from .._tables.derived import DIGITS, with_barrier_and_flat, with_efficiencies
 from .._tables.fields import fields_of
-from .._tables.text import varying_fields
+from .._tables.text import told_apart, varying_fields
 
 ORDER = "sweep_order"
 
@@ -26,17 +26,19 @@ def swept_table(
     table: frames.Table, source: str = "measure", needed: Sequence[str] = ()
 ) -> pl.DataFrame:
     """With fields that differ only by rounding made equal, such as 0.1 + 0.2 and 0.3."""
-    frame = with_efficiencies(frames.require_fields(table, needed, source))
+    frame = with_barrier_and_flat(with_efficiencies(frames.require_fields(table, needed, source)))
     numbers = [n for n in fields_of(frame) if n in frame.columns and n != "potential"]
-    return frame.with_columns(pl.col(numbers).cast(pl.Float64).round_sig_figs(12))
+    return frame.with_columns(pl.col(numbers).cast(pl.Float64).round_sig_figs(DIGITS))
 
 
-def swept_fields(table: pl.DataFrame) -> list[str]:
-    """Those with the most values first. One with an error, such as a stall load, is a result."""
-    found = {name.removesuffix("_se") for name in table.columns if name.endswith("_se")}
-    found |= {field for name, field in DERIVED.items() if name in found}
-    swept = [name for name in varying_fields(table) if name not in found]
-    return sorted(swept, key=lambda name: -table[name].n_unique())
+def swept_fields(table: pl.DataFrame, x: str | None = None) -> list[str]:
+    """One with an error, such as a stall load, is a result. `x` is the axis that was asked for."""
+    varying = varying_fields(table, [x] if x else [])
+    return [name for name in varying if f"{name}_se" not in table.columns]
+
+
+def longest_first(table: pl.DataFrame, names: Sequence[str]) -> list[str]:
+    return sorted(names, key=lambda name: -table[name].n_unique())
 
 
 def varying_settings(table: pl.DataFrame) -> list[str]:
@@ -50,14 +52,21 @@ def varying_inputs(table: pl.DataFrame) -> list[str]:
     return varying_fields(table) + varying_settings(table)
 
 
-def labelled(table: pl.DataFrame, names: Sequence[str]) -> tuple[pl.DataFrame, list[str]]:
-    """The table with a `series` column made of the values of `names`, and its labels in order."""
+def labelled(
+    table: pl.DataFrame, names: Sequence[str], beside: pl.DataFrame | None = None
+) -> tuple[pl.DataFrame, list[str]]:
+    """The table with a `series` column made of the values of `names`, and its labels in order.
+
+    A value that the table `beside` has too gets the same text as it has there.
+    """
     if not names:
         return table.drop("series", strict=False), []
-    labels = [
-        ", ".join(f"{value:.12g}" if isinstance(value, float) else str(value) for value in row)
-        for row in table.select(names).iter_rows()
-    ]
+    columns = []
+    for name in names:
+        shared = [] if beside is None else beside[name].to_list()
+        texts = told_apart([*table[name], *shared]) | told_apart(shared)
+        columns.append([texts[value] for value in table[name]])
+    labels = [", ".join(row) for row in zip(*columns, strict=True)]
     return table.with_columns(series=pl.Series(labels, dtype=pl.String)), [*dict.fromkeys(labels)]
 
 
@@ -66,7 +75,8 @@ def in_series(table: pl.DataFrame, x: str, given: Sequence[str] = ()) -> Series:
 
     If `x` was measured, a line follows the sweep, and so can make a loop.
     """
-    swept = [name for name in swept_fields(table) if name != x and name not in given]
+    table = with_barrier_and_flat(table)
+    swept = longest_first(table, [n for n in swept_fields(table, x) if n not in (x, *given)])
     along = x if f"{x}_se" not in table.columns else next(iter(swept), None)
     table = table.with_columns((pl.col(along) if along else pl.int_range(pl.len())).alias(ORDER))
 
@@ -80,9 +90,9 @@ def in_series(table: pl.DataFrame, x: str, given: Sequence[str] = ()) -> Series:
         for name in swept
         if count(ORDER, name) > count(ORDER) or count() < count(name) <= count(ORDER) / 2
     ]
-    if others and along not in fields_of(table) and count(*others) == table.height:
+    if others and along not in (*fields_of(table), *DERIVED) and count(*others) == table.height:
         others = others[1:]
-    others.sort(key=table.columns.index)
+    others.sort(key=lambda name: table.columns.index(DERIVED.get(name) or name))
     for name in varying_settings(table):
         if count(ORDER, *others, name) > count(ORDER, *others) or not given:
             others.append(name)

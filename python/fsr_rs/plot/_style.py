@@ -1,13 +1,14 @@
 """The one look of every chart, and how tables go in and pictures come out."""
 
 import json
+import re
 from typing import Any
 
 import altair as alt
 import polars as pl
 
 from .._base import files
-from ._axes import FONT, FONT_SIZE, FONTS, INHERITED, shown, wrapped
+from ._axes import FONT, FONT_SIZE, FONTS, INHERITED, shown, wrapped, wrapping
 
 # Okabe and Ito's colours, which stay distinct with any colour vision.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
@@ -24,7 +25,13 @@ PANEL, ALONE = (270, 230), (380, 270)
 CARNOT_BOUND, CARNOT_COLOUR, CARNOT_DASH = "Carnot's bound", "#777777", [10, 5]
 ALTAIRS_MOST_ROWS = 5000
 HEADING = "heading"
-LEGEND: dict[str, Any] = {**FONTS, "labelLimit": 320, "titleLimit": 0, "symbolOpacity": 1}
+LEGEND: dict[str, Any] = {**FONTS, "labelLimit": 0, "titleLimit": 0, "symbolOpacity": 1}
+LEGEND["labelExpr"] = wrapping(letters=45)
+UNCONVERGED = "Not converged"
+# What marks a figure that has a printed size.
+PRINTED = {"unit": "pt"}
+# A PNG's pixels for each inch, which is 72 of the chart's.
+SCREEN_PPI, PRINT_PPI = 144, 360
 
 
 def shades(count: int) -> list[str]:
@@ -57,7 +64,7 @@ def chart(table: pl.DataFrame) -> alt.Chart:
 
 def rings(table: pl.DataFrame, key: alt.Legend, **look: Any) -> alt.Chart:
     """Hollow marks for rows that did not converge, yet to be given their places."""
-    marks = chart(table.with_columns(state=pl.lit("Not converged")))
+    marks = chart(table.with_columns(state=pl.lit(UNCONVERGED)))
     # A scale that changes nothing gives them a key of their own.
     state = alt.Opacity("state:N", scale=alt.Scale(range=[1, 1]), legend=key)
     hollow: alt.Chart = marks.mark_point(fill="white", stroke=INK, **look).encode(state)
@@ -91,15 +98,22 @@ class InScript(json.JSONEncoder):
 
 
 def save(figure: alt.TopLevelMixin, path: files.PathLike) -> None:
-    """Write a chart atomically: a PNG at print resolution, an HTML page that needs no network."""
+    """Write a chart atomically: a `figure` at its printed size, and HTML that needs no network."""
     path = files.as_path("the path", path)
     kind = files.check_suffix(path, files.PICTURES)[1:]
     files.check_writable(path)
     options: dict[str, Any] = {"format": kind, "inline": kind == "html"}
     if kind == "html":
         options["json_kwds"] = {"cls": InScript}
+    printed = getattr(figure, "usermeta", None) == PRINTED
+    if kind == "png":
+        options["ppi"] = PRINT_PPI if printed else SCREEN_PPI
     with files.replacing(path) as temporary:
-        figure.save(temporary, **options, scale_factor=2 if kind == "png" else 1)
+        figure.save(temporary, **options)
+        if printed and kind == "svg":
+            # A bare length would be in 96ths of an inch.
+            size = rb'width="([\d.]+)" height="([\d.]+)"', rb'width="\1pt" height="\2pt"'
+            temporary.write_bytes(re.sub(*size, temporary.read_bytes(), count=1))
 
 
 def model_of(table: pl.DataFrame, usual: str) -> str:
