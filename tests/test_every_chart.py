@@ -87,8 +87,18 @@ def draw(name, table=None, **options):
     return getattr(plot, name)(table, **more(table), **options)
 
 
+@functools.cache
+def small(name):
+    labels = dict.fromkeys(("load", "power", "density", "energy", "reduced_barrier"), LONG)
+    return spec(draw(name, width=185, height=130, labels=labels))
+
+
+def spec(chart):
+    return chart if isinstance(chart, dict) else chart.to_dict(validate=False)
+
+
 def picture(chart):
-    svg = vl_convert.vegalite_to_svg(chart.to_dict(validate=False))
+    svg = vl_convert.vegalite_to_svg(spec(chart))
     assert "NaN" not in svg
     return ElementTree.fromstring(svg)
 
@@ -104,7 +114,7 @@ def words(node):
 
 def lines(chart):
     """The rows of each curve and each joining line, in the order in which they are drawn."""
-    for rows in chart.to_dict(validate=False)["datasets"].values():
+    for rows in spec(chart)["datasets"].values():
         if rows and "piece" in rows[0]:
             table = pl.DataFrame(rows).sort("sweep_order")
             yield from table.partition_by({"piece", "series", "curve"} & set(table.columns))
@@ -116,8 +126,7 @@ def test_every_chart_is_listed():
 
 @pytest.mark.parametrize("name", CHARTS)
 def test_a_small_chart_keeps_its_whole_titles_and_two_ticks_on_each_scale(name):
-    labels = dict.fromkeys(("load", "power", "density", "energy", "reduced_barrier"), LONG)
-    drawn = picture(draw(name, width=185, height=130, labels=labels))
+    drawn = picture(small(name))
     assert not [text for text in words(drawn) if "…" in text]
     scales = parts(drawn, "role-axis-label")
     scales += [key for key in parts(drawn, "role-legend") if parts(key, "role-legend-gradient")]
@@ -131,8 +140,7 @@ def test_a_small_chart_keeps_its_whole_titles_and_two_ticks_on_each_scale(name):
 @pytest.mark.parametrize("name", sorted(set(CHARTS) - OF_ONE_RATCHET))
 def test_two_tables_that_are_joined_are_never_one_line(name):
     other = table_of(name, BASE.replace(hot_temperature=2.75))
-    apart = [*lines(draw(name)), *lines(draw(name, other))]
-    chart = draw(name, pl.concat([table_of(name), other]))
+    apart, chart = lines(small(name)), spec(draw(name, pl.concat([table_of(name), other])))
     assert max(map(len, lines(chart)), default=0) < 1.5 * max(map(len, apart), default=1)
     if name not in ("barrier_theory", "search"):
         assert any("2.75" in text for text in words(picture(chart)))
@@ -176,13 +184,16 @@ def test_each_row_is_beside_its_own_bound():
         assert drawn[name]["engine_efficiency"].to_numpy() == pytest.approx(expected)
 
 
-@pytest.mark.parametrize("odd", ODD_NAMES)
-def test_any_column_is_drawn_under_its_own_name(odd):
-    def renamed(name, column):
-        return table_of(name).with_columns(pl.col(column).alias(odd))
+def test_any_column_is_drawn_under_its_own_name():
+    odd = " ".join(ODD_NAMES)
 
+    def renamed(name, column):
+        return table_of(name).with_columns(pl.col(column).alias(n) for n in (odd, *ODD_NAMES))
+
+    drawn = picture(plot.rates(renamed("rates", "load"), quantities=ODD_NAMES))
+    assert set(ODD_NAMES) <= set(words(drawn))
+    assert sum(each.get("aria-roledescription") == "point" for each in drawn.iter()) == 20
     for chart, marks, count in (
-        (plot.rates(renamed("rates", "load"), quantities=odd), "point", 4),
         (plot.rates(renamed("rates", "load"), x=odd, quantities="power"), "point", 4),
         (plot.uncertainty(renamed("uncertainty", "load"), x=odd), "point", 2),
         (plot.irreversibility(renamed("irreversibility", "stiffness"), x=odd), "point", 12),

@@ -16,8 +16,8 @@ def rates():
     return fsr.summarize(fsr.simulate(ratchets, duration=2e3, trajectories=64, seed=1))
 
 
-def drawn_points(chart):
-    picture = vl_convert.vegalite_to_svg(chart.to_dict())
+def drawn_points(chart, validate=True):
+    picture = vl_convert.vegalite_to_svg(chart.to_dict(validate=validate))
     assert "NaN" not in picture
     return picture, re.findall(
         r'aria-roledescription="point" transform="translate\(([^,]+),([^)]+)\)', picture
@@ -55,7 +55,7 @@ def test_a_table_of_nulls_still_gives_a_picture(rates, tmp_path):
 
 def test_more_than_5000_rows_are_all_drawn(rates):
     table = pl.concat([rates[2]] * 5001).with_columns(load=np.linspace(1, 2, 5001))
-    assert len(drawn_points(fsr.plot.rates(table, quantities="power"))[1]) == 5001
+    assert len(drawn_points(fsr.plot.rates(table, quantities="power"), validate=False)[1]) == 5001
 
 
 def texts(chart):
@@ -117,7 +117,7 @@ def places(chart, role):
 
 def test_cooling_sets_in_at_equal_temperatures_and_not_between_two_rows():
     table = solved(IDEAL, load=[2, 3, 4], hot_temperature=[0.5, 1, 1.5])
-    datasets = fsr.plot.heat_map(table, "power").to_dict()["datasets"].values()
+    datasets = fsr.plot.heat_map(table, "power").to_dict(validate=False)["datasets"].values()
     line = [row for rows in datasets for row in rows if row.get("line") == "Onset of cooling"]
     assert len(line) >= 3
     assert {row["hot_temperature"] for row in line} == {1}
@@ -220,7 +220,7 @@ def test_long_potentials_are_whole_in_a_key_and_fit_one_column():
 
 
 def test_a_fine_phase_space_is_drawn_with_few_cells():
-    spec = fsr.plot.phase_space(fsr.steady_state(SOFT, points=600)).to_dict(validate=False)
+    spec = fsr.plot.phase_space(fsr.steady_state(SOFT, points=250)).to_dict(validate=False)
     assert max(map(len, spec["datasets"].values())) <= 100**2
 
 

@@ -41,6 +41,8 @@ NEAR_CARNOT = 0.5
 MARGIN = 0.06
 # Beside a panel that is narrower than this, a legend would take most of the figure.
 NARROW = 250
+# Altair takes far longer over a channel that is given as text.
+IN_ORDER = alt.Order(number(ORDER))
 
 
 class Look(NamedTuple):
@@ -299,15 +301,14 @@ class Panel:
         for table, joined in self.marks:
             table = table.with_columns(hue=hue)
             bars = chart(table).mark_rule(strokeWidth=1.3, clip=clip)
-            layers.append(bars.encode(x, bar, colour, y2="bar_high:Q"))
+            layers.append(bars.encode(x, bar, colour, alt.Y2("bar_high:Q")))
             if joined:
                 pieces = table.with_columns(piece=(~pl.col("converged")).cum_sum().over("series"))
                 line = chart(pieces.filter("converged")).mark_line(
                     strokeWidth=1, opacity=0.5, clip=clip
                 )
-                layers.append(
-                    line.encode(x, y, colour, detail=["series:N", "piece:N"], order=number(ORDER))
-                )
+                apart = [alt.Detail("series:N"), alt.Detail("piece:N")]
+                layers.append(line.encode(x, y, colour, IN_ORDER, detail=apart))
             marks = chart(table).mark_point(size=55, opacity=1, strokeWidth=0, clip=clip)
             layers.append(marks.encode(x, y, tooltip=tips, **look.points))
             if (rough := table.filter(~pl.col("converged"))).height:
@@ -335,7 +336,7 @@ class Panel:
         if self.uprights is not None:
             base = chart(self.uprights).encode(x=x)
             names = base.mark_text(y=0, dy=-7, font=FONT, fontSize=12, color=INK).encode(
-                text="label:N"
+                alt.Text("label:N")
             )
             layers += [base.mark_rule(color=FAINT, strokeWidth=0.7), names]
         curves = self.curves
@@ -343,7 +344,7 @@ class Panel:
             curves = [self.bound.with_columns(curve=pl.lit(CARNOT_BOUND)), *curves]
         for table in curves:
             line = chart(table).mark_line(strokeWidth=1.6, clip=clip)
-            line = line.encode(detail="piece:N", order=number(ORDER), tooltip=hints(self.x, self.y))
+            line = line.encode(alt.Detail("piece:N"), IN_ORDER, tooltip=hints(self.x, self.y))
             layers.append(line.encode(x, y, **look.curves))
         layers += self._point_layers(look, x, y, bar)
         layers += headed(f"{name} {self.heading}", look.heading_height, layout.width)

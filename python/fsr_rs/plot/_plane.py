@@ -91,7 +91,7 @@ class Plane:
         cells = chart(pl.DataFrame(corners).with_columns(value=values).drop_nulls())
         x, y = (number(f"{side.name}_end") for side in self.sides)
         # An outline in the cell's own colour closes the hairlines between cells.
-        return cells.mark_rect(strokeWidth=0.6).encode(*self.position, x2=x, y2=y)
+        return cells.mark_rect(strokeWidth=0.6).encode(*self.position, alt.X2(x), alt.Y2(y))
 
     def border(self, *conditions: pl.Series) -> pl.DataFrame:
         """The paths round the region in which all the `conditions` are above zero, by marching
