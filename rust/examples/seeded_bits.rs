@@ -1,5 +1,7 @@
 //! Prints the state of seeded runs, so that `make portable` can compare two processors.
 
+use std::sync::Arc;
+
 use fsr_rs::integrators::{Motion, Scheme};
 use fsr_rs::model::ratchet::Ratchet;
 use fsr_rs::samplers::{KINDS, Plan};
@@ -8,10 +10,13 @@ fn main() {
     let values = [0.5, 2.0, 1.0, 10.0, 0.05, 1.0, 1.0, 6.0, 1.0, 2.0, 45.0, 0.1, 0.0];
     for &(_, scheme) in Scheme::ALL {
         let ratchet = scheme.seen(Ratchet::new(values));
+        if scheme.costs(&ratchet).is_none() {
+            continue;
+        }
         let kinds = if scheme.traits().conserves_energy { KINDS } else { &KINDS[..1] };
         for (_, kind) in kinds {
-            let motion =
-                Motion { ratchet, scheme, steps: (kind.propose)(&ratchet, scheme, 1.0).steps };
+            let steps = (kind.propose)(&ratchet, scheme, 1.0).steps;
+            let motion = Motion { ratchet: Arc::new(ratchet) as _, scheme, steps };
             let sampler =
                 (kind.build)(&Plan { motion, burn_in_steps: 10, walkers: 40, guide: None })
                     .expect("no guide is always whole");

@@ -31,6 +31,7 @@ from .._model.sweeps import field_names, sweep, warn_of_clashes
 from .._running.settings import WRITTEN, Settings
 from .._tables import results
 from .._tables.columns import DERIVED, FIELDS, FLUCTUATIONS, TARGETS
+from .._tables.fields import TEXT_FIELDS
 from .._tables.text import PRINTED, text_table, varying_fields
 from ..study import Study, read_study
 from ..study._study import partial_path
@@ -88,7 +89,7 @@ def _dry_run(study: Study) -> None:
 def _study(options: argparse.Namespace) -> Study:
     texts = {name: getattr(options, name) for name in (*FIELDS, *OTHER_FIELDS)} | options.parameters
     fields: dict[str, Any] = {
-        name: text if name == "potential" else parse_values(name, text)
+        name: text if name in TEXT_FIELDS else parse_values(name, text)
         for name, text in texts.items()
         if text is not None
     }

@@ -94,12 +94,11 @@ def _table(
     """`counts` is by group, variable and bin, and `samples` by group."""
     from ..theory._densities import bin_averages
 
-    def in_equilibrium(variable: str, edges: Array, excluded: bool) -> Array:
-        if not plan.integrator.collides:
+    def expected(name: str, variable: str, edges: Array) -> Array:
+        if name not in ratchet.traits.columns:
             return np.full(len(edges) - 1, np.nan)
-        return bin_averages(
-            with_teeth(plan.ratchet, "the theory"), variable, edges, excluded=excluded
-        )
+        excluded = name == "excluded_density"
+        return bin_averages(with_teeth(ratchet, "the theory"), variable, edges, excluded=excluded)
 
     total, parts = float(samples.sum()) or math.nan, []
     ratchet = plan.ratchet
@@ -117,8 +116,10 @@ def _table(
                 "density": share / np.diff(edges),
                 # An empty bin is uncertain by at least one sample.
                 "density_se": np.maximum(scatter, 1.0) / total / np.diff(edges),
-                "equilibrium_density": in_equilibrium(variable, edges, excluded=False),
-                "excluded_density": in_equilibrium(variable, edges, excluded=True),
+                **{
+                    n: expected(n, variable, edges)
+                    for n in ("equilibrium_density", "excluded_density")
+                },
             }
         )
     return frames.from_arrays({n: np.concatenate([part[n] for part in parts]) for n in parts[0]})

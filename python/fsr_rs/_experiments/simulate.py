@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -132,7 +133,7 @@ def _table(
     begun, each = totals["duration"] > 0, len(ends[0].rows)
     plans = [ensemble.plan for ensemble in ensembles]
 
-    def per_row(values: list[float]) -> Array:
+    def per_row(values: Sequence[float]) -> Array:
         return np.repeat(values, each)[begun]
 
     owners, ratchets = per_row(list(range(len(plans)))), [plan.ratchet for plan in plans]
@@ -148,7 +149,8 @@ def _table(
         columns[name] = totals[name][begun].astype(np.int64 if name in COUNTS else float)
     columns["vane_time_step"] = per_row([plan.time_steps["vane_time_step"] for plan in plans])
     columns["burn_in"] = per_row([plan.burn_in for plan in plans])
-    for name, trait in (("collisions", "counts_collisions"), ("collision_energy", "collides")):
-        if not (exists := per_row([getattr(plan.integrator, trait) for plan in plans])).all():
+    for name in ("collisions", "collision_energy"):
+        summed = [name in plan.integrator.totals(plan.ratchet) for plan in plans]
+        if not (exists := per_row(summed)).all():
             columns[name] = np.where(exists, columns[name], np.nan)
     return frames.from_arrays(columns | settings | {"version": _core.__version__})

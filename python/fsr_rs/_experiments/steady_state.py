@@ -28,8 +28,8 @@ from .._tables.columns import Array
 MOST_POINTS = 1000
 # A point's error covers this share of each axis to either side.
 NEIGHBOURHOOD = 0.02
-# For a real pawl, whose grids are coarser, and for any other.
-PRECISIONS = (0.03, 0.001)
+# The default precisions: where a pawl is summed over, on coarser grids, and elsewhere.
+ROUGH, SHARP = 0.03, 0.001
 
 
 def steady_state(
@@ -59,16 +59,13 @@ def steady_state(
     check([ratchet], settings)
     task = Task(State(ratchet), settings)
     equation = task.equation
-    wanted = (
-        PRECISIONS[equation.averaged or not task.integrator.collides]
-        if precision is None
-        else settings.precision
-    )
+    summed = "y" not in (*ratchet.plane(), *task.integrator.lacks(ratchet))
+    usual = ROUGH if summed else SHARP
     points = checks.count("points", points, MOST_POINTS, least=2)
     middles = (np.arange(points) + 0.5) / points
     axes = {name: low + middles * (high - low) for name, (low, high) in ratchet.plane().items()}
     (first, offsets), (second, others) = axes.items()
-    refiner = Refiner(equation, wanted, _read)
+    refiner = Refiner(equation, usual if precision is None else settings.precision, _read)
 
     def table() -> pl.DataFrame:
         if not refiner.best:

@@ -220,7 +220,7 @@ def collision_log(
     settings = settings_of(locals())
     interval = settings.duration if interval is None else checks.positive("interval", interval)
     follower = Follower(ratchet, interval, start, settings)
-    if not follower.plan.integrator.counts_collisions:
+    if "collisions" not in follower.plan.integrator.totals(follower.plan.ratchet):
         raise ValueError(
             "a pawl without mass has no separate collisions, nor has a soft contact; use trace"
         )

@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 
 from .._methods import SAMPLERS, Sampler, integrator_for
+from .._methods.integrators import integrators_of
 from .._model.model import Model, describe, vane_temperature
 from .._running.plan import Plan
 from .._running.settings import Settings
@@ -24,7 +25,7 @@ RUNNING_BURN_INS = 1e6
 def unsolvable(ratchet: Model, settings: Settings) -> str | None:
     """What the solver would need, if it does not serve this ratchet."""
     integrator = integrator_for(settings.integrator, ratchet)
-    if integrator.collides and not integrator.conserves_energy:
+    if "collisions" in integrator.totals(ratchet) and not integrator.conserves_energy:
         return f"exact collisions, which integrator={integrator.name!r} has not"
     if not vane_temperature(ratchet):
         return f"vanes with damping and temperature, which {describe(ratchet)} has not"
@@ -61,7 +62,7 @@ def _forecast(task: Task, solved: Estimate | None) -> Work[cost.Forecast | None]
     """From what the solver has found, or else from a fast pawl."""
     if solved and (own := cost.Forecast.of_estimate(solved)):
         return own
-    if not task.integrator.collides:
+    if "averaged" not in integrators_of(task.state.ratchet):
         return None
     # On a steep back, a fast pawl would say little about any other.
     upright = Equation(task.state.ratchet.replace(back_angle_deg=0), averaged=True)

@@ -10,7 +10,6 @@ import polars as pl
 from .._base.errors import CheckpointError, warn, warn_about
 from .._methods import SAMPLERS, integrator_for
 from .._model.model import Model, describe
-from .._model.soft import SoftRatchet
 from .._model.sweeps import field_names
 from .._running.plan import advise, check_size
 from .._running.run import Run
@@ -24,8 +23,6 @@ from .queue import Queue
 from .race import Race
 from .task import Task
 
-# The first of these that a soft ratchet has, and that is not zero, is its default target.
-SOFT_TARGETS: tuple[str, ...] = ("efficiency", "mean_velocity", "hot_heat_rate")
 RECORDED = ("method", "precision", "target", "max_seconds", "integrator", "step_scale", "seed")
 # The settings that decide the bits of a converged row.
 REPEATED = (
@@ -36,9 +33,7 @@ REPEATED = (
 
 def with_target(ratchet: Model, settings: Settings) -> Settings:
     """With the default target, unless one was given."""
-    usual = SOFT_TARGETS if isinstance(ratchet, SoftRatchet) else ()
-    # With no cold heat the efficiency is one, whatever the errors of its parts.
-    usual = usual if ratchet.traits.pawl_takes_heat else usual[1:]
+    usual = ratchet.traits.targets
     useful = (n for n in usual if DECLARED[n].exists(ratchet) and not DECLARED[n].is_zero(ratchet))
     return settings if settings.target else settings.replace(target=next(useful, "efficiency"))
 
@@ -52,7 +47,7 @@ def check(ratchets: list[Model], settings: Settings) -> None:
     plans, cautions = [], []
     for ratchet in ratchets:
         integrator = integrator_for(settings.integrator, ratchet)
-        if "collision_rate" in settings.targets and not integrator.counts_collisions:
+        if "collision_rate" in settings.targets and "collisions" not in integrator.totals(ratchet):
             raise ValueError(
                 "a pawl without mass has no collision_rate, nor has a soft contact; choose another "
                 "target"

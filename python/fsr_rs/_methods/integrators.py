@@ -5,8 +5,8 @@ import math
 
 from .. import _core
 from .._model.model import Model
-from .._model.ratchet import Ratchet
-from .._model.soft import SoftRatchet
+from .._model.sweeps import with_teeth
+from .._tables.columns import VARIABLES
 
 # The averaged model is within a few per cent while its small parameters are under this.
 FAST_PAWL = 0.25
@@ -21,7 +21,6 @@ class Integrator:
     single_rate: bool
     pawl_position: bool
     pawl_velocity: bool
-    collides: bool
     order: int
     smooth_scale: float
     costs: tuple[float, float]
@@ -30,17 +29,13 @@ class Integrator:
         return self.costs[0] + self.costs[1] * pawl_steps
 
     def lacks(self, ratchet: Model) -> list[str]:
-        """The variables that it does not have."""
-        has = {
-            "v": ratchet.vane_mass,
-            "y": self.pawl_position,
-            "u": self.pawl_velocity and ratchet.pawl_mass,
-        }
-        return [name for name, there in has.items() if not there]
+        """The variables that its trajectories do not have."""
+        kept = {"y": self.pawl_position, "u": self.pawl_velocity}
+        return [n for n in VARIABLES if not (n in ratchet.traits.variables and kept.get(n, True))]
 
-    @property
-    def counts_collisions(self) -> bool:
-        return self.collides and self.pawl_velocity
+    def totals(self, ratchet: Model) -> list[str]:
+        """Those of the ratchet's that it sums. Without a velocity, contacts cannot be counted."""
+        return [n for n in ratchet.traits.totals if self.pawl_velocity or n != "collisions"]
 
     @property
     def averages(self) -> bool:
@@ -53,8 +48,9 @@ class Integrator:
 
     def caution(self, ratchet: Model) -> str | None:
         """Why that approximation is poor here."""
-        if not (isinstance(ratchet, Ratchet) and self.approximates(ratchet)):
+        if not self.approximates(ratchet):
             return None
+        ratchet = with_teeth(ratchet, "averaging")
         mass, damping, stiffness = ratchet.pawl_mass, ratchet.pawl_damping, ratchet.stiffness
         # The vanes lift the steepest face by the pawl's thermal width in the inverse of this time.
         hottest = max(ratchet.hot_temperature, ratchet.cold_temperature)
@@ -84,21 +80,24 @@ class Integrator:
 INTEGRATORS = {traits["name"]: Integrator(**traits) for traits in _core.integrators()}
 
 
+def integrators_of(ratchet: Model) -> dict[str, tuple[float, float]]:
+    """The names of those that serve it, with their costs for it."""
+    return _core.step_costs(ratchet.core)
+
+
 def integrator_for(name: str, ratchet: Model) -> Integrator:
-    """The one called `name`, or for "exact" the one that is exact for a pawl without mass."""
-    soft = isinstance(ratchet, SoftRatchet)
-    if name != "exact" and soft == INTEGRATORS[name].collides:
+    """The one called `name`, or for "exact" the ratchet's own."""
+    own, served = ratchet.exact_integrator, integrators_of(ratchet)
+    # An overdamped pawl with no damping is the ideal one.
+    if name == "exact" or (name, own) == ("overdamped", "averaged"):
+        name = own
+    if name not in served:
         raise ValueError(
             f"integrator={name!r} does not serve a {type(ratchet).__name__}; use 'exact'"
         )
-    if soft:
-        return dataclasses.replace(INTEGRATORS["leapfrog"], costs=(0.0, ratchet.core.step_cost))
-    massless = ratchet.pawl_mass == 0
-    if massless and name in ("exact", "overdamped"):
-        name = "overdamped" if ratchet.pawl_damping else "averaged"
-    integrator = INTEGRATORS[name]
-    if massless and integrator.pawl_velocity:
+    integrator, massless = INTEGRATORS[name], ratchet.pawl_mass == 0
+    if massless and integrator.pawl_velocity and name != own:
         raise ValueError(f"integrator={name!r} needs pawl_mass above zero; use 'exact'")
     if not massless and integrator.pawl_position and not integrator.pawl_velocity:
         raise ValueError(f"integrator={name!r} needs pawl_mass=0; set that, or use 'averaged'")
-    return integrator
+    return dataclasses.replace(integrator, costs=served[name])

@@ -4,7 +4,6 @@ import math
 from collections.abc import Collection
 
 from .._model.model import Model, describe
-from .._model.ratchet import Ratchet
 from .integrators import Integrator
 from .sampler import Sampler, Totals
 
@@ -27,19 +26,19 @@ class Splitting(Sampler):
     bias_bound = 0.02
 
     def refusal(self, ratchet: Model, integrator: Integrator, climb: float) -> str | None:
-        if not isinstance(ratchet, Ratchet):
+        if "collision_energy" not in ratchet.traits.totals:
             return "splitting needs a Ratchet with hard teeth; use method='solve' or 'direct'"
         if not integrator.conserves_energy:
             return (
                 f"splitting needs integrator='exact'; use method='direct' with {integrator.name!r}"
             )
-        if ratchet.back_angle_deg:
+        if not ratchet.traits.drops:
             return "splitting needs back_angle_deg=0; use method='solve' or 'direct'"
         needed = ["hot_temperature", "cold_temperature", "vane_damping"]
         for name in needed + ["pawl_damping"] * integrator.pawl_position:
             if getattr(ratchet, name) == 0:
                 return f"splitting needs {name} above zero; use method='direct'"
-        if (climb := max(climb, ratchet.barrier / ratchet.cold_temperature)) > MOST_CLIMB:
+        if (climb := max(climb, ratchet.traits.barrier / ratchet.cold_temperature)) > MOST_CLIMB:
             return (
                 f"the barriers of {describe(ratchet)} add up to {climb:.0f} temperatures, over "
                 f"splitting's limit of {MOST_CLIMB}; lower stiffness, height or load"

@@ -16,7 +16,7 @@ from .._base import checks
 from .._base.errors import Interrupted, warn
 from .._tables import frames
 from .._tables.columns import ADDED, CURVE_TYPES, DERIVED, FIELDS, RUN_FACTS, TYPES, with_errors
-from .._tables.fields import fields_of
+from .._tables.fields import TEXT_FIELDS, fields_of
 from .spelling import NUMBER, parse_number, recognized, spellings, tidy_number
 
 LABEL_WORDS = {
@@ -104,7 +104,7 @@ def field_columns(table: pl.DataFrame) -> dict[str, list[Any]]:
         if name and name in (*known, *FIELDS):
             fields[name] = column.to_list()
             for place, value in enumerate(
-                fields[name] if column.dtype == pl.String and name != "potential" else ()
+                fields[name] if column.dtype == pl.String and name not in TEXT_FIELDS else ()
             ):
                 with naming_row(place):
                     fields[name][place] = value and parse_number(name, value)

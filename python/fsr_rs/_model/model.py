@@ -52,6 +52,11 @@ class Model(abc.ABC):
 
     @property
     @abc.abstractmethod
+    def exact_integrator(self) -> str:
+        """The one that "exact" stands for."""
+
+    @property
+    @abc.abstractmethod
     def core(self) -> Any:
         """It, as the core takes it. That can be pickled."""
 
@@ -80,8 +85,19 @@ class Model(abc.ABC):
 
 
 class Traits(NamedTuple):
-    """What follows from a ratchet's fields, and decides how it is measured."""
+    """What follows from a ratchet's fields, and decides how it is measured.
 
+    The folders above read this, and never ask which kind of ratchet they have.
+    """
+
+    variables: tuple[str, ...]
+    """Those of offset, y, v and u that it has."""
+    totals: tuple[str, ...]
+    """What its trajectories sum, beyond the hops, work and heats of every ratchet."""
+    columns: tuple[str, ...]
+    """Those that not every ratchet has."""
+    targets: tuple[str, ...]
+    """The first of these that has a meaning, and is not zero, is its default target."""
     per_hop: PerHop
     energy_scale: float
     pawl_takes_heat: bool
@@ -89,8 +105,8 @@ class Traits(NamedTuple):
     """Whether it differs from its mirror image, but for the load."""
     can_run: bool
     """Whether the load may keep the vanes running once they have begun."""
-    barrier: float | None = None
-    """U0, if the contact is hard."""
+    barrier: float = 0.0
+    """U0, the energy of a pawl on top of a tooth."""
     drops: bool = False
     """Whether the pawl drops off a vertical back."""
     inertia: float = 0.0
@@ -120,6 +136,12 @@ def describe(ratchet: Model) -> str:
     return f"{type(ratchet).__name__}({', '.join(changed)})"
 
 
+def state_variables(ratchet: Model) -> tuple[str, ...]:
+    """Those of two bodies. One without mass has no velocity."""
+    masses = {"v": ratchet.vane_mass, "u": ratchet.pawl_mass}
+    return ("offset", "y", *(name for name, mass in masses.items() if mass))
+
+
 def vane_temperature(ratchet: Model) -> float:
     """The one that their baths alone would give the vanes. It is zero if they have none."""
     hot, cold = ratchet.vane_damping, ratchet.vane_cold_damping
@@ -135,7 +157,7 @@ def rectifies(ratchet: Model) -> bool:
 
 def reduced_load(ratchet: Model) -> float | None:
     """The paper's z."""
-    scale = (ratchet.hot_temperature - ratchet.cold_temperature) * (ratchet.traits.barrier or 0.0)
+    scale = (ratchet.hot_temperature - ratchet.cold_temperature) * ratchet.traits.barrier
     return ratchet.load * ratchet.spacing * ratchet.cold_temperature / scale if scale else None
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from .. import _core
 from .._base import checks
 from .._tables.columns import DERIVED, FIELDS, Array
-from .model import Model, PerHop, Span, Traits, carnot_efficiency, reduced_load
+from .model import Model, PerHop, Span, Traits, carnot_efficiency, reduced_load, state_variables
 from .soft import SoftRatchet
 from .tooth import Tooth
 
@@ -202,6 +202,11 @@ class Ratchet(Model):
     def traits(self) -> Traits:
         return _traits(self)
 
+    @property
+    def exact_integrator(self) -> str:
+        massless = "overdamped" if self.pawl_damping else "averaged"
+        return "exact" if self.pawl_mass else massless
+
     def _key(self) -> bytes:
         # A vertical back adds nothing, so it has the noise that it had in 0.3.
         values = self.core[: None if self.back_angle_deg else -1]
@@ -241,6 +246,13 @@ def _traits(ratchet: Ratchet) -> Traits:
     work, heat = ratchet.load * ratchet.spacing, _core.hop_heat(ratchet.core)
     steepest, drops = ratchet.tooth.steepest, not ratchet.back_angle_deg
     return Traits(
+        variables=state_variables(ratchet),
+        totals=("collisions", "collision_energy"),
+        columns=(
+            *("collision_rate", "collision_heat_rate", "equilibrium_density", "excluded_density"),
+            *["hop_heat_rate"] * drops,
+        ),
+        targets=("efficiency",),
         per_hop=PerHop(work=work, cold_heat=heat, hot_heat=work + heat),
         energy_scale=ratchet.barrier,
         # An ideal pawl does only as it drops.

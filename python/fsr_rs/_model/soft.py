@@ -12,7 +12,7 @@ from .. import _core
 from .._base import checks, formula
 from .._tables.columns import OTHER_NAMES, TYPES, Array
 from .._tables.fields import BUILT_IN, CONSTANTS, FUNCTIONS, SOFT_FIELDS, bare_potential
-from .model import Model, PerHop, Span, Traits, carnot_efficiency, describe
+from .model import Model, PerHop, Span, Traits, carnot_efficiency, describe, state_variables
 
 # The picture of a density reaches this many temperatures above the valley's floor.
 PICTURED = 4.5
@@ -59,6 +59,7 @@ class SoftRatchet(Model):
     potential: str
     pawl_shift: float
     vane_cold_damping = 0.0
+    exact_integrator = "leapfrog"
 
     def __init__(
         self,
@@ -148,10 +149,16 @@ class SoftRatchet(Model):
                 "the potential jumps near x = {:.3g}, y = {:.3g}, where it has no force; round the "
                 "jump off, as (1 + tanh(y/w))/2 does step(y)"
             ).format(*core.jump)
+        takes_heat = core.couples and self.pawl_damping > 0
         return Traits(
+            variables=state_variables(self),
+            totals=(),
+            columns=(),
+            # With no cold heat the efficiency is one, whatever the errors of its parts.
+            targets=(*["efficiency"] * takes_heat, "mean_velocity", "hot_heat_rate"),
             per_hop=PerHop(work=work, cold_heat=0.0, hot_heat=work),
             energy_scale=max(self.hot_temperature, self.cold_temperature) or 1.0,
-            pawl_takes_heat=core.couples and self.pawl_damping > 0,
+            pawl_takes_heat=takes_heat,
             has_direction=core.has_direction,
             can_run=core.can_run,
             flaw=flaw,

@@ -68,17 +68,13 @@ def _has_entropy(ratchet: Model) -> bool:
     return ratchet.hot_temperature > 0 and ratchet.cold_temperature > 0
 
 
-def _drops(ratchet: Model) -> bool:
-    return ratchet.traits.drops
-
-
 def _has_inertia(ratchet: Model) -> bool:
     """Vanes without mass pass any point infinitely often."""
-    return ratchet.vane_mass > 0
+    return "v" in ratchet.traits.variables
 
 
-def _collides(ratchet: Model) -> bool:
-    return ratchet.traits.barrier is not None
+def _declares(name: str) -> Test:
+    return lambda ratchet: name in ratchet.traits.columns
 
 
 _RATIO = Rests.NET_HOPS | Rests.HOT_HEAT
@@ -97,14 +93,16 @@ DECLARED = {
     "cold_heat_rate": Column(
         Rests.COLD_HEAT, lambda each: in_equilibrium(each) or _insulated(each)
     ),
-    "collision_rate": Column(Rests.COLLISIONS, exists=_collides),
+    "collision_rate": Column(Rests.COLLISIONS, exists=_declares("collision_rate")),
     "efficiency": Column(_RATIO, _unloaded, lambda each: not _no_hot_heat(each)),
     "entropy_rate": Column(Rests.COLD_HEAT, in_equilibrium, _has_entropy),
-    "hop_heat_rate": Column(Rests.FORWARD, exists=_drops),
+    "hop_heat_rate": Column(Rests.FORWARD, exists=_declares("hop_heat_rate")),
     "collision_heat_rate": Column(
         Rests.PAWL_HEAT,
-        lambda each: not _drops(each) and (in_equilibrium(each) or not each.traits.pawl_takes_heat),
-        _collides,
+        lambda each: (
+            not each.traits.drops and (in_equilibrium(each) or not each.traits.pawl_takes_heat)
+        ),
+        _declares("collision_heat_rate"),
     ),
     "vane_cold_heat_rate": Column(
         Rests.VANE_HEAT, lambda each: in_equilibrium(each) or not each.vane_cold_damping

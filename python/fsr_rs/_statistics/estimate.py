@@ -129,8 +129,8 @@ def columns_of(ratchet: Model, rates: Values) -> dict[str, Noisy]:
         **_efficiencies(ratchet, power, hot, cold),
     }
     # On a sloped back the pawl does not drop, so all its heat comes from collisions.
-    if ratchet.traits.drops and (barrier := ratchet.traits.barrier):
-        found["hop_heat_rate"] = forward * barrier
+    if "hop_heat_rate" in ratchet.traits.columns:
+        found["hop_heat_rate"] = forward * ratchet.traits.barrier
         found["collision_heat_rate"] -= found["hop_heat_rate"]
     if "collisions" in rates:
         found["collision_rate"] = rates["collisions"]

@@ -32,7 +32,7 @@ def count_events(ratchet: Model, integrator: Integrator, totals: Totals) -> dict
         seen["forward_hops"], seen["backward_hops"] = (
             float((way * net - 1).clip(0).sum()) for way in (1, -1)
         )
-    if not integrator.collides:
+    if "collisions" not in ratchet.traits.totals:
         seen["collisions"] = math.inf
     elif not integrator.pawl_position and ratchet.pawl_damping == 0:
         seen["collisions"] = seen["forward_hops"] + seen["backward_hops"]
@@ -91,9 +91,10 @@ def mean_rates(ratchet: Model, integrator: Integrator, sums: Totals) -> dict[str
         unseen = rates["net_hops"] - ratio(sums["net_hops"], time)
         for name, amount in ratchet.traits.per_hop._asdict().items():
             rates[name] += unseen * amount
-    if not integrator.counts_collisions:
+    if "collisions" not in integrator.totals(ratchet):
         del rates["collisions"]
-    if not integrator.collides and "energy_change" in sums:
+    # Where a force hands the energy over, a step breaks the first law a little.
+    if "collision_energy" not in ratchet.traits.totals and "energy_change" in sums:
         spent = sums["work"] + sums["cold_heat"] + sums["energy_change"]
         rates["defect"] = ratio(sums["hot_heat"] - spent, time)
     return rates

@@ -53,8 +53,8 @@ def rates_of(ratchet: Model, numbers: Values) -> Values:
 
 
 def _turnover(ratchet: Model, numbers: Values) -> Noisy | None:
-    """The energy that a hard ratchet's hops and collisions move, with errors that cannot cancel."""
-    if ratchet.traits.barrier is None:
+    """The energy that hops and collisions move, with errors that cannot cancel."""
+    if "collision_energy" not in ratchet.traits.totals:
         return None
     per_hop = ratchet.traits.barrier + abs(ratchet.traits.per_hop.work)
     flows = [numbers[name] * per_hop for name in ("forward_hops", "backward_hops")]

@@ -55,7 +55,7 @@ def summarize(runs: frames.Table) -> pl.DataFrame:
         own = {name: values[rows] for name, values in totals.items()}
         name = checks.choice("integrator", first["integrator"], INTEGRATORS)
         integrator = integrator_for(name, ratchet)
-        if integrator.counts_collisions and np.isnan(own["collisions"]).any():
+        if "collisions" in integrator.totals(ratchet) and np.isnan(own["collisions"]).any():
             raise ValueError("column 'collisions' must hold numbers; pass a table from simulate")
         own["collisions"] = np.nan_to_num(own["collisions"])
         found = sampled_estimate(ratchet, integrator, [own])

@@ -13,6 +13,8 @@ SOFT_FIELDS = (
     *("potential", "load", "hot_temperature", "cold_temperature", "vane_mass", "pawl_mass"),
     *("vane_damping", "pawl_damping", "spacing", "pawl_shift"),
 )
+# Every other field is a number.
+TEXT_FIELDS = ("potential",)
 FUNCTIONS = (
     *("sin", "cos", "tan", "sinh", "cosh", "tanh", "atan", "exp", "log", "ln", "sqrt", "abs"),
     *("min", "max", "mod", "floor", "step"),

@@ -12,9 +12,9 @@ import polars as pl
 
 from .. import _core
 from .columns import ADDED, CURVE_TYPES, FIELDS, TYPES
-from .fields import fields_of
+from .fields import TEXT_FIELDS, fields_of
 
-TEXT_TYPES = dict.fromkeys(("potential", "field"), pl.String)
+TEXT_TYPES = dict.fromkeys((*TEXT_FIELDS, "field"), pl.String)
 
 
 class _Frame(Protocol):

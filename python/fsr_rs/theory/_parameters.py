@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import checks
+from .._model.model import Model
 from .._model.paper import CLOSED_ATTEMPT_RATE, OPEN_ATTEMPT_RATE
-from .._model.ratchet import Ratchet, check_field
+from .._model.ratchet import check_field
 from .._model.sweeps import Ratchets, as_ratchets, with_teeth
 from .._tables.columns import FIELDS, Array
 
@@ -46,7 +47,7 @@ class Parameters:
         """The fields of `ratchets`, with `changes` broadcast over them."""
         listed = [with_teeth(each, "the paper's theory") for each in as_ratchets(ratchets)]
         values: dict[str, Any] = {name: [getattr(r, name) for r in listed] for name in FIELDS}
-        if isinstance(ratchets, Ratchet):
+        if isinstance(ratchets, Model):
             values = {name: column[0] for name, column in values.items()}
         values |= {
             "closed_attempt_rate": CLOSED_ATTEMPT_RATE,

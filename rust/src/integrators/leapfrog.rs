@@ -5,28 +5,18 @@
 //! stochastic Heun scheme. That body's heat is the Stratonovich sum of the force along its way. The
 //! trapezoidal sum is biased at first order, so that over both steps is extrapolated against it.
 
-use std::sync::Arc;
-
 use bytemuck::{cast_slice, cast_slice_mut};
 use pulp::Simd;
 
 use super::block::{Block, Noise};
 use super::steps::Steps;
-use super::{Failure, Stepper, Traits};
+use super::{Failure, Integrator, Stepper, Traits};
 use crate::model::bath::Kicker;
-use crate::model::soft::formula::{POINTS, Values};
+use crate::model::soft::formula::{Formula, POINTS, Values};
 use crate::model::soft::{Bodies, Body, PAWL, SoftRatchet, VANES};
 use crate::model::state::*;
 use crate::simd::lanes::Real;
 use crate::vectorized;
-
-pub const NAME: &str = "leapfrog";
-pub const TRAITS: Traits = Traits {
-    conserves_energy: false,
-    single_rate: true,
-    collides: false,
-    ..Traits::KICKS_AND_FLIGHTS
-};
 
 /// A step turns the stiffest swing by this angle, or relaxes the stiffest spring by this share,
 const ARC: f64 = 0.4;
@@ -37,27 +27,48 @@ const TRAVEL_SHARE: f64 = 0.07;
 /// This many are taken together, as one step of a run's clock.
 const GROUP: u32 = 8;
 
-pub fn steps(ratchet: &SoftRatchet, scale: f64) -> Steps {
-    let (Bodies { load, spacing, each, .. }, energy) =
-        (ratchet.bodies, ratchet.bodies.energy_scale());
-    let limits = each.iter().zip(ratchet.survey.curvatures).flat_map(
-        |(&Body { mass, damping, .. }, bend)| match mass {
-            0.0 => [ARC * damping / bend, f64::INFINITY],
-            _ => [ARC * (mass / bend).sqrt(), MEMORY_SHARE * mass / damping],
-        },
-    );
-    let (Body { mass, damping, .. }, way) = (each[VANES], TRAVEL_SHARE * spacing);
-    let travel = way * (mass / energy).sqrt().max(0.5 * way * damping / energy);
-    let falling = (way * damping / load.abs()).max((way * mass / load.abs()).sqrt());
-    let step = limits.chain([travel, falling]).fold(f64::INFINITY, f64::min);
-    Steps { vane_step: scale * step * f64::from(GROUP), pawl_steps: GROUP }
+pub struct Leapfrog {
+    bodies: Bodies,
+    formula: Formula,
+    steps: Steps,
 }
 
-/// About the seconds for one of those steps of one trajectory.
-pub fn cost(ratchet: &SoftRatchet) -> f64 {
-    let evaluations =
-        if ratchet.bodies.each.iter().all(|body| body.mass > 0.0) { 1.0 } else { 4.5 };
-    3e-9 + evaluations * (5e-10 + 7e-11 * ratchet.formula.cost())
+impl Integrator for Leapfrog {
+    type Model = SoftRatchet;
+
+    const TRAITS: Traits =
+        Traits { conserves_energy: false, single_rate: true, ..Traits::KICKS_AND_FLIGHTS };
+
+    fn costs(ratchet: &SoftRatchet) -> [f64; 2] {
+        let evaluations =
+            if ratchet.bodies.each.iter().all(|body| body.mass > 0.0) { 1.0 } else { 4.5 };
+        [0.0, 3e-9 + evaluations * (5e-10 + 7e-11 * ratchet.formula.cost())]
+    }
+
+    fn steps(ratchet: &SoftRatchet, scale: f64, _: bool) -> Steps {
+        let (Bodies { load, spacing, each, .. }, energy) =
+            (ratchet.bodies, ratchet.bodies.energy_scale());
+        let limits = each.iter().zip(ratchet.survey.curvatures).flat_map(
+            |(&Body { mass, damping, .. }, bend)| match mass {
+                0.0 => [ARC * damping / bend, f64::INFINITY],
+                _ => [ARC * (mass / bend).sqrt(), MEMORY_SHARE * mass / damping],
+            },
+        );
+        let (Body { mass, damping, .. }, way) = (each[VANES], TRAVEL_SHARE * spacing);
+        let travel = way * (mass / energy).sqrt().max(0.5 * way * damping / energy);
+        let falling = (way * damping / load.abs()).max((way * mass / load.abs()).sqrt());
+        let step = limits.chain([travel, falling]).fold(f64::INFINITY, f64::min);
+        Steps { vane_step: scale * step * f64::from(GROUP), pawl_steps: GROUP }
+    }
+
+    fn new(ratchet: &SoftRatchet, steps: Steps) -> Self {
+        Self { bodies: ratchet.bodies, formula: ratchet.formula.clone(), steps }
+    }
+
+    fn stepper<S: Simd>(self, _: S, _: bool) -> impl Stepper<S> + 'static {
+        let Self { bodies, formula, steps } = self;
+        Leaping { registers: formula.registers(), noise: Noise::default(), bodies, formula, steps }
+    }
 }
 
 /// Where each body's position, velocity and heat are kept, and the sign of the heat that it draws.
@@ -67,8 +78,9 @@ const FIELDS_OF: [(usize, usize, usize, f64); 2] =
 /// A number for each of the trajectories that are evaluated together, by body.
 type Pair = [Values; 2];
 
-pub struct Leapfrog<S: Simd> {
-    ratchet: Arc<SoftRatchet>,
+struct Leaping<S: Simd> {
+    bodies: Bodies,
+    formula: Formula,
     steps: Steps,
     noise: Noise<S>,
     /// The formula's. The first two hold the positions.
@@ -81,16 +93,12 @@ fn vectors<S: Simd>(simd: S, values: &Values) -> impl Iterator<Item = Real<S>> {
     cast_slice(values).iter().map(move |&raw| Real { simd, raw })
 }
 
-impl<S: Simd> Leapfrog<S> {
-    pub fn new(ratchet: Arc<SoftRatchet>, steps: Steps) -> Self {
-        Self { registers: ratchet.formula.registers(), noise: Noise::default(), ratchet, steps }
-    }
-
+impl<S: Simd> Leaping<S> {
     /// The slopes of the whole potential, the load's included, at the positions in the registers.
     #[inline(always)]
     fn slopes(&mut self, simd: S, count: usize) -> Pair {
-        let [along, across] = self.ratchet.formula.slopes(simd, &mut self.registers, count);
-        let (mut slopes, load) = ([*along, *across], self.ratchet.bodies.load);
+        let [along, across] = self.formula.slopes(simd, &mut self.registers, count);
+        let (mut slopes, load) = ([*along, *across], self.bodies.load);
         slopes[VANES].iter_mut().for_each(|slope| *slope += load);
         slopes
     }
@@ -99,7 +107,7 @@ impl<S: Simd> Leapfrog<S> {
     #[inline(always)]
     fn drift(&self, pack: &mut Pack<S>) {
         let (Bodies { spacing, pawl_shift, .. }, half) =
-            (self.ratchet.bodies, 0.5 * self.steps.pawl_step());
+            (self.bodies, 0.5 * self.steps.pawl_step());
         let offset = pack.get(VANE_VELOCITY).mul_add(half, pack.get(OFFSET));
         let lift = pack.get(PAWL_VELOCITY).mul_add(half, pack.get(LIFT));
         let cells = (offset * (1.0 / spacing)).floor();
@@ -113,7 +121,7 @@ impl<S: Simd> Leapfrog<S> {
     /// heat that each of those bodies drew.
     #[inline(always)]
     fn creep(&mut self, simd: S, count: usize, first: &Pair, normals: &[Pair; 2]) -> (Pair, Pair) {
-        let (bodies, time) = (self.ratchet.bodies.each, 0.5 * self.steps.pawl_step());
+        let (bodies, time) = (self.bodies.each, 0.5 * self.steps.pawl_step());
         let massless = || [VANES, PAWL].into_iter().filter(|&body| bodies[body].mass == 0.0);
         let (origin, mut slopes, mut heat) =
             ([self.registers[0], self.registers[1]], *first, [[0.0; POINTS]; 2]);
@@ -155,7 +163,7 @@ impl<S: Simd> Leapfrog<S> {
     #[inline(always)]
     fn advance(&mut self, simd: S, packs: &mut [[S::f64s; FIELDS]], first: usize) {
         let (bodies, step, count) =
-            (self.ratchet.bodies.each, self.steps.pawl_step(), packs.len() * S::F64_LANES);
+            (self.bodies.each, self.steps.pawl_step(), packs.len() * S::F64_LANES);
         let mut normals = [[[0.0; POINTS]; 2]; 2];
         for (place, fields) in packs.iter_mut().enumerate() {
             let mut pack = Pack { simd, fields };
@@ -203,7 +211,7 @@ impl<S: Simd> Leapfrog<S> {
     }
 }
 
-impl<S: Simd> Stepper<S> for Leapfrog<S> {
+impl<S: Simd> Stepper<S> for Leaping<S> {
     fn coast(&mut self, block: &mut Block<S>) -> Result<(), Failure> {
         let (simd, together) = (block.simd, POINTS / S::F64_LANES);
         for _ in 0..self.steps.pawl_steps {

@@ -14,8 +14,8 @@ use std::sync::Arc;
 use pulp::{Arch, Scalar, Simd};
 
 use crate::model::free_pawl::Gaussian;
+use crate::model::mover::Mover;
 use crate::model::ratchet::Ratchet;
-use crate::model::soft::SoftRatchet;
 use crate::model::state::Pack;
 use crate::model::walls::Log;
 use block::Block;
@@ -59,8 +59,6 @@ pub struct Traits {
     pub pawl_position: bool,
     /// The pawl's velocity is part of the state. If not, its mass plays no part.
     pub pawl_velocity: bool,
-    /// The bodies meet at hard walls.
-    pub collides: bool,
     /// The power of the step that the rates' bias goes as.
     pub order: i32,
     /// The largest scale from which, with three times it, the bias can be extrapolated away.
@@ -75,7 +73,6 @@ impl Traits {
         single_rate: false,
         pawl_position: true,
         pawl_velocity: true,
-        collides: true,
         order: 2,
         smooth_scale: 1.0,
         costs: [0.0; 2],
@@ -118,13 +115,21 @@ pub trait Stepper<S: Simd> {
 }
 
 pub trait Integrator: Sized {
+    /// The kind of ratchet that it moves.
+    type Model: Mover;
+
     const TRAITS: Traits;
+
+    /// [`Traits::costs`], unless they depend on the ratchet.
+    fn costs(_: &Self::Model) -> [f64; 2] {
+        Self::TRAITS.costs
+    }
 
     /// The steps for a bias near 1%, times `scale`. `rare_hops` asks that the top of the ramp be
     /// resolved even if a direct run would never get there.
-    fn steps(ratchet: &Ratchet, scale: f64, rare_hops: bool) -> Steps;
+    fn steps(ratchet: &Self::Model, scale: f64, rare_hops: bool) -> Steps;
 
-    fn new(ratchet: &Ratchet, steps: Steps) -> Self;
+    fn new(ratchet: &Self::Model, steps: Steps) -> Self;
 
     /// `keep_noise` asks that each step leave its noise in the fields for it.
     fn stepper<S: Simd>(self, simd: S, keep_noise: bool) -> impl Stepper<S> + 'static;
@@ -139,6 +144,10 @@ pub trait Integrator: Sized {
     ) -> Option<Result<(), Failure>> {
         None
     }
+}
+
+fn served<M: Mover>(ratchet: &dyn Mover) -> &M {
+    ratchet.of_kind().expect("an integrator is given only the kind of ratchet that it serves")
 }
 
 /// Makes [`Scheme`] from the integrators' names and types.
@@ -159,22 +168,29 @@ macro_rules! register {
                 }
             }
 
-            pub fn steps(self, ratchet: &Ratchet, scale: f64, rare_hops: bool) -> Steps {
+            /// None if it does not serve this kind of ratchet, which the methods below must not be given.
+            pub fn costs(self, ratchet: &dyn Mover) -> Option<[f64; 2]> {
                 match self {
-                    $(Self::$kind => $module::$kind::steps(ratchet, scale, rare_hops),)*
+                    $(Self::$kind => ratchet.of_kind().map($module::$kind::costs),)*
                 }
             }
 
-            fn stepper<S: Simd>(self, simd: S, ratchet: &Ratchet, steps: Steps, keep_noise: bool) -> Box<dyn Stepper<S>> {
+            pub fn steps(self, ratchet: &dyn Mover, scale: f64, rare_hops: bool) -> Steps {
                 match self {
-                    $(Self::$kind => Box::new($module::$kind::new(ratchet, steps).stepper(simd, keep_noise)),)*
+                    $(Self::$kind => $module::$kind::steps(served(ratchet), scale, rare_hops),)*
                 }
             }
 
-            pub fn logging_stepper(self, arch: Arch, ratchet: &Ratchet, steps: Steps) -> Box<LoggingStepper> {
+            pub fn stepper<S: Simd>(self, simd: S, ratchet: &dyn Mover, steps: Steps, keep_noise: bool) -> Box<dyn Stepper<S>> {
+                match self {
+                    $(Self::$kind => Box::new($module::$kind::new(served(ratchet), steps).stepper(simd, keep_noise)),)*
+                }
+            }
+
+            pub fn logging_stepper(self, arch: Arch, ratchet: &dyn Mover, steps: Steps) -> Box<LoggingStepper> {
                 match self {
                     $(Self::$kind => {
-                        let integrator = $module::$kind::new(ratchet, steps);
+                        let integrator = $module::$kind::new(served(ratchet), steps);
                         Box::new(move |pack, start, log| {
                             arch.dispatch(#[inline(always)] || integrator.step_logged(pack, start, log))
                         })
@@ -193,14 +209,7 @@ register! {
     "overdamped" => massless::Overdamped,
     "averaged" => massless::Averaged,
     "vec" => vec::VandenEijndenCiccotti,
-}
-
-/// A ratchet, and how it is moved.
-#[derive(Clone, Copy, Debug)]
-pub struct Motion {
-    pub ratchet: Ratchet,
-    pub scheme: Scheme,
-    pub steps: Steps,
+    "leapfrog" => leapfrog::Leapfrog,
 }
 
 impl Scheme {
@@ -210,79 +219,31 @@ impl Scheme {
     }
 }
 
-impl Motion {
+/// A ratchet, and how it is moved.
+#[derive(Clone, Copy, Debug)]
+pub struct Motion<R = Ratchet> {
+    pub ratchet: R,
+    pub scheme: Scheme,
+    pub steps: Steps,
+}
+
+pub type AnyMotion = Motion<Arc<dyn Mover>>;
+
+impl AnyMotion {
     pub fn stepper<S: Simd>(&self, simd: S, keep_noise: bool) -> Box<dyn Stepper<S>> {
-        self.scheme.stepper(simd, &self.ratchet, self.steps, keep_noise)
+        self.scheme.stepper(simd, &*self.ratchet, self.steps, keep_noise)
     }
 
-    /// The energy of both bodies, without the load's.
-    pub fn energy(&self, [offset, vane_velocity, lift, pawl_velocity]: [f64; 4]) -> f64 {
-        let pawl = if self.scheme.traits().pawl_position {
-            self.ratchet.pawl_energy(lift, pawl_velocity)
-        } else {
-            self.ratchet.pawl_free_energy(offset)
-        };
-        self.ratchet.vane_energy(vane_velocity) + pawl
-    }
-}
-
-/// All that plain trajectories need of either kind of ratchet.
-#[derive(Clone)]
-pub enum Mover {
-    Hard(Motion),
-    Soft(Arc<SoftRatchet>, Steps),
-}
-
-impl Mover {
-    pub fn stepper<S: Simd>(&self, simd: S) -> Box<dyn Stepper<S>> {
-        match self {
-            Self::Hard(motion) => motion.stepper(simd, false),
-            Self::Soft(ratchet, steps) => {
-                Box::new(leapfrog::Leapfrog::new(ratchet.clone(), *steps))
-            }
-        }
-    }
-
-    pub fn logging_stepper(&self, arch: Arch) -> Box<LoggingStepper> {
-        match self {
-            Self::Hard(Motion { ratchet, scheme, steps }) => {
-                scheme.logging_stepper(arch, ratchet, *steps)
-            }
-            Self::Soft(..) => Box::new(|_, _, _| None),
-        }
-    }
-
-    pub fn vane_step(&self) -> f64 {
-        let (Self::Hard(Motion { steps, .. }) | Self::Soft(_, steps)) = self;
-        steps.vane_step
-    }
-
-    pub fn load(&self) -> f64 {
-        match self {
-            Self::Hard(motion) => motion.ratchet.load,
-            Self::Soft(ratchet, _) => ratchet.bodies.load,
-        }
-    }
-
-    /// What a hop adds to x and to y.
-    pub fn period(&self) -> [f64; 2] {
-        match self {
-            Self::Hard(motion) => [motion.ratchet.tooth.spacing, 0.0],
-            Self::Soft(ratchet, _) => [ratchet.bodies.spacing, ratchet.bodies.pawl_shift],
-        }
-    }
-
+    /// Of all that the integrator keeps, without the load's.
     pub fn energy(&self, phase: [f64; 4]) -> f64 {
-        match self {
-            Self::Hard(motion) => motion.energy(phase),
-            Self::Soft(ratchet, _) => ratchet.energy(phase),
+        match self.scheme.traits().pawl_position {
+            true => self.ratchet.energy(phase),
+            false => self.ratchet.free_energy(phase),
         }
     }
 
-    pub fn running_speed(&self) -> Option<f64> {
-        match self {
-            Self::Hard(motion) => motion.ratchet.running_speed(),
-            Self::Soft(ratchet, _) => ratchet.running_speed(),
-        }
+    /// For the samplers that need hard teeth.
+    pub fn with_teeth(&self) -> Option<Motion> {
+        Some(Motion { ratchet: *self.ratchet.of_kind()?, scheme: self.scheme, steps: self.steps })
     }
 }

@@ -75,6 +75,8 @@ pub struct VandenEijndenCiccotti {
 }
 
 impl Integrator for VandenEijndenCiccotti {
+    type Model = Ratchet;
+
     const TRAITS: Traits = Traits {
         conserves_energy: false,
         single_rate: true,

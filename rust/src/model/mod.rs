@@ -3,6 +3,7 @@
 pub mod bath;
 pub mod fast_pawl;
 pub mod free_pawl;
+pub mod mover;
 pub mod ratchet;
 pub mod soft;
 pub mod state;

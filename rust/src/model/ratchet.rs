@@ -1,6 +1,8 @@
 //! The parameters of a ratchet.
 
+use super::mover::Mover;
 use super::tooth::Tooth;
+use crate::simd::noise::Stream;
 
 /// The fields of Python's `Ratchet`, which validates them, in its order.
 pub type Values = [f64; 13];
@@ -82,5 +84,55 @@ impl Ratchet {
 
     pub fn pawl_energy(&self, lift: f64, velocity: f64) -> f64 {
         0.5 * (self.pawl_mass * velocity * velocity + self.stiffness * lift * lift)
+    }
+}
+
+impl Mover for Ratchet {
+    fn load(&self) -> f64 {
+        self.load
+    }
+
+    fn period(&self) -> [f64; 2] {
+        [self.tooth.spacing, 0.0]
+    }
+
+    fn energy(&self, [_, v, y, u]: [f64; 4]) -> f64 {
+        self.vane_energy(v) + self.pawl_energy(y, u)
+    }
+
+    fn free_energy(&self, [offset, v, ..]: [f64; 4]) -> f64 {
+        self.vane_energy(v) + self.pawl_free_energy(offset)
+    }
+
+    /// Each body in equilibrium with its bath, on the flat.
+    fn thermal_start(&self, stream: &mut Stream<pulp::Scalar>) -> [f64; 4] {
+        let temperature = self.vane_temperature();
+        let flat = self.tooth.ramp.start - self.tooth.back.end;
+        let steepness = self.load.abs() * flat / temperature;
+        let uniform = stream.uniform();
+        let uphill = if steepness > 1e-9 {
+            -libm::log1p(uniform * libm::expm1(-steepness)) / steepness
+        } else {
+            uniform
+        };
+        let [vane, lift, pawl, _] = stream.normals().map(|normal| normal.raw);
+        [
+            self.tooth.back.end + flat * if self.load >= 0.0 { uphill } else { 1.0 - uphill },
+            vane * (temperature / self.vane_mass).sqrt(),
+            lift.abs() * (self.cold_temperature / self.stiffness).sqrt(),
+            if self.pawl_mass > 0.0 {
+                pawl * (self.cold_temperature / self.pawl_mass).sqrt()
+            } else {
+                0.0
+            },
+        ]
+    }
+
+    fn running_speed(&self) -> Option<f64> {
+        Ratchet::running_speed(self)
+    }
+
+    fn relaxation_time(&self) -> f64 {
+        Ratchet::relaxation_time(self)
     }
 }

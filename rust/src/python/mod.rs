@@ -1,8 +1,10 @@
 //! The binding. Python validates input and owns the rows, as arrays of 64-bit words.
 
+mod kinds;
 mod soft;
 mod solving;
 
+use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 use numpy::prelude::*;
@@ -12,11 +14,11 @@ use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 
 use crate::integrators::steps::Steps;
-use crate::integrators::{Failure, Motion, Mover, Scheme, Traits, leapfrog};
+use crate::integrators::{Failure, Motion, Scheme, Traits};
 use crate::model::ratchet::{Ratchet, Values};
 use crate::model::surface::Surface;
 use crate::model::walls::Wall;
-use crate::samplers::direct::{BURN_IN, Direct, Trajectory};
+use crate::samplers::direct::{Direct, Trajectory};
 use crate::samplers::hops::HopLog;
 use crate::samplers::observers::{self, Histogram};
 use crate::samplers::pool::{self, Job};
@@ -24,7 +26,7 @@ use crate::samplers::{KINDS, Plan, Sampler};
 use crate::simd::lanes;
 use crate::simd::noise::Key;
 use crate::with_simd;
-use soft::Model;
+use kinds::Model;
 
 type Array<'py> = Bound<'py, PyArray1<f64>>;
 type Table<'py> = Bound<'py, PyArray2<f64>>;
@@ -94,22 +96,13 @@ impl Engine {
         guide: Option<&[u8]>,
     ) -> PyResult<Self> {
         let steps = Steps { vane_step, pawl_steps };
-        let ratchet = match ratchet {
-            Model::Hard(values) => Ratchet::new(values),
-            Model::Soft(soft) => {
-                let direct = Direct {
-                    motion: Mover::Soft(soft.get().ratchet.clone(), steps),
-                    burn_in_steps,
-                };
-                return Ok(Self { sampler: Box::new(direct.clone()), direct });
-            }
-        };
         let scheme = *registered(Scheme::ALL, integrator)?;
-        let motion = Motion { ratchet: scheme.seen(ratchet), scheme, steps };
+        let motion = Motion { ratchet: ratchet.mover(scheme)?, scheme, steps };
         let guide = guide.map(|bytes| bytes.as_chunks().0.iter().copied().map(f32::from_le_bytes));
         let plan = Plan { motion, burn_in_steps, walkers, guide: guide.map(Iterator::collect) };
-        let sampler = (registered(KINDS, sampler)?.build)(&plan)
-            .ok_or_else(|| PyValueError::new_err("the guide is not a whole table"))?;
+        let sampler = (registered(KINDS, sampler)?.build)(&plan).ok_or_else(|| {
+            PyValueError::new_err("the guide or the ratchet does not fit the sampler")
+        })?;
         Ok(Self { sampler, direct: Direct::new(&plan) })
     }
 
@@ -262,21 +255,8 @@ fn propose(
     sampler: &str,
     scale: f64,
 ) -> PyResult<(f64, u32, f64, f64)> {
-    let ratchet = match ratchet {
-        Model::Hard(values) => Ratchet::new(values),
-        Model::Soft(soft) => {
-            let ratchet = &soft.get().ratchet;
-            let steps = leapfrog::steps(ratchet, scale);
-            return Ok((
-                steps.vane_step,
-                steps.pawl_steps,
-                BURN_IN * ratchet.relaxation_time(),
-                0.0,
-            ));
-        }
-    };
     let scheme = *registered(Scheme::ALL, integrator)?;
-    let found = (registered(KINDS, sampler)?.propose)(&scheme.seen(ratchet), scheme, scale);
+    let found = (registered(KINDS, sampler)?.propose)(&*ratchet.mover(scheme)?, scheme, scale);
     Ok((found.steps.vane_step, found.steps.pawl_steps, found.burn_in, found.climb))
 }
 
@@ -301,7 +281,6 @@ struct Described {
     single_rate: bool,
     pawl_position: bool,
     pawl_velocity: bool,
-    collides: bool,
     order: i32,
     smooth_scale: f64,
     costs: (f64, f64),
@@ -309,31 +288,35 @@ struct Described {
 
 #[pyfunction]
 fn integrators() -> Vec<Described> {
-    let describe = |(name, traits)| {
+    let describe = |&(name, scheme): &(_, Scheme)| {
         let Traits {
             conserves_energy,
             single_rate,
             pawl_position,
             pawl_velocity,
-            collides,
             order,
             smooth_scale,
             costs,
-        } = traits;
+        } = scheme.traits();
         Described {
             name,
             conserves_energy,
             single_rate,
             pawl_position,
             pawl_velocity,
-            collides,
             order,
             smooth_scale,
             costs: costs.into(),
         }
     };
-    let hard = Scheme::ALL.iter().map(|&(name, scheme)| (name, scheme.traits()));
-    hard.chain([(leapfrog::NAME, leapfrog::TRAITS)]).map(describe).collect()
+    Scheme::ALL.iter().map(describe).collect()
+}
+
+/// The integrators that serve a ratchet, each with its costs for that one.
+#[pyfunction]
+fn step_costs(ratchet: Model) -> BTreeMap<&'static str, (f64, f64)> {
+    let costs = |scheme: Scheme| scheme.costs(&*ratchet.mover(scheme).ok()?);
+    Scheme::ALL.iter().filter_map(|&(name, scheme)| Some((name, costs(scheme)?.into()))).collect()
 }
 
 /// The pawl's steps in a step of the vanes that is shortened to `shorter`.
@@ -390,6 +373,7 @@ fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<soft::Potential>()?;
     module.add_function(wrap_pyfunction!(propose, module)?)?;
     module.add_function(wrap_pyfunction!(integrators, module)?)?;
+    module.add_function(wrap_pyfunction!(step_costs, module)?)?;
     module.add_function(wrap_pyfunction!(shortened, module)?)?;
     module.add_function(wrap_pyfunction!(layout, module)?)?;
     module.add_function(wrap_pyfunction!(available_threads, module)?)?;

@@ -6,19 +6,11 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 use super::{Table, table};
-use crate::integrators::leapfrog;
-use crate::model::ratchet::Values;
+use crate::model::mover::Mover;
 use crate::model::soft::formula::interval::Interval;
 use crate::model::soft::formula::{Formula, Word};
 use crate::model::soft::symmetry::check_period;
 use crate::model::soft::{Bodies, Fault, SoftRatchet};
-
-/// Either kind of ratchet.
-#[derive(FromPyObject)]
-pub enum Model {
-    Soft(Py<Potential>),
-    Hard(Values),
-}
 
 #[derive(Clone, FromPyObject, IntoPyObject)]
 pub enum Written {
@@ -122,10 +114,5 @@ impl Potential {
     #[getter]
     fn can_run(&self) -> bool {
         self.ratchet.running_speed().is_some()
-    }
-
-    #[getter]
-    fn step_cost(&self) -> f64 {
-        leapfrog::cost(&self.ratchet)
     }
 }

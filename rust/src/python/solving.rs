@@ -8,15 +8,12 @@ use pyo3::exceptions::{PyException, PyValueError};
 use pyo3::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
-use super::soft::Model;
+use super::kinds::Model;
 use super::{Table, registered, table};
 use crate::model::ratchet::{Ratchet, Values};
 use crate::samplers::KINDS;
-use crate::solver::fast::FastProblem;
 use crate::solver::fast::cell::Cell;
 use crate::solver::fast::survey::Survey;
-use crate::solver::real::RealProblem;
-use crate::solver::soft::SoftProblem;
 use crate::solver::steady::{Covariances, Steady};
 use crate::solver::tilted::{Continuation, Growth};
 use crate::solver::{self, Direction, Problem, Rates, Size, Tilt, Unsolved};
@@ -117,22 +114,9 @@ fn numbers(steady: &Steady, variances: bool) -> Result<Numbers, Unsolved> {
 
 #[pymethods]
 impl Equation {
-    /// `averaged` takes the pawl to be fast, and `tilted` readies its grids for tilts. A soft ratchet
-    /// takes the grids of the one that it is `like`.
     #[new]
     fn new(ratchet: Model, averaged: bool, tilted: bool, like: Model) -> Self {
-        let problem: Box<dyn Problem> = match ratchet {
-            Model::Hard(values) if averaged => {
-                Box::new(FastProblem { ratchet: Ratchet::new(values), tilted })
-            }
-            Model::Hard(values) => Box::new(RealProblem::new(&Ratchet::new(values))),
-            Model::Soft(soft) => {
-                let like = if let Model::Soft(like) = &like { like } else { &soft };
-                let [own, like] = [&soft, like].map(|each| each.get().ratchet.clone());
-                Box::new(SoftProblem::new(own, like, tilted))
-            }
-        };
-        Self { problem, directions: OnceLock::new() }
+        Self { problem: ratchet.problem(averaged, tilted, &like), directions: OnceLock::new() }
     }
 
     /// The name, the first and any last step of each, and any successor and leader. A `sharp`

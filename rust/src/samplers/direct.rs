@@ -5,15 +5,13 @@ use pulp::{Arch, Simd};
 
 use super::{Kind, Plan, Proposal, Sampler};
 use crate::integrators::block::{BLOCK_LANES, Block};
-use crate::integrators::{Failure, Mover};
-use crate::model::ratchet::Ratchet;
-use crate::model::soft::SoftRatchet;
+use crate::integrators::{AnyMotion, Failure};
 use crate::model::state::*;
 use crate::simd::noise::{Key, Stream};
 use crate::with_simd;
 
 /// Seven relaxation times leave a thousandth of the start's distance from the steady state.
-pub const BURN_IN: f64 = 7.0;
+const BURN_IN: f64 = 7.0;
 
 pub const KIND: Kind = Kind {
     propose: |ratchet, scheme, scale| Proposal {
@@ -53,50 +51,11 @@ pub const TALLIES: [&str; 10] = [
     "distance",
 ];
 
-/// A point near the steady state: each body in equilibrium with its bath, on the flat.
-fn thermal_start(ratchet: &Ratchet, stream: &mut Stream<pulp::Scalar>) -> [f64; 4] {
-    let temperature = ratchet.vane_temperature();
-    let flat = ratchet.tooth.ramp.start - ratchet.tooth.back.end;
-    let steepness = ratchet.load.abs() * flat / temperature;
-    let uniform = stream.uniform();
-    let uphill = if steepness > 1e-9 {
-        -libm::log1p(uniform * libm::expm1(-steepness)) / steepness
-    } else {
-        uniform
-    };
-    let [vane, lift, pawl, _] = stream.normals().map(|normal| normal.raw);
-    [
-        ratchet.tooth.back.end + flat * if ratchet.load >= 0.0 { uphill } else { 1.0 - uphill },
-        vane * (temperature / ratchet.vane_mass).sqrt(),
-        lift.abs() * (ratchet.cold_temperature / ratchet.stiffness).sqrt(),
-        if ratchet.pawl_mass > 0.0 {
-            pawl * (ratchet.cold_temperature / ratchet.pawl_mass).sqrt()
-        } else {
-            0.0
-        },
-    ]
-}
-
-/// The same with a soft contact: y is thermal in its valley, and x in the free energy of that.
-fn soft_start(ratchet: &SoftRatchet, stream: &mut Stream<pulp::Scalar>) -> [f64; 4] {
-    let starts = &ratchet.survey.starts;
-    let chosen = (stream.uniform() * starts.len() as f64) as usize % starts.len();
-    let ([offset, lift], normals) = (starts[chosen], stream.normals());
-    let [vanes, pawl] = [0, 1].map(|n| match ratchet.bodies.each[n] {
-        body if body.mass > 0.0 => normals[n].raw * (body.temperature / body.mass).sqrt(),
-        _ => 0.0,
-    });
-    [offset, vanes, lift, pawl]
-}
-
 impl Trajectory {
     /// Trajectory number `index`, at `start` or at a thermal point.
-    pub fn new(motion: &Mover, key: Key, index: u64, start: Option<[f64; 4]>) -> Self {
+    pub fn new(motion: &AnyMotion, key: Key, index: u64, start: Option<[f64; 4]>) -> Self {
         let mut stream = Stream::new(key, index);
-        let start = start.unwrap_or_else(|| match motion {
-            Mover::Hard(motion) => thermal_start(&motion.ratchet, &mut stream),
-            Mover::Soft(ratchet, _) => soft_start(ratchet, &mut stream),
-        });
+        let start = start.unwrap_or_else(|| motion.ratchet.thermal_start(&mut stream));
         let mut trajectory = Self::zeroed();
         trajectory.with_pack(|pack| {
             pack.set_phase(Phase::new(start));
@@ -124,7 +83,7 @@ impl Trajectory {
         std::array::from_fn(|field| self.fields[field])
     }
 
-    fn restart_tallies(&mut self, motion: &Mover) {
+    fn restart_tallies(&mut self, motion: &AnyMotion) {
         self.fields[COLLISION_ENERGY..STREAM].fill(0.0);
         self.fields[HOT_HEAT..].fill(0.0);
         self.start_offset = self.fields[OFFSET];
@@ -133,14 +92,14 @@ impl Trajectory {
 
     /// Heats come from the kicks, work from the distance and energy from the state: none from
     /// the first law.
-    pub fn tallies(&self, motion: &Mover) -> [f64; TALLIES.len()] {
+    pub fn tallies(&self, motion: &AnyMotion) -> [f64; TALLIES.len()] {
         let fields = &self.fields;
         let cells = fields[FORWARD_HOPS] - fields[BACKWARD_HOPS];
-        let distance = cells * motion.period()[0] + (fields[OFFSET] - self.start_offset);
+        let distance = cells * motion.ratchet.period()[0] + (fields[OFFSET] - self.start_offset);
         [
             fields[HOT_HEAT],
             fields[PAWL_HEAT] + fields[VANE_COLD_HEAT],
-            motion.load() * distance + 0.0,
+            motion.ratchet.load() * distance + 0.0,
             motion.energy(self.phase()) - self.start_energy,
             fields[FORWARD_HOPS],
             fields[BACKWARD_HOPS],
@@ -151,7 +110,7 @@ impl Trajectory {
         ]
     }
 
-    pub fn check(&self, motion: &Mover) -> Result<(), Failure> {
+    pub fn check(&self, motion: &AnyMotion) -> Result<(), Failure> {
         let finite = self.tallies(motion).iter().all(|tally| tally.is_finite());
         if finite { Ok(()) } else { Err(Failure::Overflow) }
     }
@@ -160,7 +119,7 @@ impl Trajectory {
 /// Advances the trajectories of one ratchet.
 #[derive(Clone)]
 pub struct Direct {
-    pub motion: Mover,
+    pub motion: AnyMotion,
     pub burn_in_steps: u64,
 }
 
@@ -177,7 +136,7 @@ impl Sampler for Direct {
     /// states that outlast the run then show as a difference between the two halves.
     fn start(&self, key: Key, index: u64, row: &mut [u64]) {
         let mut trajectory = Trajectory::new(&self.motion, key, index, None);
-        if let Some(speed) = self.motion.running_speed().filter(|_| index % 2 == 1) {
+        if let Some(speed) = self.motion.ratchet.running_speed().filter(|_| index % 2 == 1) {
             trajectory.fields[VANE_VELOCITY] += speed;
             trajectory.restart_tallies(&self.motion);
         }
@@ -205,8 +164,8 @@ impl Sampler for Direct {
 }
 
 impl Direct {
-    pub fn new(&Plan { motion, burn_in_steps, .. }: &Plan) -> Self {
-        Self { motion: Mover::Hard(motion), burn_in_steps }
+    pub fn new(plan: &Plan) -> Self {
+        Self { motion: plan.motion.clone(), burn_in_steps: plan.burn_in_steps }
     }
 
     /// Advances a block of trajectories with equal clocks to `target`, or until `proceed`, which
@@ -218,7 +177,7 @@ impl Direct {
         target: u64,
         mut proceed: impl FnMut(&Block<S>) -> bool,
     ) -> Result<(), Failure> {
-        let mut stepper = self.motion.stepper(simd);
+        let mut stepper = self.motion.stepper(simd, false);
         self.advance_by(simd, rows, target, |block| stepper.step(block).map(|()| proceed(block)))
     }
 

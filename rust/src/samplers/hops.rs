@@ -52,9 +52,11 @@ impl HopLog {
     ) -> Result<(), Failure> {
         const WATCHED: [usize; 3] = [OFFSET, FORWARD_HOPS, BACKWARD_HOPS];
         let (motion, count) = (&self.direct.motion, rows.len());
+        let [spacing, _] = motion.ratchet.period();
         let first = (rows.as_ptr().addr() - self.first_row) / size_of::<Trajectory>();
         let mut steps = rows[0].clock as f64 - self.direct.burn_in_steps as f64;
-        let (mut stepper, mut starts, mut hops) = (motion.stepper(simd), aligned(), Vec::new());
+        let (mut stepper, mut starts, mut hops) =
+            (motion.stepper(simd, false), aligned(), Vec::new());
         let step = |block: &mut Block<S>| {
             starts.clear();
             vectorized!(
@@ -76,7 +78,7 @@ impl HopLog {
                         for lane in 0..S::F64_LANES.min(count - index * S::F64_LANES) {
                             let read = |[offset, forward, backward]: [Real<S>; 3]| {
                                 [
-                                    offset.lanes()[lane] / motion.period()[0],
+                                    offset.lanes()[lane] / spacing,
                                     forward.lanes()[lane],
                                     backward.lanes()[lane],
                                 ]
@@ -88,7 +90,7 @@ impl HopLog {
                             ) {
                                 hops.push([
                                     row,
-                                    (steps + share.clamp(0.0, 1.0)) * motion.vane_step(),
+                                    (steps + share.clamp(0.0, 1.0)) * motion.steps.vane_step,
                                     way,
                                 ]);
                             }

@@ -11,7 +11,8 @@ pub mod splitting;
 use pulp::Arch;
 
 use crate::integrators::steps::Steps;
-use crate::integrators::{Failure, Motion, Scheme};
+use crate::integrators::{AnyMotion, Failure, Scheme};
+use crate::model::mover::Mover;
 use crate::model::ratchet::Ratchet;
 use crate::simd::noise::Key;
 use crate::solver::Unsolved;
@@ -51,7 +52,7 @@ pub struct Proposal {
 
 /// All that fixes a sampler's work, and that a checkpoint keeps.
 pub struct Plan {
-    pub motion: Motion,
+    pub motion: AnyMotion,
     pub burn_in_steps: u64,
     /// The most walkers in a replica of splitting.
     pub walkers: usize,
@@ -62,10 +63,10 @@ pub struct Plan {
 type Guiding = fn(&Ratchet, usize) -> Result<Vec<f32>, Unsolved>;
 
 pub struct Kind {
-    pub propose: fn(&Ratchet, Scheme, f64) -> Proposal,
+    pub propose: fn(&dyn Mover, Scheme, f64) -> Proposal,
     /// Solves for its guide, if it uses one, on a grid of about this level.
     pub guide: Option<Guiding>,
-    /// None if the plan's guide is not one of its own.
+    /// None if it does not serve the plan's ratchet, or the guide is not one of its own.
     pub build: fn(&Plan) -> Option<Box<dyn Sampler>>,
     /// The words in a row, with this many walkers.
     pub width: fn(usize) -> usize,

@@ -4,8 +4,8 @@ use pulp::{Arch, Simd};
 
 use super::Sampler;
 use super::direct::{Direct, Trajectory};
-use crate::integrators::Failure;
 use crate::integrators::block::{BLOCK_LANES, Block};
+use crate::integrators::{Failure, Motion};
 use crate::model::state::{BACKWARD_HOPS, FORWARD_HOPS};
 use crate::model::walls::{Log, Wall};
 
@@ -14,7 +14,7 @@ pub fn snapshot(direct: &Direct, trajectory: &Trajectory) -> [f64; 7] {
     let [offset, vane_velocity, lift, pawl_velocity, ..] = trajectory.fields;
     let [hot_heat, cold_heat, work, ..] = trajectory.tallies(&direct.motion);
     let cells = trajectory.fields[FORWARD_HOPS] - trajectory.fields[BACKWARD_HOPS];
-    let [along, up] = direct.motion.period().map(|length| cells * length);
+    let [along, up] = direct.motion.ratchet.period().map(|length| cells * length);
     [along + offset, vane_velocity, up + lift, pawl_velocity, hot_heat, cold_heat, work]
 }
 
@@ -36,9 +36,9 @@ pub fn follow(
     walls: &'static [Wall],
     proceed: impl Fn() -> bool,
 ) -> Result<Record, Failure> {
-    let (step_logged, step) = (direct.motion.logging_stepper(arch), direct.motion.vane_step());
-    let mut log =
-        Log { rows: Vec::new(), spacing: direct.motion.period()[0], step_end: 0.0, walls };
+    let Motion { ratchet, scheme, steps } = &direct.motion;
+    let (step_logged, step) = (scheme.logging_stepper(arch, &**ratchet, *steps), steps.vane_step);
+    let mut log = Log { rows: Vec::new(), spacing: ratchet.period()[0], step_end: 0.0, walls };
     let mut snapshots = Vec::new();
     while trajectory.clock < target {
         let start = trajectory.clock as f64 * step;

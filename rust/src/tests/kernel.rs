@@ -1,5 +1,7 @@
 //! The tuned kernel against the plain reference, step by step and on the same noise.
 
+use std::sync::Arc;
+
 use super::reference::Plain;
 use crate::integrators::steps::Steps;
 use crate::integrators::{Motion, Scheme};
@@ -25,7 +27,7 @@ fn numbers(state: Plain) -> [f64; 8] {
 /// The motion is chaotic, so the reference starts each step from the kernel's state.
 fn compare(values: Values, vane_step: f64, pawl_steps: u32) {
     let (ratchet, steps) = (Ratchet::new(values), Steps { vane_step, pawl_steps });
-    let motion = Motion { ratchet, scheme: Scheme::Exact, steps };
+    let motion = Motion { ratchet: Arc::new(ratchet) as _, scheme: Scheme::Exact, steps };
     let direct = Direct::new(&Plan { motion, burn_in_steps: 0, walkers: 0, guide: None });
     let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
     for (name, arch) in available_instruction_sets() {

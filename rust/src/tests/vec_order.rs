@@ -1,5 +1,7 @@
 //! The order of the paper's integrator between collisions.
 
+use std::sync::Arc;
+
 use pulp::Scalar;
 
 use crate::integrators::steps::Steps;
@@ -14,7 +16,8 @@ use crate::samplers::direct::{Direct, Trajectory};
 fn errors(pawl_steps: u32) -> [f64; 2] {
     let ratchet = Ratchet::new([1.5, 0.0, 0.0, 2.0, 1.0, 1.0, 0.7, 1.0, 1.0, 20.0, 45.0, 0.0, 0.0]);
     let steps = Steps { vane_step: 1.0, pawl_steps };
-    let motion = Motion { ratchet, scheme: Scheme::VandenEijndenCiccotti, steps };
+    let motion =
+        Motion { ratchet: Arc::new(ratchet) as _, scheme: Scheme::VandenEijndenCiccotti, steps };
     let direct = Direct::new(&Plan { motion, burn_in_steps: 0, walkers: 0, guide: None });
     let mut rows = [Trajectory::new(&direct.motion, [0; 4], 0, Some([5.0, 1.0, 1.0, 0.5]))];
     direct.advance_block(Scalar, &mut rows, 1, |_| true).unwrap();

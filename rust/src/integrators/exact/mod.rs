@@ -128,6 +128,8 @@ impl<S: Simd> Stepper<S> for (Exact, Queues<S>) {
 }
 
 impl Integrator for Exact {
+    type Model = Ratchet;
+
     const TRAITS: Traits = Traits { costs: [2e-8, 2e-9], ..Traits::KICKS_AND_FLIGHTS };
 
     fn steps(ratchet: &Ratchet, scale: f64, rare_hops: bool) -> Steps {

@@ -162,6 +162,8 @@ struct Working<P, S: Simd> {
 }
 
 impl<P: Pawl> Integrator for Massless<P> {
+    type Model = Ratchet;
+
     const TRAITS: Traits = P::TRAITS;
 
     fn steps(ratchet: &Ratchet, scale: f64, rare_hops: bool) -> Steps {

@@ -17,6 +17,8 @@ pub mod symmetry;
 mod tiling;
 pub mod warmth;
 
+use super::mover::Mover;
+use crate::simd::noise::Stream;
 use formula::Formula;
 use survey::Survey;
 
@@ -87,23 +89,41 @@ impl SoftRatchet {
     pub fn new(bodies: Bodies, formula: Formula) -> Result<Self, Fault> {
         Ok(Self { survey: Survey::new(&formula, &bodies)?, bodies, formula })
     }
+}
 
-    /// Of both bodies at (x, v, y, u), without the load's.
-    pub fn energy(&self, [x, v, y, u]: [f64; 4]) -> f64 {
+impl Mover for SoftRatchet {
+    fn load(&self) -> f64 {
+        self.bodies.load
+    }
+
+    fn period(&self) -> [f64; 2] {
+        [self.bodies.spacing, self.bodies.pawl_shift]
+    }
+
+    fn energy(&self, [x, v, y, u]: [f64; 4]) -> f64 {
         let [vanes, pawl] = self.bodies.each;
         self.formula.values([[x, y]])[0] + 0.5 * (vanes.mass * v * v + pawl.mass * u * u)
     }
 
-    /// The speed at which the load would make free vanes run, if their energy at that speed is more
-    /// than a temperature: they may then go on running once they have begun.
-    pub fn running_speed(&self) -> Option<f64> {
+    /// y is thermal in its valley, and x in the free energy of that.
+    fn thermal_start(&self, stream: &mut Stream<pulp::Scalar>) -> [f64; 4] {
+        let starts = &self.survey.starts;
+        let chosen = (stream.uniform() * starts.len() as f64) as usize % starts.len();
+        let ([offset, lift], normals) = (starts[chosen], stream.normals());
+        let [vanes, pawl] = [0, 1].map(|n| match self.bodies.each[n] {
+            body if body.mass > 0.0 => normals[n].raw * (body.temperature / body.mass).sqrt(),
+            _ => 0.0,
+        });
+        [offset, vanes, lift, pawl]
+    }
+
+    fn running_speed(&self) -> Option<f64> {
         let vanes = self.bodies.each[VANES];
         let speed = -self.bodies.load / vanes.damping;
         (speed.is_finite() && vanes.mass * speed * speed > 2.0 * vanes.temperature).then_some(speed)
     }
 
-    /// The slowest time in which it forgets where it started; zero if it never does.
-    pub fn relaxation_time(&self) -> f64 {
+    fn relaxation_time(&self) -> f64 {
         let (Bodies { spacing, pawl_shift, each: [vanes, pawl], .. }, energy) =
             (self.bodies, self.bodies.energy_scale());
         let widest = self.survey.valleys.iter().map(|valley| valley.width).fold(0.0, f64::max);

@@ -79,14 +79,15 @@ struct Watcher<S: Simd> {
 
 impl Guided {
     fn new(plan: &Plan) -> Option<Self> {
-        let ratchet = &plan.motion.ratchet;
+        let motion = plan.motion.with_teeth()?;
+        let ratchet = &motion.ratchet;
         let guide = match &plan.guide {
             Some(numbers) => Futures(Table::from_numbers(ratchet, numbers)?),
             None => Futures::blank(ratchet),
         };
         Some(Self {
             direct: Direct::new(plan),
-            motion: plan.motion,
+            motion,
             guide,
             weights: Default::default(),
             energy: ratchet.vane_energy_scale(),
@@ -200,7 +201,7 @@ impl Guided {
             let weights = self
                 .weights
                 .get_or_init(|| vectorized!(simd, Weights::new(&self.motion, &self.guide)));
-            let mut stepper = self.motion.stepper(simd, true);
+            let mut stepper = self.direct.motion.stepper(simd, true);
             self.direct.advance_by(simd, &mut trajectories, target, |block| {
                 self.step(weights, &mut *stepper, block, &mut watcher).map(|()| proceed())
             })?;

@@ -16,10 +16,11 @@ use pulp::{Arch, Scalar, Simd};
 
 use super::guide::Odds;
 use super::guide::table::{SPEEDS, Table};
-use super::{Kind, Plan, Proposal, Sampler};
+use super::{Kind, Plan, Proposal, Sampler, direct};
 use crate::integrators::block::{BLOCK_LANES, Block};
 use crate::integrators::{Failure, Motion, Scheme, Stepper};
 use crate::model::bath::VaneKick;
+use crate::model::mover::Mover;
 use crate::model::ratchet::Ratchet;
 use crate::model::state::*;
 use crate::simd::lanes::scalar;
@@ -57,7 +58,11 @@ pub const KIND: Kind = Kind {
 };
 
 /// The steps of a direct run, shortened until noise moves a walker only a bin or two in each.
-fn propose(ratchet: &Ratchet, scheme: Scheme, scale: f64) -> Proposal {
+fn propose(any: &dyn Mover, scheme: Scheme, scale: f64) -> Proposal {
+    // Python asks for the climb first, and then refuses a ratchet with no teeth.
+    let Some(ratchet) = any.of_kind::<Ratchet>() else {
+        return (direct::KIND.propose)(any, scheme, scale);
+    };
     let climbs = Survey::new(&Cell::of(*ratchet)).climbs;
     let (vanes, opening) =
         (climbs[0].max(climbs[1]) + 1.0, ratchet.barrier() / ratchet.cold_temperature + 1.0);
@@ -255,7 +260,8 @@ impl Sampler for Splitting {
 
 impl Splitting {
     fn new(plan: &Plan) -> Option<Self> {
-        let (motion, trials) = (plan.motion, Trials::new(&plan.motion));
+        let motion = plan.motion.with_teeth()?;
+        let trials = Trials::new(&motion);
         let Motion { ratchet, scheme, steps } = &motion;
         let guide = match &plan.guide {
             Some(numbers) => Odds(Table::from_numbers(ratchet, numbers)?),
@@ -282,6 +288,7 @@ impl Splitting {
         proceed: impl Fn() -> bool,
     ) -> Result<(), Failure> {
         let (mut replica, walkers) = open(row);
+        let Motion { ratchet, scheme, steps } = &self.motion;
         let mut population = Population {
             stream: Stream::resume(replica.stream),
             sums: replica.sums,
@@ -289,7 +296,7 @@ impl Splitting {
             resampler: Resampler::default(),
             upright: Vec::new(),
             block: Block::new(simd),
-            stepper: self.motion.stepper(simd, false),
+            stepper: scheme.stepper(simd, ratchet, *steps, false),
         };
         while replica.clock < target {
             vectorized!(simd, self.step(&mut population))?;

@@ -9,6 +9,7 @@ mod series;
 use std::sync::Arc;
 
 use super::{Direction, Equation, Problem, Refinement, Scales, Size, Unsolved};
+use crate::model::mover::Mover;
 use crate::model::soft::profile::FAINTEST;
 use crate::model::soft::{Bodies, PAWL, SoftRatchet, VANES};
 use series::Series;

@@ -21,6 +21,7 @@ use std::sync::Arc;
 use faer::prelude::*;
 
 use super::{SoftProblem, both_ways};
+use crate::model::mover::Mover;
 use crate::model::soft::profile::Valley;
 use crate::model::soft::{Bodies, Body, PAWL, SoftRatchet, VANES};
 use crate::solver::{Direction, Equation, Factors, Operator, Order, Point, Rates, Size, Stop};

@@ -1,0 +1,39 @@
+//! What plain trajectories need of a ratchet, whichever kind it is.
+
+use std::any::Any;
+
+use pulp::Scalar;
+
+use crate::simd::noise::Stream;
+
+pub trait Mover: Any + Send + Sync {
+    fn load(&self) -> f64;
+
+    /// What a hop adds to x and to y.
+    fn period(&self) -> [f64; 2];
+
+    /// Of the bodies at (x, v, y, u), without the load's.
+    fn energy(&self, phase: [f64; 4]) -> f64;
+
+    /// The same with the pawl averaged out, if an integrator can do that.
+    fn free_energy(&self, phase: [f64; 4]) -> f64 {
+        self.energy(phase)
+    }
+
+    /// A point near the steady state.
+    fn thermal_start(&self, stream: &mut Stream<Scalar>) -> [f64; 4];
+
+    /// The speed at which the load would make free vanes run, if their energy at that speed is more
+    /// than a temperature: they may then go on running once they have begun.
+    fn running_speed(&self) -> Option<f64>;
+
+    /// The slowest time in which it forgets where it started; zero if it never does.
+    fn relaxation_time(&self) -> f64;
+}
+
+impl dyn Mover {
+    /// For a method that serves one kind alone.
+    pub fn of_kind<M: Mover>(&self) -> Option<&M> {
+        (self as &dyn Any).downcast_ref()
+    }
+}
