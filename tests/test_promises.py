@@ -232,7 +232,7 @@ def test_stored_trajectories_go_on(
     truth = measured(ratchet, function, precision=0.01, target=target)
     clock = restored(name, tmp_path, stored_format)
     # Its guides are stored, so nothing is solved again.
-    monkeypatch.setattr(_core, "Equation", None)
+    monkeypatch.setattr(_core, "Solver", None)
     monkeypatch.setattr(_core, "guide", None)
     row = measured(ratchet, function, checkpoint=tmp_path, precision=0.05, target=target, seed=11)
     assert (row["converged"], row["method"] == "solve", row["repeat_with"]) == (True, False, None)

@@ -72,7 +72,7 @@ class Stop:
     def check(self) -> None: ...
 
 @final
-class Equation:
+class Solver:
     def __new__(
         cls,
         ratchet: Sequence[float] | Potential,
@@ -91,7 +91,7 @@ class Equation:
         self,
         steps: Sequence[int],
         variances: bool,
-        neighbours: Sequence[Sequence[Equation]],
+        neighbours: Sequence[Sequence[Solver]],
         stop: Stop,
     ) -> tuple[dict[str, float], list[tuple[int, dict[str, float]] | None]]: ...
     def sample(

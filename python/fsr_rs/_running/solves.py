@@ -78,7 +78,7 @@ class Equation:
     """A ratchet so near that their difference is a derivative, whose grids it takes."""
 
     @property
-    def core(self) -> _core.Equation:
+    def core(self) -> _core.Solver:
         return _core_of(self)
 
     @property
@@ -94,9 +94,9 @@ class Equation:
 
 
 @functools.lru_cache(256)
-def _core_of(equation: Equation) -> _core.Equation:
+def _core_of(equation: Equation) -> _core.Solver:
     ratchet, like = equation.ratchet, equation.like or equation.ratchet
-    return _core.Equation(ratchet.core, equation.averaged, equation.tilted, like.core)
+    return _core.Solver(ratchet.core, equation.averaged, equation.tilted, like.core)
 
 
 @functools.lru_cache(4096)

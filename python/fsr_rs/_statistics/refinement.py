@@ -32,7 +32,7 @@ def _with_step(grid: Resolution, direction: int, step: int) -> Resolution:
     return (*grid[:direction], step, *grid[direction + 1 :])
 
 
-class Line(NamedTuple):
+class Triple(NamedTuple):
     """Three grids along one direction. An end that does not exist is the middle again."""
 
     coarser: Resolution
@@ -68,14 +68,14 @@ class Stencil:
     def base(self) -> Resolution:
         return self.bases[0]
 
-    def _line(self, direction: int, lag: int) -> Line:
+    def _line(self, direction: int, lag: int) -> Triple:
         step, last = self.base[direction], self.directions[direction].last
         beside = self.base if last == 0 else self.bases[lag]
         steps = max(step - 1, 0), step, step + (step != last)
-        return Line(*(_with_step(beside, direction, each) for each in steps))
+        return Triple(*(_with_step(beside, direction, each) for each in steps))
 
     @functools.cached_property
-    def lines(self) -> list[Line]:
+    def lines(self) -> list[Triple]:
         return list(itertools.starmap(self._line, enumerate(self.lags)))
 
     @property

@@ -60,7 +60,7 @@ class Sharpening:
         self.seconds += time.monotonic() - started
 
 
-class Curve(Sharpening):
+class LoadCurve(Sharpening):
     """The same ratchet at other loads: solved at once, and then measured."""
 
     def __init__(self, ratchet: fsr.Ratchet) -> None:
@@ -131,7 +131,7 @@ class Bench:
 
     def __init__(self) -> None:
         self.point: Sharpening | None = None
-        self.curve: Curve | None = None
+        self.curve: LoadCurve | None = None
         self.began = self.ended = 0.0
 
     def keeps_up(self, point: Sharpening) -> bool:
@@ -140,18 +140,18 @@ class Bench:
         late, self.began = self.ended - self.began > TICK_SECONDS, time.monotonic()
         return point.table.is_empty() or not late
 
-    def pictures(self, point: Sharpening, curve: Curve, working: bool) -> str:
+    def pictures(self, point: Sharpening, curve: LoadCurve, working: bool) -> str:
         """The last part of a turn."""
         if working:
             curve.show(point)
             self.ended = time.monotonic()
         return curve.pictures
 
-    def at(self, ratchet: fsr.Ratchet) -> tuple[Sharpening, Curve]:
+    def at(self, ratchet: fsr.Ratchet) -> tuple[Sharpening, LoadCurve]:
         if self.point is None or self.point.ratchets != [ratchet]:
             self.point = Sharpening([ratchet], PRECISION)
         if self.curve is None or self.curve.ratchets[0] != ratchet.replace(load=LOADS[0]):
-            self.curve = Curve(ratchet)
+            self.curve = LoadCurve(ratchet)
         return self.point, self.curve
 
 
@@ -173,7 +173,7 @@ def in_plain_figures(value: float | None, error: float | None) -> tuple[str, str
     return shown.replace("-", "−"), f"± {doubt}".replace("-", "−")
 
 
-def numbers(point: Sharpening, curve: Curve) -> str:
+def numbers(point: Sharpening, curve: LoadCurve) -> str:
     """The main results, as HTML."""
     row = point.table.row(0, named=True)
 

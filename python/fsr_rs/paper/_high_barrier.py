@@ -44,12 +44,12 @@ def _at_best_load(barrier: float) -> Ratchet:
 
 
 @dataclasses.dataclass
-class Runs:
+class BarrierRuns:
     scan: pl.DataFrame
     scaling: pl.DataFrame
 
 
-def _run(runner: Runner) -> Runs:
+def _run(runner: Runner) -> BarrierRuns:
     def split(name: str, ratchets: list[Ratchet], precision: float) -> pl.DataFrame:
         return runner.rates(name, ratchets, TARGETS, precision)
 
@@ -67,7 +67,7 @@ def _run(runner: Runner) -> Runs:
         pl.concat(runs).with_columns(pawl=pl.lit(n))
         for n, runs in ((PAPERS, papers), (LIGHT, light))
     ]
-    return Runs(pl.concat(scan), scaling)
+    return BarrierRuns(pl.concat(scan), scaling)
 
 
 def _exponent(
@@ -96,7 +96,7 @@ def _arrhenius_claims(scan: pl.DataFrame) -> Iterator[Claim]:
             yield Claim("Hop rates", f"The {law}.", measured, *close_to(found / -1, 1, 0.05))
 
 
-def _required_pawls(runs: Runs) -> tuple[pl.DataFrame, Noisy]:
+def _required_pawls(runs: BarrierRuns) -> tuple[pl.DataFrame, Noisy]:
     """The light pawl's mass at which collision heat would fall to hop heat, by the square root law
     that the scaling runs test. This is an extrapolation."""
     light = runs.scan.filter(pl.col("pawl") == LIGHT, REDUCED_BARRIER >= SCALING_BARRIER)
@@ -117,7 +117,7 @@ def _required_pawls(runs: Runs) -> tuple[pl.DataFrame, Noisy]:
 
 
 def _efficiency_claims(
-    runs: Runs, required: pl.DataFrame, exponent: Noisy, bounded: pl.DataFrame
+    runs: BarrierRuns, required: pl.DataFrame, exponent: Noisy, bounded: pl.DataFrame
 ) -> Iterator[Claim]:
     for pawl in (PAPERS, LIGHT):
         rows = runs.scan.filter(pawl=pawl).to_dicts()

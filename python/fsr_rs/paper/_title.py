@@ -31,7 +31,7 @@ COLLIDING = {1.0: 0.01, 0.1: 1e-4, 0.01: 1e-6}
 
 
 @dataclasses.dataclass
-class Runs:
+class TitleRuns:
     ideal: pl.DataFrame
     ideal_solved: pl.DataFrame
     friction: pl.DataFrame
@@ -70,7 +70,7 @@ def _best_with_friction(runner: Runner, dampings: list[float]) -> pl.DataFrame:
     return best.with_columns(friction_ratio="pawl_damping")
 
 
-def run(runner: Runner) -> Runs:
+def run(runner: Runner) -> TitleRuns:
     both, heat = "forward_rate,backward_rate", "forward_rate,cold_heat_rate"
     barriers = (5, 10, 20) if runner.quick else (5, 10, 20, 50, 100)
     dense = np.geomspace(barriers[0], barriers[-1], 5 if runner.quick else 20).round(6)
@@ -83,7 +83,7 @@ def run(runner: Runner) -> Runs:
     ]
     ideal = runner.rates(IDEAL, [*map(_ideal_at, barriers)], both, 0.07, method="splitting")
     friction = runner.solved("Friction, with collisions", real, "efficiency", 0.004)
-    return Runs(
+    return TitleRuns(
         with_irreversibility(ideal).with_columns(pawl=pl.lit("Splitting")),
         with_irreversibility(
             runner.solved(f"{IDEAL}, solved", [*map(_ideal_at, dense)], both, 0.001)
@@ -154,7 +154,7 @@ def verdict(runner: Runner) -> Iterator[Claim]:
     )
 
 
-def claims(runs: Runs) -> Iterator[Claim]:
+def claims(runs: TitleRuns) -> Iterator[Claim]:
     share, entropy, standing = _standing(row := runs.long_flat.row(0, named=True))
     yield Claim(
         "Title, with a real pawl",
@@ -187,7 +187,7 @@ def claims(runs: Runs) -> Iterator[Claim]:
         )
 
 
-def figures(runs: Runs) -> list[Figure]:
+def figures(runs: TitleRuns) -> list[Figure]:
     return [
         Figure(
             "The title's limit: the ideal pawl",

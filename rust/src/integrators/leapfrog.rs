@@ -12,7 +12,7 @@ use super::block::{Block, Noise};
 use super::steps::Steps;
 use super::{Failure, Integrator, Stepper, Traits};
 use crate::model::bath::Kicker;
-use crate::model::soft::formula::{Formula, POINTS, Values};
+use crate::model::soft::formula::{Batch, Formula, POINTS};
 use crate::model::soft::{Bodies, Body, PAWL, SoftRatchet, VANES};
 use crate::model::state::*;
 use crate::simd::lanes::Real;
@@ -76,7 +76,7 @@ const FIELDS_OF: [(usize, usize, usize, f64); 2] =
     [(OFFSET, VANE_VELOCITY, HOT_HEAT, 1.0), (LIFT, PAWL_VELOCITY, PAWL_HEAT, -1.0)];
 
 /// A number for each of the trajectories that are evaluated together, by body.
-type Pair = [Values; 2];
+type ByBody = [Batch; 2];
 
 struct Leaping<S: Simd> {
     bodies: Bodies,
@@ -84,19 +84,19 @@ struct Leaping<S: Simd> {
     steps: Steps,
     noise: Noise<S>,
     /// The formula's. The first two hold the positions.
-    registers: Vec<Values>,
+    registers: Vec<Batch>,
 }
 
 /// The vectors of one body's numbers, as the packs have them.
 #[inline(always)]
-fn vectors<S: Simd>(simd: S, values: &Values) -> impl Iterator<Item = Real<S>> {
+fn vectors<S: Simd>(simd: S, values: &Batch) -> impl Iterator<Item = Real<S>> {
     cast_slice(values).iter().map(move |&raw| Real { simd, raw })
 }
 
 impl<S: Simd> Leaping<S> {
     /// The slopes of the whole potential, the load's included, at the positions in the registers.
     #[inline(always)]
-    fn slopes(&mut self, simd: S, count: usize) -> Pair {
+    fn slopes(&mut self, simd: S, count: usize) -> ByBody {
         let [along, across] = self.formula.slopes(simd, &mut self.registers, count);
         let (mut slopes, load) = ([*along, *across], self.bodies.load);
         slopes[VANES].iter_mut().for_each(|slope| *slope += load);
@@ -120,7 +120,13 @@ impl<S: Simd> Leaping<S> {
     /// Two steps of Heun for the bodies without mass, from these slopes. Gives the last slopes, and the
     /// heat that each of those bodies drew.
     #[inline(always)]
-    fn creep(&mut self, simd: S, count: usize, first: &Pair, normals: &[Pair; 2]) -> (Pair, Pair) {
+    fn creep(
+        &mut self,
+        simd: S,
+        count: usize,
+        first: &ByBody,
+        normals: &[ByBody; 2],
+    ) -> (ByBody, ByBody) {
         let (bodies, time) = (self.bodies.each, 0.5 * self.steps.pawl_step());
         let massless = || [VANES, PAWL].into_iter().filter(|&body| bodies[body].mass == 0.0);
         let (origin, mut slopes, mut heat) =

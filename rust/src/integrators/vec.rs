@@ -24,14 +24,14 @@ const STEP_SHARE: f64 = 0.01;
 const LONGEST_ARC: f64 = 3.0;
 
 /// A body under the force -(load + stiffness × position) - damping × velocity.
-struct Body {
+struct Oscillator {
     mass: f64,
     load: f64,
     stiffness: f64,
     damping: f64,
 }
 
-impl Body {
+impl Oscillator {
     /// With σ the noise per unit mass, f the force per unit mass and γ the damping rate:
     ///
     /// ```text
@@ -67,8 +67,8 @@ fn heat<S: Simd>(bath: &Bath, [midpoint, mean]: [Real<S>; 2], normal: Real<S>) -
 pub struct VandenEijndenCiccotti {
     walls: Walls,
     steps: Steps,
-    vanes: Body,
-    pawl: Body,
+    vanes: Oscillator,
+    pawl: Oscillator,
     hot: Bath,
     vane_cold: Bath,
     cold: Bath,
@@ -103,8 +103,8 @@ impl Integrator for VandenEijndenCiccotti {
         Self {
             walls: Walls::new(ratchet),
             steps,
-            vanes: Body { mass: ratchet.vane_mass, load, stiffness: 0.0, damping },
-            pawl: Body {
+            vanes: Oscillator { mass: ratchet.vane_mass, load, stiffness: 0.0, damping },
+            pawl: Oscillator {
                 mass: ratchet.pawl_mass,
                 load: 0.0,
                 stiffness,

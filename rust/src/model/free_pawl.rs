@@ -8,18 +8,18 @@ use crate::simd::lanes::Real;
 use crate::simd::normal::tail;
 
 /// Acts on (y, u).
-pub type Matrix = [[f64; 2]; 2];
+pub type PawlMap = [[f64; 2]; 2];
 
-pub fn product(a: Matrix, b: Matrix) -> Matrix {
+pub fn product(a: PawlMap, b: PawlMap) -> PawlMap {
     a.map(|row| [0, 1].map(|column| row[0] * b[0][column] + row[1] * b[1][column]))
 }
 
-fn transpose(a: Matrix) -> Matrix {
+fn transpose(a: PawlMap) -> PawlMap {
     [[a[0][0], a[1][0]], [a[0][1], a[1][1]]]
 }
 
 /// `base + weight × a covariance aᵀ`.
-fn add_transported(base: Matrix, weight: f64, a: Matrix, covariance: Matrix) -> Matrix {
+fn add_transported(base: PawlMap, weight: f64, a: PawlMap, covariance: PawlMap) -> PawlMap {
     let moved = product(product(a, covariance), transpose(a));
     [0, 1].map(|row| [0, 1].map(|column| base[row][column] + weight * moved[row][column]))
 }
@@ -49,14 +49,14 @@ impl Gaussian {
 /// The law of the pawl's next (y, u), with the floor unfolded: `mean` times the last, plus noise.
 #[derive(Clone, Copy, Debug)]
 pub struct Transition {
-    pub mean: Matrix,
-    pub covariance: Matrix,
+    pub mean: PawlMap,
+    pub covariance: PawlMap,
     /// The Cholesky factor of the covariance: yy, uy and uu.
     factor: [f64; 3],
 }
 
 impl Transition {
-    fn new(mean: Matrix, covariance: Matrix) -> Self {
+    fn new(mean: PawlMap, covariance: PawlMap) -> Self {
         let lift = covariance[0][0].max(0.0).sqrt();
         let shared = if lift > 0.0 { covariance[0][1] / lift } else { 0.0 };
         let own = (covariance[1][1] - shared * shared).max(0.0).sqrt();
@@ -64,7 +64,7 @@ impl Transition {
     }
 
     /// One kick, and then a flight that maps (y, u) by `arc`.
-    pub fn step(kick: &Kicker, arc: Matrix) -> Self {
+    pub fn step(kick: &Kicker, arc: PawlMap) -> Self {
         let noise = [[0.0, 0.0], [0.0, kick.spread * kick.spread]];
         Self::new(
             product(arc, [[1.0, 0.0], [0.0, kick.decay]]),

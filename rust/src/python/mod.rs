@@ -29,7 +29,7 @@ use crate::with_simd;
 use kinds::Model;
 
 type Array<'py> = Bound<'py, PyArray1<f64>>;
-type Table<'py> = Bound<'py, PyArray2<f64>>;
+type Array2<'py> = Bound<'py, PyArray2<f64>>;
 
 impl From<Failure> for PyErr {
     fn from(failure: Failure) -> Self {
@@ -52,7 +52,7 @@ fn registered<T>(registry: &'static [(&str, T)], name: &str) -> PyResult<&'stati
 fn table<'py, const WIDTH: usize>(
     py: Python<'py>,
     rows: Vec<[f64; WIDTH]>,
-) -> PyResult<Table<'py>> {
+) -> PyResult<Array2<'py>> {
     let shape = [rows.len(), WIDTH];
     rows.into_flattened().into_pyarray(py).reshape(shape)
 }
@@ -133,7 +133,7 @@ impl Engine {
         rows.into_pyarray(py).reshape([count, width])
     }
 
-    fn tallies<'py>(&self, py: Python<'py>, rows: PyReadonlyArray2<u64>) -> PyResult<Table<'py>> {
+    fn tallies<'py>(&self, py: Python<'py>, rows: PyReadonlyArray2<u64>) -> PyResult<Array2<'py>> {
         self.check_width(rows.shape())?;
         let mut sums = Vec::new();
         for row in rows.as_slice()?.chunks(self.sampler.width()) {
@@ -143,7 +143,11 @@ impl Engine {
         sums.into_pyarray(py).reshape(shape)
     }
 
-    fn snapshots<'py>(&self, py: Python<'py>, rows: PyReadonlyArray2<u64>) -> PyResult<Table<'py>> {
+    fn snapshots<'py>(
+        &self,
+        py: Python<'py>,
+        rows: PyReadonlyArray2<u64>,
+    ) -> PyResult<Array2<'py>> {
         let direct = self.direct(rows.shape())?;
         let rows: &[Trajectory] = bytemuck::cast_slice(rows.as_slice()?);
         table(py, rows.iter().map(|row| observers::snapshot(&direct, row)).collect())
@@ -157,7 +161,7 @@ impl Engine {
         stride: Option<u64>,
         events: &str,
         seconds: f64,
-    ) -> PyResult<(Table<'py>, Table<'py>)> {
+    ) -> PyResult<(Array2<'py>, Array2<'py>)> {
         let direct = self.direct(rows.shape())?;
         let trajectory = &mut bytemuck::cast_slice_mut(rows.as_slice_mut()?)[0];
         let deadline = Instant::now() + Duration::from_secs_f64(seconds);
@@ -237,7 +241,7 @@ impl Pool {
         mut rows: PyReadwriteArray2<u64>,
         target: u64,
         seconds: f64,
-    ) -> PyResult<Table<'py>> {
+    ) -> PyResult<Array2<'py>> {
         let (direct, rows) = (engine.direct(rows.shape())?, rows.as_slice_mut()?);
         let (log, slice) = (HopLog::new(direct, rows), Duration::from_secs_f64(seconds));
         let jobs = vec![Job { sampler: &log, rows, target, label: 0 }];

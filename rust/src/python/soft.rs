@@ -5,7 +5,7 @@ use std::sync::Arc;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use super::{Table, table};
+use super::{Array2, table};
 use crate::model::mover::Mover;
 use crate::model::soft::formula::interval::Interval;
 use crate::model::soft::formula::{Formula, Word};
@@ -71,7 +71,7 @@ impl Potential {
     }
 
     /// Rows of U and its two slopes, at each pair of x and y.
-    fn at<'py>(&self, py: Python<'py>, x: Vec<f64>, y: Vec<f64>) -> PyResult<Table<'py>> {
+    fn at<'py>(&self, py: Python<'py>, x: Vec<f64>, y: Vec<f64>) -> PyResult<Array2<'py>> {
         let samples = self.ratchet.formula.at(x.into_iter().zip(y).map(<[f64; 2]>::from));
         table(py, samples.iter().map(|at| [at.value, at.slopes[0], at.slopes[1]]).collect())
     }
@@ -91,7 +91,7 @@ impl Potential {
     }
 
     /// Over one period: rows of the mean and the spread of y.
-    fn valleys<'py>(&self, py: Python<'py>) -> PyResult<Table<'py>> {
+    fn valleys<'py>(&self, py: Python<'py>) -> PyResult<Array2<'py>> {
         let rows = self.ratchet.survey.valleys.iter().map(|own| [own.middle, own.width]);
         table(py, rows.collect())
     }

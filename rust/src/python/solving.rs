@@ -9,11 +9,11 @@ use pyo3::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use super::kinds::Model;
-use super::{Table, registered, table};
+use super::{Array2, registered, table};
 use crate::model::ratchet::{Ratchet, Values};
 use crate::samplers::KINDS;
 use crate::solver::fast::cell::Cell;
-use crate::solver::fast::survey::Survey;
+use crate::solver::fast::survey::CellScales;
 use crate::solver::steady::{Covariances, Steady};
 use crate::solver::tilted::{Continuation, Growth};
 use crate::solver::{self, Direction, Problem, Rates, Size, Tilt, Unsolved};
@@ -27,11 +27,11 @@ impl From<Unsolved> for PyErr {
 }
 
 /// What the solves of one run have in common: their end, and the threads that they may share.
-#[pyclass(frozen)]
-struct Stop(solver::Stop, Option<ThreadPool>);
+#[pyclass(frozen, name = "Stop")]
+struct PooledStop(solver::Stop, Option<ThreadPool>);
 
 #[pymethods]
-impl Stop {
+impl PooledStop {
     #[new]
     #[pyo3(signature = (seconds = None, threads = 1))]
     fn new(seconds: Option<f64>, threads: usize) -> Self {
@@ -56,12 +56,12 @@ impl Stop {
 /// A ratchet's equation. Each question takes a step for each direction of the grid, and solves it
 /// anew, without the GIL.
 #[pyclass(frozen)]
-struct Equation {
+struct Solver {
     problem: Box<dyn Problem>,
     directions: OnceLock<Vec<Direction>>,
 }
 
-impl Equation {
+impl Solver {
     fn own_directions(&self) -> &[Direction] {
         self.directions.get_or_init(|| self.problem.directions())
     }
@@ -75,7 +75,7 @@ impl Equation {
         &self,
         py: Python,
         steps: &[usize],
-        Stop(stop, pool): &Stop,
+        PooledStop(stop, pool): &PooledStop,
         read: impl FnOnce(Steady) -> Result<T, Unsolved> + Send,
     ) -> PyResult<T> {
         let steps = self.checked(steps)?;
@@ -113,7 +113,7 @@ fn numbers(steady: &Steady, variances: bool) -> Result<Numbers, Unsolved> {
 }
 
 #[pymethods]
-impl Equation {
+impl Solver {
     #[new]
     fn new(ratchet: Model, averaged: bool, tilted: bool, like: Model) -> Self {
         Self { problem: ratchet.problem(averaged, tilted, &like), directions: OnceLock::new() }
@@ -148,7 +148,7 @@ impl Equation {
         py: Python,
         steps: Vec<usize>,
         variances: bool,
-        stop: &Stop,
+        stop: &PooledStop,
     ) -> PyResult<Numbers> {
         self.solved(py, &steps, stop, |steady| numbers(&steady, variances))
     }
@@ -160,11 +160,11 @@ impl Equation {
         py: Python,
         steps: Vec<usize>,
         variances: bool,
-        neighbours: Vec<Vec<Py<Equation>>>,
-        stop: &Stop,
+        neighbours: Vec<Vec<Py<Solver>>>,
+        stop: &PooledStop,
     ) -> PyResult<(Numbers, Vec<Neighbour>)> {
         self.solved(py, &steps, stop, |steady| {
-            let tried = |(place, other): (usize, &Py<Equation>)| {
+            let tried = |(place, other): (usize, &Py<Solver>)| {
                 let other = other.get();
                 let equation = (other.own_directions().len() == steps.len())
                     .then(|| other.problem.equation(&steps))?
@@ -187,8 +187,8 @@ impl Equation {
         steps: Vec<usize>,
         offsets: Vec<f64>,
         velocities: Vec<f64>,
-        stop: &Stop,
-    ) -> PyResult<Table<'py>> {
+        stop: &PooledStop,
+    ) -> PyResult<Array2<'py>> {
         let rows = self.solved(py, &steps, stop, |Steady { equation, density, .. }| {
             let points = equation.sample(&density, &offsets, &velocities);
             Ok(points.iter().map(|at| [at.density, at.currents[0], at.currents[1]]).collect())
@@ -204,8 +204,8 @@ impl Equation {
         steps: Vec<usize>,
         line: [f64; 2],
         tilts: Vec<f64>,
-        stop: &Stop,
-    ) -> PyResult<Table<'py>> {
+        stop: &PooledStop,
+    ) -> PyResult<Array2<'py>> {
         let rows = self.solved(py, &steps, stop, |steady| {
             let mut continuation = Continuation::new(steady, self.problem.scales(), &stop.0);
             let line = Tilt { hops: line[0], heat: line[1] };
@@ -231,8 +231,8 @@ impl Equation {
         py: Python<'py>,
         steps: Vec<usize>,
         lines: Vec<[f64; 4]>,
-        stop: &Stop,
-    ) -> PyResult<Table<'py>> {
+        stop: &PooledStop,
+    ) -> PyResult<Array2<'py>> {
         let line = |&[hops, heat, low, high]: &[f64; 4]| (Tilt { hops, heat }, [low, high]);
         let lines: Vec<_> = lines.iter().map(line).collect();
         let rows = self.solved(py, &steps, stop, |steady| {
@@ -261,13 +261,13 @@ fn guide(py: Python, ratchet: Values, sampler: &str, level: usize) -> PyResult<O
 #[pyfunction]
 fn greatest_speed(ratchet: Values, tail: f64) -> f64 {
     let cell = Cell::of(Ratchet::new(ratchet));
-    Survey::new(&cell).reach(&cell, tail)
+    CellScales::new(&cell).reach(&cell, tail)
 }
 
 pub fn register(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("UnsolvedError", module.py().get_type::<UnsolvedError>())?;
-    module.add_class::<Stop>()?;
-    module.add_class::<Equation>()?;
+    module.add_class::<PooledStop>()?;
+    module.add_class::<Solver>()?;
     module.add_function(wrap_pyfunction!(guide, module)?)?;
     module.add_function(wrap_pyfunction!(greatest_speed, module)?)
 }

@@ -10,9 +10,9 @@ use crate::simd::noise::Stream;
 const KEY: [u64; 4] = [1, 2, 3, 4];
 
 /// Shows `visit` the normals of 1024 streams, four at a time, as the kernel draws them.
-struct Sample<F>(usize, F);
+struct Drawing<F>(usize, F);
 
-impl<F: FnMut([f64; 4])> WithSimd for Sample<F> {
+impl<F: FnMut([f64; 4])> WithSimd for Drawing<F> {
     type Output = ();
 
     fn with_simd<S: Simd>(mut self, simd: S) {
@@ -38,7 +38,7 @@ impl<F: FnMut([f64; 4])> WithSimd for Sample<F> {
 }
 
 fn sample(draws: usize, visit: impl FnMut([f64; 4])) {
-    instruction_set(None).unwrap().dispatch(Sample(draws, visit));
+    instruction_set(None).unwrap().dispatch(Drawing(draws, visit));
 }
 
 #[test]

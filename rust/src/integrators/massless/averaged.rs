@@ -5,7 +5,7 @@
 
 use pulp::Simd;
 
-use super::{Leg, Pawl, Span};
+use super::{Leg, LegFaces, Pawl};
 use crate::integrators::Traits;
 use crate::integrators::steps::{self, Steps};
 use crate::model::fast_pawl::FastPawl;
@@ -39,7 +39,7 @@ impl AveragedPawl {
     /// Where a leg would end, by the force and its slope at the start, and those two.
     /// The travel is v t - (mean force) t²/2m.
     #[inline(always)]
-    fn guess<S: Simd>(&self, pack: &Pack<S>, span: &Span<S>, left: Real<S>) -> [Real<S>; 3] {
+    fn guess<S: Simd>(&self, pack: &Pack<S>, span: &LegFaces<S>, left: Real<S>) -> [Real<S>; 3] {
         let (offset, sag) = (pack.get(OFFSET), left * left * (0.5 / self.ratchet.vane_mass));
         let [force, slope] = self.pawl.push(span.slant, offset);
         let travel = pack.get(VANE_VELOCITY) * left - (force + self.ratchet.load) * sag;
@@ -48,7 +48,7 @@ impl AveragedPawl {
 
     /// Hermite's rule up to the guess, and one step of Newton's method if that is no wall.
     #[inline(always)]
-    fn mean_force<S: Simd>(&self, pack: &Pack<S>, span: &Span<S>, left: Real<S>) -> Real<S> {
+    fn mean_force<S: Simd>(&self, pack: &Pack<S>, span: &LegFaces<S>, left: Real<S>) -> Real<S> {
         let [guess, force, slope] = self.guess(pack, span, left);
         let (end, sag) =
             (guess.max(span.lower).min(span.upper), left * left * (0.5 / self.ratchet.vane_mass));
@@ -147,7 +147,7 @@ impl Pawl for AveragedPawl {
     fn leg<S: Simd>(
         &self,
         pack: &mut Pack<S>,
-        span: &Span<S>,
+        span: &LegFaces<S>,
         left: Real<S>,
         _: Option<f64>,
     ) -> Leg<S> {

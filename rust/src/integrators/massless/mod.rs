@@ -66,7 +66,7 @@ pub trait Pawl: Copy + 'static {
     fn leg<S: Simd>(
         &self,
         pack: &mut Pack<S>,
-        span: &Span<S>,
+        span: &LegFaces<S>,
         left: Real<S>,
         lean: Option<f64>,
     ) -> Leg<S>;
@@ -79,7 +79,7 @@ pub struct Leg<S: Simd> {
 }
 
 /// The face on which each lane's next leg lies.
-pub struct Span<S: Simd> {
+pub struct LegFaces<S: Simd> {
     moving: Mask<S>,
     on_back: Mask<S>,
     on_ramp: Mask<S>,
@@ -88,7 +88,7 @@ pub struct Span<S: Simd> {
     upper: Real<S>,
 }
 
-impl<S: Simd> Span<S> {
+impl<S: Simd> LegFaces<S> {
     #[inline(always)]
     fn of(ratchet: &Ratchet, pack: &Pack<S>, moving: Mask<S>) -> Self {
         let (offset, velocity, tooth) = (pack.get(OFFSET), pack.get(VANE_VELOCITY), &ratchet.tooth);
@@ -348,7 +348,7 @@ impl<P: Pawl> Massless<P> {
         observer: &mut impl Observer<S>,
     ) -> Real<S> {
         turn_at_walls(&self.ratchet, &self.pawl, pack, moving, left, observer);
-        self.pawl.leg(pack, &Span::of(&self.ratchet, pack, moving), left, None).time
+        self.pawl.leg(pack, &LegFaces::of(&self.ratchet, pack, moving), left, None).time
     }
 
     /// The same for one trajectory with leaned noise, which is aimed anew in each of the pawl's steps.
@@ -370,7 +370,7 @@ impl<P: Pawl> Massless<P> {
         });
         let longest = scalar(left.min(self.steps.pawl_step() * (1.0 + 1e-9)));
         let leg =
-            self.pawl.leg(pack, &Span::of(ratchet, pack, all), longest, Some(lean(pack, time)));
+            self.pawl.leg(pack, &LegFaces::of(ratchet, pack, all), longest, Some(lean(pack, time)));
         Leg { log_ratio: leg.log_ratio + log_ratio, ..leg }
     }
 

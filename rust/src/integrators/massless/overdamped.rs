@@ -9,7 +9,7 @@
 
 use pulp::Simd;
 
-use super::{Leg, Pawl, Span};
+use super::{Leg, LegFaces, Pawl};
 use crate::integrators::Traits;
 use crate::integrators::steps::Steps;
 use crate::model::fast_pawl::Contact;
@@ -132,7 +132,7 @@ impl Pawl for OverdampedPawl {
     fn leg<S: Simd>(
         &self,
         pack: &mut Pack<S>,
-        span: &Span<S>,
+        span: &LegFaces<S>,
         left: Real<S>,
         lean: Option<f64>,
     ) -> Leg<S> {

@@ -10,7 +10,7 @@ use std::ops::RangeInclusive;
 use crate::model::ratchet::Ratchet;
 use crate::solver::Unsolved;
 use crate::solver::fast::cell::Cell;
-use crate::solver::fast::survey::Survey;
+use crate::solver::fast::survey::CellScales;
 use crate::solver::fast::{FastEquation, Outlook, Resolution, TOTALS};
 pub use odds::Odds;
 use table::{Axes, PLACES, SPEEDS, Table};
@@ -29,7 +29,7 @@ fn solved(
     level: usize,
 ) -> Result<(Axes, [f64; TOTALS], Vec<Outlook>), Unsolved> {
     let cell = Cell::of(*ratchet);
-    let survey = Survey::new(&cell);
+    let survey = CellScales::new(&cell);
     let high = survey.climbs[0].max(survey.climbs[1]) > HIGH_CLIMB;
     let levels = if high { HIGH_LEVELS } else { 1..=level };
     let affordable = |&level: &usize| {

@@ -8,7 +8,7 @@ use crate::model::ratchet::Ratchet;
 use crate::simd::normal::density;
 use crate::solver::Unsolved;
 use crate::solver::fast::cell::Cell;
-use crate::solver::fast::survey::Survey;
+use crate::solver::fast::survey::CellScales;
 
 /// Forward odds are blurred over these spreads of places and of speeds. Their ripples would
 /// otherwise add noise at every swing of a long climb.
@@ -101,7 +101,7 @@ impl Odds {
     /// For a ratchet that cannot be solved: the Boltzmann factor alone.
     pub fn thermal(ratchet: &Ratchet) -> Self {
         let (cell, temperature) = (Cell::of(*ratchet), ratchet.vane_energy_scale());
-        let survey = Survey::new(&cell);
+        let survey = CellScales::new(&cell);
         let axes = Axes::new(ratchet, survey.climbing_speed(&cell, TAIL));
         let (offsets, velocities) = axes.nodes();
         let above = |energy: f64| ((energy - survey.bottom) / temperature) as f32;

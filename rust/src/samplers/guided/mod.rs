@@ -41,7 +41,7 @@ pub const KIND: Kind = Kind {
 const CONTROLS: [&str; TOTALS] =
     ["forward_noise", "backward_noise", "pawl_heat_noise", "vane_heat_noise"];
 
-type Sums = [f64; TOTALS];
+type Totals = [f64; TOTALS];
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
@@ -55,7 +55,7 @@ struct Row {
 struct Controls {
     /// The steps that the sums cover.
     steps: u64,
-    sums: Sums,
+    sums: Totals,
     anchor: Anchor,
 }
 
@@ -74,7 +74,7 @@ struct Watcher<S: Simd> {
     /// Each pack's nodes before the kick and after it.
     nodes: Aligned<[Real<S>; 2]>,
     openings: Openings<S>,
-    sums: Vec<Sums>,
+    sums: Vec<Totals>,
 }
 
 impl Guided {
@@ -94,12 +94,12 @@ impl Guided {
         })
     }
 
-    fn futures(&self, offset: f64, velocity: f64) -> Sums {
+    fn futures(&self, offset: f64, velocity: f64) -> Totals {
         self.guide.0.at(offset, velocity)[0]
     }
 
     /// φ of a trajectory. What the ramp has lent to a pawl counts as handed over, and will return.
-    fn futures_of(&self, trajectory: &Trajectory) -> Sums {
+    fn futures_of(&self, trajectory: &Trajectory) -> Totals {
         let (Motion { ratchet, scheme, .. }, [offset, velocity, ..]) =
             (&self.motion, trajectory.phase());
         let mut futures = self.futures(offset, velocity);

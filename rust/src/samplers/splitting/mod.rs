@@ -26,7 +26,7 @@ use crate::model::state::*;
 use crate::simd::lanes::scalar;
 use crate::simd::noise::{Key, Stream};
 use crate::solver::fast::cell::Cell;
-use crate::solver::fast::survey::Survey;
+use crate::solver::fast::survey::CellScales;
 use crate::{vectorized, with_simd};
 use bins::Bins;
 use progress::{Progress, Slopes, rough_exp};
@@ -63,7 +63,7 @@ fn propose(any: &dyn Mover, scheme: Scheme, scale: f64) -> Proposal {
     let Some(ratchet) = any.of_kind::<Ratchet>() else {
         return (direct::KIND.propose)(any, scheme, scale);
     };
-    let climbs = Survey::new(&Cell::of(*ratchet)).climbs;
+    let climbs = CellScales::new(&Cell::of(*ratchet)).climbs;
     let (vanes, opening) =
         (climbs[0].max(climbs[1]) + 1.0, ratchet.barrier() / ratchet.cold_temperature + 1.0);
     let friction = ratchet.total_vane_damping()
@@ -105,12 +105,12 @@ const TALLIES: [&str; 8] = [
 /// A weighted count, with the root of the sum of its terms' squares.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
-struct Flux {
+struct WeightedCount {
     total: f64,
     norm: f64,
 }
 
-impl Flux {
+impl WeightedCount {
     fn add(&mut self, weight: f64) {
         if weight > 0.0 {
             self.total += weight;
@@ -127,8 +127,8 @@ impl Flux {
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Sums {
-    forward: Flux,
-    backward: Flux,
+    forward: WeightedCount,
+    backward: WeightedCount,
     collisions: f64,
     collision_energy: f64,
     vane_cold_heat: f64,

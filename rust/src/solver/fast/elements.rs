@@ -24,14 +24,14 @@ pub struct Form<'a> {
 }
 
 /// A node in the offset, with its weight of quadrature.
-pub struct Column {
+pub struct OffsetNode {
     pub width: f64,
     pub local: Local,
 }
 
 /// A node in the velocity, with its weight of quadrature.
 #[derive(Clone, Copy, Default)]
-pub struct Row {
+pub struct VelocityNode {
     pub velocity: f64,
     pub width: f64,
 }
@@ -41,8 +41,8 @@ pub struct Elements {
     pub grid: Grid,
     pub across: Arc<Basis>,
     pub along: Basis,
-    pub columns: Vec<Column>,
-    pub rows: Vec<Row>,
+    pub columns: Vec<OffsetNode>,
+    pub rows: Vec<VelocityNode>,
     /// The potential from which the energy in W is counted.
     bottom: f64,
     /// The polynomials in s at both faces of an element.
@@ -57,10 +57,10 @@ impl Elements {
             for (point, weight) in across.points.iter().zip(&across.weights) {
                 let (length, start) = (ends[1] - ends[0], ends[0]);
                 let local = (cell.local)(start + point * length);
-                columns.push(Column { width: weight * length, local });
+                columns.push(OffsetNode { width: weight * length, local });
             }
         }
-        let mut rows = vec![Row::default(); grid.rows()];
+        let mut rows = vec![VelocityNode::default(); grid.rows()];
         for (band, ends) in grid.velocities.windows(2).enumerate() {
             for (node, (point, weight)) in along.points.iter().zip(&along.weights).enumerate() {
                 let row = &mut rows[band * grid.degree + node];
@@ -102,7 +102,7 @@ impl Elements {
             .map(|row| row.width * self.weight(self.bottom, row.velocity))
             .collect();
         let mut terms = Vec::with_capacity(self.grid.unknowns());
-        for Column { width, local } in &self.columns {
+        for OffsetNode { width, local } in &self.columns {
             let weight = width * self.weight(local.potential, 0.0);
             let rows = self.rows.iter().zip(&kinetic);
             terms.extend(rows.map(|(row, own)| weight * own * quantity(local, row.velocity)));
@@ -125,7 +125,7 @@ impl Elements {
         [(1, 1.0), (0, -self.cell.open_chance)].map(|(side, chance)| {
             let (mut passages, mut rate) = (Vec::new(), vec![0.0; self.grid.unknowns()]);
             let jump = libm::exp(self.grid.coldness * (ends[1 - side] - ends[side]));
-            for (row, Row { velocity, width }) in self.rows.iter().enumerate() {
+            for (row, VelocityNode { velocity, width }) in self.rows.iter().enumerate() {
                 let flux = chance * velocity * width;
                 if flux > 0.0 {
                     let from = self.face(last * side, side, row);
@@ -143,7 +143,7 @@ impl Elements {
     /// The free flight in s, with the bounces at the near end but without the hops.
     pub fn add_flight(&self, matrix: &mut Matrix) {
         let (elements, slopes) = (self.grid.offsets.len() - 1, self.across.slopes());
-        for (row, Row { velocity, width }) in self.rows.iter().enumerate() {
+        for (row, VelocityNode { velocity, width }) in self.rows.iter().enumerate() {
             let (flux, exit) = (velocity * width, usize::from(*velocity > 0.0));
             for element in (0..elements).filter(|_| flux != 0.0) {
                 let from = self.face(element, exit, row);
@@ -195,7 +195,7 @@ impl Elements {
 
     pub fn add_forms(&self, matrix: &mut Matrix, forms: &[Form]) {
         let (size, mut bands) = (self.grid.degree + 1, vec![0.0; forms[0].bands.len()]);
-        for (column, Column { width, local }) in self.columns.iter().enumerate() {
+        for (column, OffsetNode { width, local }) in self.columns.iter().enumerate() {
             bands.fill(0.0);
             for form in forms {
                 crate::solver::add_scaled(

@@ -8,7 +8,7 @@
 //! values give the same limit.
 
 use super::cell::{Cell, Local};
-use super::survey::{SAMPLES, Survey};
+use super::survey::{CellScales, SAMPLES};
 use crate::solver::axis::Axis;
 
 /// With the slowest band c wide, the element at a wall is this many times c^2.5 layers thick,
@@ -68,8 +68,8 @@ struct Weighting {
 }
 
 impl Weighting {
-    fn new(cell: &Cell, survey: &Survey) -> Self {
-        let Survey { coldest, hottest, .. } = *survey;
+    fn new(cell: &Cell, survey: &CellScales) -> Self {
+        let CellScales { coldest, hottest, .. } = *survey;
         let runs = survey.running_speed(cell, 12.0) > RUNNING * survey.climbing_speed(cell, 12.0);
         let (ahead, behind) = (survey.climbs[0], survey.climbs[1] - libm::log(cell.open_chance));
         // Near a Gibbs state the whole Boltzmann factor is taken out. Past stall, bodies that fall
@@ -104,7 +104,7 @@ pub struct Grid {
     pub coldness: f64,
 }
 
-fn offsets(cell: &Cell, survey: &Survey, weighting: &Weighting, corner: f64) -> Vec<f64> {
+fn offsets(cell: &Cell, survey: &CellScales, weighting: &Weighting, corner: f64) -> Vec<f64> {
     let (wall, joint) = (WALL_ELEMENT * libm::pow(corner, 2.5), JOINT_ELEMENT * corner);
     let mut edges = vec![0.0];
     for (index, (piece, ends)) in survey.pieces.iter().zip(cell.joints.windows(2)).enumerate() {
@@ -134,8 +134,13 @@ fn offsets(cell: &Cell, survey: &Survey, weighting: &Weighting, corner: f64) -> 
     edges
 }
 
-fn speeds(cell: &Cell, survey: &Survey, weighting: &Weighting, fineness: &Resolution) -> Vec<f64> {
-    let Survey { coldest, hottest, .. } = *survey;
+fn speeds(
+    cell: &Cell,
+    survey: &CellScales,
+    weighting: &Weighting,
+    fineness: &Resolution,
+) -> Vec<f64> {
+    let CellScales { coldest, hottest, .. } = *survey;
     let thermal = |temperature: f64| (temperature / cell.mass).sqrt();
     let climbing = survey.climbing_speed(cell, fineness.tail);
     let fastest = survey.reach(cell, fineness.tail);
@@ -161,7 +166,7 @@ fn speeds(cell: &Cell, survey: &Survey, weighting: &Weighting, fineness: &Resolu
 }
 
 impl Grid {
-    pub fn new(cell: &Cell, survey: &Survey, fineness: Resolution) -> Self {
+    pub fn new(cell: &Cell, survey: &CellScales, fineness: Resolution) -> Self {
         let weighting = Weighting::new(cell, survey);
         let speeds = speeds(cell, survey, &weighting, &fineness);
         let backward = speeds[1..].iter().rev().map(|speed| -speed);

@@ -30,7 +30,7 @@ use factors::SparseLu;
 use grid::Grid;
 pub use grid::Resolution;
 use matrix::Matrix;
-use survey::Survey;
+use survey::CellScales;
 
 /// Beyond this, a solve would outlast the patience of Ctrl-C.
 const MOST_UNKNOWNS: usize = 60_000;
@@ -51,8 +51,8 @@ pub struct FastEquation {
     probability: Vec<f64>,
 }
 
-fn planned(cell: &Cell, resolution: Resolution) -> Result<(Survey, Grid, Size), Unsolved> {
-    let survey = Survey::new(cell);
+fn planned(cell: &Cell, resolution: Resolution) -> Result<(CellScales, Grid, Size), Unsolved> {
+    let survey = CellScales::new(cell);
     if !survey.has_noise() {
         return Err(Unsolved::NoNoise);
     }
@@ -95,7 +95,7 @@ impl Problem for FastProblem {
 
     fn scales(&self) -> Scales {
         let cell = self.cell();
-        Scales::of(&self.ratchet, Survey::new(&cell).reach(&cell, Resolution::even(0).tail))
+        Scales::of(&self.ratchet, CellScales::new(&cell).reach(&cell, Resolution::even(0).tail))
     }
 
     fn rounding(&self) -> f64 {

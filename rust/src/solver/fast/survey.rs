@@ -6,7 +6,7 @@ use super::cell::{Cell, Local};
 pub const SAMPLES: usize = 32;
 
 /// The scales of a cell.
-pub struct Survey {
+pub struct CellScales {
     /// The samples of each piece.
     pub pieces: Vec<Vec<(f64, Local)>>,
     pub coldest: f64,
@@ -24,7 +24,7 @@ pub struct Survey {
     pub climbs: [f64; 2],
 }
 
-impl Survey {
+impl CellScales {
     pub fn new(cell: &Cell) -> Self {
         let sample = |ends: &[f64]| {
             let shares = (0..=SAMPLES).map(|n| (n as f64 / SAMPLES as f64).clamp(1e-9, 1.0 - 1e-9));

@@ -6,7 +6,7 @@ use faer::Mat;
 
 use super::Term;
 use super::flux::Flux;
-use super::mesh::{Kind, Mesh};
+use super::mesh::{Orientation, Trapezoids};
 use super::places::{Node, Places, integral, slanted, upright};
 use super::velocities::{Map, Velocities};
 use super::weight::Weight;
@@ -29,7 +29,7 @@ pub struct Side {
 }
 
 /// The elements that lie on one straight wall, each with its integral along it.
-struct Wall {
+struct StraightWall {
     elements: Vec<(usize, Mat<f64>)>,
     flux: Arc<Flux>,
     map: Map,
@@ -39,7 +39,7 @@ struct Wall {
 
 pub struct Borders {
     pub sides: Vec<[Side; 2]>,
-    walls: Vec<Wall>,
+    walls: Vec<StraightWall>,
     /// The pawl's temperature, which is its energy's unit.
     temperature: f64,
 }
@@ -56,7 +56,12 @@ fn collision(ratchet: &Ratchet, face: Face, [vanes, pawl]: [f64; 2]) -> Map {
     [[first[0] / vanes, second[0] / vanes], [first[1] / pawl, second[1] / pawl]]
 }
 
-fn walls(weight: &Weight, mesh: &Mesh, places: &[&Places], velocities: &Velocities) -> Vec<Wall> {
+fn walls(
+    weight: &Weight,
+    mesh: &Trapezoids,
+    places: &[&Places],
+    velocities: &Velocities,
+) -> Vec<StraightWall> {
     let (ratchet, speeds) = (&weight.ratchet, weight.speeds());
     let mut walls = Vec::new();
     for face in ratchet.tooth.faces() {
@@ -65,7 +70,12 @@ fn walls(weight: &Weight, mesh: &Mesh, places: &[&Places], velocities: &Velociti
         let elements = own.map(|n| (n, along_wall(places[n], &slanted(weight, &mesh.elements[n]))));
         let map = collision(ratchet, face, speeds);
         let flux = velocities.flux([face.slope * speeds[0], -speeds[1]], map);
-        walls.push(Wall { elements: elements.collect(), flux, map, slanted: face.slope != 0.0 });
+        walls.push(StraightWall {
+            elements: elements.collect(),
+            flux,
+            map,
+            slanted: face.slope != 0.0,
+        });
     }
     if ratchet.tooth.has_vertical_back() {
         let closed = mesh.stacks[0].clone().filter_map(|n| {
@@ -77,7 +87,7 @@ fn walls(weight: &Weight, mesh: &Mesh, places: &[&Places], velocities: &Velociti
         });
         let map = collision(ratchet, ratchet.tooth.back, speeds);
         let flux = velocities.flux([-speeds[0], 0.0], map);
-        walls.push(Wall { elements: closed.collect(), flux, map, slanted: false });
+        walls.push(StraightWall { elements: closed.collect(), flux, map, slanted: false });
     }
     walls
 }
@@ -85,7 +95,7 @@ fn walls(weight: &Weight, mesh: &Mesh, places: &[&Places], velocities: &Velociti
 impl Borders {
     pub fn new(
         weight: &Weight,
-        mesh: &Mesh,
+        mesh: &Trapezoids,
         places: &[&Places],
         velocities: &Velocities,
         degree: usize,
@@ -94,19 +104,19 @@ impl Borders {
         let sides = mesh.borders.iter().map(|border| {
             let shapes = border.elements.map(|n| &mesh.elements[n]);
             let (nodes, normal, hops) = match border.kind {
-                Kind::Slanted => {
+                Orientation::Slanted => {
                     let nodes = slanted(weight, shapes[1]);
                     ([nodes.clone(), nodes], [-shapes[1].slope() * vanes, pawl], 0.0)
                 }
-                Kind::Upright { heights, summit } => {
+                Orientation::Upright { heights, summit } => {
                     let nodes =
                         [0, 1].map(|n| upright(weight, shapes[n], shapes[n].ends[1 - n], heights));
                     (nodes, [vanes, 0.0], f64::from(summit))
                 }
             };
             let place = |node: &Node| match border.kind {
-                Kind::Slanted => node.offset - shapes[0].ends[0],
-                Kind::Upright { heights, .. } => node.lift - heights[0],
+                Orientation::Slanted => node.offset - shapes[0].ends[0],
+                Orientation::Upright { heights, .. } => node.lift - heights[0],
             };
             let rule: Vec<_> = nodes[0].iter().map(|node| (place(node), node.share)).collect();
             let (family, mut shared) =
@@ -150,7 +160,7 @@ impl Borders {
         })
     }
 
-    fn on(wall: &Wall, velocities: Mat<f64>) -> impl Iterator<Item = Term> {
+    fn on(wall: &StraightWall, velocities: Mat<f64>) -> impl Iterator<Item = Term> {
         let term = move |(n, places): &(usize, Mat<f64>)| Term {
             from: *n,
             to: *n,

@@ -33,7 +33,7 @@ const MOST_CUTS: i32 = 6;
 const SAMPLES: usize = 16;
 
 #[derive(Clone, Copy)]
-pub struct Resolution {
+pub struct RealResolution {
     /// The degrees in the vanes' velocity and in the pawl's. None for an overdamped pawl's.
     vanes: usize,
     pawl: Option<usize>,
@@ -45,7 +45,7 @@ pub struct Resolution {
     wall: i32,
 }
 
-impl Resolution {
+impl RealResolution {
     pub fn directions(weight: &Weight) -> Vec<Direction> {
         let tooth = &weight.ratchet.tooth;
         let edges = |summit| {
@@ -55,7 +55,9 @@ impl Resolution {
             .find(|&summit| edges(summit) == edges(MOST_CUTS))
             .unwrap_or(MOST_CUTS) as usize;
         let count = |wall| {
-            Mesh::new(weight, &Self::new(weight, &[0, 0, 0, finest.min(1), wall])).elements.len()
+            Trapezoids::new(weight, &Self::new(weight, &[0, 0, 0, finest.min(1), wall]))
+                .elements
+                .len()
         };
         let thinnest = (0..MOST_CUTS as usize).find(|&wall| count(wall) == count(wall + 1));
         // Where the vanes fly across the ramp, the density has a thin layer in v at the summit. Places
@@ -137,18 +139,18 @@ impl Trapezoid {
 /// A piece of the border between two elements. The first lies below it or behind it.
 pub struct Border {
     pub elements: [usize; 2],
-    pub kind: Kind,
+    pub kind: Orientation,
 }
 
 #[derive(Clone, Copy)]
-pub enum Kind {
+pub enum Orientation {
     /// The lower line of the second element.
     Slanted,
     /// Between these heights. At the summit, crossing it is a hop.
     Upright { heights: [f64; 2], summit: bool },
 }
 
-pub struct Mesh {
+pub struct Trapezoids {
     pub elements: Vec<Trapezoid>,
     /// Each column's elements, from the tooth up.
     pub stacks: Vec<std::ops::Range<usize>>,
@@ -247,8 +249,8 @@ fn stack(weight: &Weight, face: Face, ends: [f64; 2], wall: i32) -> Vec<Trapezoi
     (0..lines.len()).map(trapezoid).collect()
 }
 
-impl Mesh {
-    pub fn new(weight: &Weight, resolution: &Resolution) -> Self {
+impl Trapezoids {
+    pub fn new(weight: &Weight, resolution: &RealResolution) -> Self {
         let mut mesh = Self { elements: Vec::new(), stacks: Vec::new(), borders: Vec::new() };
         for face in weight.ratchet.tooth.faces() {
             let mut edges = columns(weight, &face, resolution.summit);
@@ -263,7 +265,8 @@ impl Mesh {
             }
         }
         for (index, stack) in mesh.stacks.iter().enumerate() {
-            let slanted = |upper| Border { elements: [upper - 1, upper], kind: Kind::Slanted };
+            let slanted =
+                |upper| Border { elements: [upper - 1, upper], kind: Orientation::Slanted };
             mesh.borders.extend(stack.clone().skip(1).map(slanted));
             let behind = &mesh.stacks[index.checked_sub(1).unwrap_or(mesh.stacks.len() - 1)];
             for elements in behind.clone().flat_map(|a| stack.clone().map(move |b| [a, b])) {
@@ -272,7 +275,7 @@ impl Mesh {
                 let low = spans[0][0].max(spans[1][0]);
                 let high = spans[0][1].min(spans[1][1]).min(weight.ceiling(low));
                 if high - low > 1e-9 * weight.ratchet.pawl_width() {
-                    let kind = Kind::Upright { heights: [low, high], summit: index == 0 };
+                    let kind = Orientation::Upright { heights: [low, high], summit: index == 0 };
                     mesh.borders.push(Border { elements, kind });
                 }
             }

@@ -33,7 +33,7 @@ use super::{
 use crate::model::ratchet::Ratchet;
 use borders::{Borders, Side};
 use condensed::{Channel, Condensed, Kronecker, assembled};
-use mesh::{Mesh, Resolution, Trapezoid};
+use mesh::{RealResolution, Trapezoid, Trapezoids};
 use places::{Places, integral};
 use velocities::Velocities;
 use weight::Weight;
@@ -104,7 +104,7 @@ pub struct RealEquation {
     weight: Weight,
     /// The pawl's own, which is at most the weight's.
     pawl_mass: f64,
-    mesh: Mesh,
+    mesh: Trapezoids,
     velocities: Arc<Velocities>,
     elements: Vec<Arc<Element>>,
     borders: Borders,
@@ -138,7 +138,7 @@ impl RealProblem {
         climb.max(ratchet.barrier() / ratchet.cold_temperature) > MOST_ELEMENTS as f64
     }
 
-    fn planned(&self, resolution: &Resolution) -> Result<(Mesh, Size), Unsolved> {
+    fn planned(&self, resolution: &RealResolution) -> Result<(Trapezoids, Size), Unsolved> {
         let ratchet = &self.weight.ratchet;
         let vane_noise = ratchet.total_vane_damping() * ratchet.vane_temperature();
         if !(vane_noise > 0.0 && ratchet.pawl_damping > 0.0 && ratchet.cold_temperature > 0.0) {
@@ -150,7 +150,7 @@ impl RealProblem {
         if self.is_too_steep() || in_element > MOST_IN_ELEMENT {
             return Err(Unsolved::TooLarge);
         }
-        let mesh = Mesh::new(&self.weight, resolution);
+        let mesh = Trapezoids::new(&self.weight, resolution);
         if mesh.elements.len() > MOST_ELEMENTS {
             return Err(Unsolved::TooLarge);
         }
@@ -167,15 +167,15 @@ impl Problem for RealProblem {
             let names = ["vanes", "pawl", "places", "summit", "wall"];
             return names.map(|name| Direction::new(name, 0, None)).into();
         }
-        Resolution::directions(&self.weight)
+        RealResolution::directions(&self.weight)
     }
 
     fn size(&self, steps: &[usize]) -> Result<Size, Unsolved> {
-        Ok(self.planned(&Resolution::new(&self.weight, steps))?.1)
+        Ok(self.planned(&RealResolution::new(&self.weight, steps))?.1)
     }
 
     fn equation(&self, steps: &[usize]) -> Result<Box<dyn Equation>, Unsolved> {
-        Ok(Box::new(RealEquation::new(self, &Resolution::new(&self.weight, steps))?))
+        Ok(Box::new(RealEquation::new(self, &RealResolution::new(&self.weight, steps))?))
     }
 
     fn scales(&self) -> Scales {
@@ -188,7 +188,7 @@ impl Problem for RealProblem {
 }
 
 impl RealEquation {
-    fn new(problem: &RealProblem, resolution: &Resolution) -> Result<Self, Unsolved> {
+    fn new(problem: &RealProblem, resolution: &RealResolution) -> Result<Self, Unsolved> {
         let (&RealProblem { weight, pawl_mass }, (mesh, size)) =
             (problem, problem.planned(resolution)?);
         size.check()?;

@@ -32,7 +32,7 @@ pub struct SoftProblem {
     refinement: Refinement,
 }
 
-enum Grid<'a> {
+enum Discretization<'a> {
     Series(Series<'a>),
     Lattice { halvings: usize },
 }
@@ -65,20 +65,20 @@ impl SoftProblem {
         Self { ratchet, like, tilted, refinement }
     }
 
-    fn grid(&self, steps: &[usize]) -> Result<Grid<'_>, Unsolved> {
+    fn grid(&self, steps: &[usize]) -> Result<Discretization<'_>, Unsolved> {
         let mut bodies: Bodies = self.ratchet.bodies;
         if !bodies.each.iter().all(|body| body.temperature * body.damping > 0.0) {
             return Err(Unsolved::NoNoise);
         }
         match (self.refinement, steps) {
-            (Refinement::Halving, &[halvings]) => return Ok(Grid::Lattice { halvings }),
+            (Refinement::Halving, &[halvings]) => return Ok(Discretization::Lattice { halvings }),
             (Refinement::Checked, &[.., check @ 2..=usize::MAX]) => {
-                return Ok(Grid::Lattice { halvings: check - 2 });
+                return Ok(Discretization::Lattice { halvings: check - 2 });
             }
             (Refinement::Checked, [.., 1]) => bodies.each.iter_mut().for_each(|own| own.mass = 0.0),
             _ => {}
         }
-        Ok(Grid::Series(Series::new(self, bodies, steps)))
+        Ok(Discretization::Series(Series::new(self, bodies, steps)))
     }
 }
 
@@ -100,16 +100,16 @@ impl Problem for SoftProblem {
 
     fn size(&self, steps: &[usize]) -> Result<Size, Unsolved> {
         match self.grid(steps)? {
-            Grid::Series(series) => series.size(),
-            Grid::Lattice { halvings } => lattice::size(&self.like, halvings),
+            Discretization::Series(series) => series.size(),
+            Discretization::Lattice { halvings } => lattice::size(&self.like, halvings),
         }
     }
 
     fn equation(&self, steps: &[usize]) -> Result<Box<dyn Equation>, Unsolved> {
         self.size(steps)?.check()?;
         Ok(match self.grid(steps)? {
-            Grid::Series(series) => Box::new(series.equation()?),
-            Grid::Lattice { halvings } => {
+            Discretization::Series(series) => Box::new(series.equation()?),
+            Discretization::Lattice { halvings } => {
                 Box::new(lattice::Chain::new(self.ratchet.clone(), &self.like, halvings)?)
             }
         })

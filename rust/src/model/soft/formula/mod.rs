@@ -16,7 +16,7 @@ use algebra::{Algebra, Step};
 /// the first cache.
 pub const POINTS: usize = 64;
 
-pub type Values = [f64; POINTS];
+pub type Batch = [f64; POINTS];
 
 /// A formula in reverse Polish order: numbers, and the names of x, y and the operations.
 #[derive(Clone, Debug)]
@@ -82,13 +82,13 @@ impl Formula {
     }
 
     /// Room for the values of every step, with the numbers in place.
-    pub fn registers(&self) -> Vec<Values> {
+    pub fn registers(&self) -> Vec<Batch> {
         let known = |step: &Step| if let Step::Number(value) = step { *value } else { 0.0 };
         self.steps.iter().map(|step| [known(step); POINTS]).collect()
     }
 
     #[inline(always)]
-    fn run(&self, steps: &[usize], registers: &mut [Values], count: usize) {
+    fn run(&self, steps: &[usize], registers: &mut [Batch], count: usize) {
         for &place in steps {
             let (earlier, rest) = registers.split_at_mut(place);
             if let Step::Applied(operation, [a, b]) = self.steps[place] {
@@ -101,9 +101,9 @@ impl Formula {
     pub fn slopes<'a, S: Simd>(
         &self,
         simd: S,
-        registers: &'a mut [Values],
+        registers: &'a mut [Batch],
         count: usize,
-    ) -> [&'a Values; 2] {
+    ) -> [&'a Batch; 2] {
         // A whole count lets the compiler unroll the loops.
         match count {
             POINTS => vectorized!(simd, self.run(&self.for_slopes, registers, POINTS)),

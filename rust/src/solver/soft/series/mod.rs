@@ -27,7 +27,7 @@ use crate::model::soft::{Bodies, Body, PAWL, SoftRatchet, VANES};
 use crate::solver::{Direction, Equation, Factors, Operator, Order, Point, Rates, Size, Stop};
 use crate::solver::{Tilt, Tilting, Unsolved, add_scaled, degree_at, dot};
 use fraction::{Fraction, Link};
-use places::{Column, Places, Spatial};
+use places::{Column, Expansion, Spatial};
 
 /// Polynomials cannot follow a tail that is twice as hot as their weight. So that has at least this
 /// share of the temperature that the vanes can give to y.
@@ -40,7 +40,7 @@ const DEGREES_PER_RADIAN: f64 = 1.5;
 const MOST_STEPS: usize = 20;
 
 #[derive(Clone, Copy)]
-struct Resolution {
+struct SeriesResolution {
     /// The points in x, which are one more than twice the highest harmonic.
     offsets: usize,
     /// The degree in y.
@@ -49,7 +49,7 @@ struct Resolution {
     velocities: [usize; 2],
 }
 
-impl Resolution {
+impl SeriesResolution {
     /// The pairs of degrees in the two velocities, by level of the continued fraction. The levels
     /// follow the vanes if they have a mass. The higher they are, the fewer degrees the pawl needs.
     fn levels(&self) -> Vec<Vec<[usize; 2]>> {
@@ -121,12 +121,12 @@ fn velocity_degree(bodies: &Bodies, body: usize, step: usize) -> usize {
 pub struct Series<'a> {
     problem: &'a SoftProblem,
     bodies: Bodies,
-    resolution: Resolution,
+    resolution: SeriesResolution,
 }
 
 impl<'a> Series<'a> {
     pub fn new(problem: &'a SoftProblem, bodies: Bodies, steps: &[usize]) -> Self {
-        let resolution = Resolution {
+        let resolution = SeriesResolution {
             offsets: 2 * degree_at(steps[0], 3) + 1,
             heights: height_degree(steps[1]),
             velocities: [VANES, PAWL].map(|body| velocity_degree(&bodies, body, steps[2 + body])),
@@ -148,7 +148,7 @@ impl<'a> Series<'a> {
     }
 
     pub fn size(&self) -> Result<Size, Unsolved> {
-        let Resolution { offsets, heights, .. } = self.resolution;
+        let SeriesResolution { offsets, heights, .. } = self.resolution;
         let (part, [vanes, pawl]) = (offsets * (heights + 1), self.resolution.velocities);
         let in_level = if vanes > 0 { part * (pawl + 1) } else { part };
         if in_level > MOST_IN_LEVEL || vanes.max(pawl) > 10 * MOST_IN_LEVEL {
@@ -160,9 +160,9 @@ impl<'a> Series<'a> {
     }
 
     pub fn equation(&self) -> Result<SoftEquation, Unsolved> {
-        let (Resolution { offsets, heights, .. }, ratchet) =
+        let (SeriesResolution { offsets, heights, .. }, ratchet) =
             (self.resolution, &self.problem.ratchet);
-        let places = Places::new(ratchet, offsets, heights, self.temperature())?;
+        let places = Expansion::new(ratchet, offsets, heights, self.temperature())?;
         let levels = self.resolution.levels();
         let modes = levels.concat();
         let mut probability = vec![0.0; places.count() * modes.len()];
@@ -176,7 +176,7 @@ impl<'a> Series<'a> {
 
 /// A part of the generator: from one mode in the velocities to another, a product of maps in the
 /// places, of which the last acts first.
-struct Term {
+struct ModeTerm {
     from: usize,
     to: usize,
     factor: f64,
@@ -186,7 +186,7 @@ struct Term {
 pub struct SoftEquation {
     ratchet: Arc<SoftRatchet>,
     bodies: Bodies,
-    places: Places,
+    places: Expansion,
     levels: Vec<Vec<[usize; 2]>>,
     /// Those of all the levels, in the order of the unknowns.
     modes: Vec<[usize; 2]>,
@@ -199,12 +199,12 @@ impl SoftEquation {
     }
 
     /// One body's motion, with these in the places of its Div and its Grad.
-    fn streaming(&self, body: usize, [divergence, gradient]: [Rc<Spatial>; 2]) -> Vec<Term> {
+    fn streaming(&self, body: usize, [divergence, gradient]: [Rc<Spatial>; 2]) -> Vec<ModeTerm> {
         let (Body { temperature, mass, damping }, mut terms) = (self.bodies.each[body], Vec::new());
         for (lower, mode) in self.modes.iter().enumerate() {
             if mass == 0.0 {
                 let maps = vec![divergence.clone(), gradient.clone()];
-                terms.push(Term { from: lower, to: lower, factor: -1.0 / damping, maps });
+                terms.push(ModeTerm { from: lower, to: lower, factor: -1.0 / damping, maps });
             }
             let raised =
                 [mode[0] + usize::from(body == VANES), mode[1] + usize::from(body == PAWL)];
@@ -216,7 +216,7 @@ impl SoftEquation {
                 (upper, lower, speed, &divergence),
                 (lower, upper, -speed / temperature, &gradient),
             ] {
-                terms.push(Term { from, to, factor, maps: vec![map.clone()] });
+                terms.push(ModeTerm { from, to, factor, maps: vec![map.clone()] });
             }
         }
         terms
@@ -224,7 +224,7 @@ impl SoftEquation {
 
     /// Div and Grad of a body that counts `form` along its way.
     fn counting(&self, body: usize, form: &Spatial) -> [Rc<Spatial>; 2] {
-        let (Places { divergences, gradients, .. }, own) =
+        let (Expansion { divergences, gradients, .. }, own) =
             (&self.places, self.bodies.each[body].temperature);
         [divergences[body].plus(1.0, form), gradients[body].plus(-own, form)].map(Rc::new)
     }
@@ -232,12 +232,12 @@ impl SoftEquation {
     /// κ. The heat is counted as the work of the vanes on the potential, less the change of V, which
     /// has the same law in the long run.
     fn form(&self, tilt: Tilt) -> Spatial {
-        let Places { identity, forces, .. } = &self.places;
+        let Expansion { identity, forces, .. } = &self.places;
         identity.scaled(tilt.hops / self.bodies.spacing).plus(tilt.heat, &forces[VANES])
     }
 
     /// What counting `form` along a body's way adds to the generator, or a derivative of that.
-    fn counted(&self, body: usize, form: &Spatial, order: &[Spatial]) -> Vec<Term> {
+    fn counted(&self, body: usize, form: &Spatial, order: &[Spatial]) -> Vec<ModeTerm> {
         let Body { temperature, mass, .. } = self.bodies.each[body];
         let added = |form: &Spatial| [form.clone(), form.scaled(-temperature)].map(Rc::new);
         let ([tilted, plain], first) = (
@@ -261,7 +261,7 @@ impl SoftEquation {
         pairs.into_iter().flat_map(|pair| self.streaming(body, pair)).collect()
     }
 
-    fn generator(&self, tilt: Tilt) -> Vec<Term> {
+    fn generator(&self, tilt: Tilt) -> Vec<ModeTerm> {
         let (forms, identity) =
             ([self.form(tilt), self.form(Tilt::default())], Rc::new(self.places.identity.clone()));
         let mut terms: Vec<_> = [VANES, PAWL]
@@ -272,14 +272,14 @@ impl SoftEquation {
             let moving = self.bodies.each.iter().zip(degrees).filter(|(_, degree)| **degree > 0);
             let factor =
                 moving.map(|(body, &degree)| -(degree as f64) * body.damping / body.mass).sum();
-            terms.push(Term { from: mode, to: mode, factor, maps: vec![identity.clone()] });
+            terms.push(ModeTerm { from: mode, to: mode, factor, maps: vec![identity.clone()] });
         }
         terms
     }
 
-    fn apply(&self, terms: &[Term], density: &[f64]) -> Vec<f64> {
+    fn apply(&self, terms: &[ModeTerm], density: &[f64]) -> Vec<f64> {
         let mut product = vec![0.0; density.len()];
-        for Term { from, to, factor, maps } in terms {
+        for ModeTerm { from, to, factor, maps } in terms {
             let moved = maps
                 .iter()
                 .rev()
@@ -290,10 +290,10 @@ impl SoftEquation {
     }
 
     /// The functional of the rate at which these terms make the total weight grow.
-    fn growth(&self, terms: &[Term]) -> Vec<f64> {
+    fn growth(&self, terms: &[ModeTerm]) -> Vec<f64> {
         let turned = terms.iter().filter(|term| term.to == 0).map(|term| {
             let maps = term.maps.iter().rev().map(|map| Rc::new(map.transposed())).collect();
-            Term { from: 0, to: term.from, factor: term.factor, maps }
+            ModeTerm { from: 0, to: term.from, factor: term.factor, maps }
         });
         self.apply(&turned.collect::<Vec<_>>(), &self.probability)
     }
@@ -420,7 +420,7 @@ impl Equation for SoftEquation {
     }
 
     fn rates(&self, density: &[f64]) -> Rates {
-        let (Places { forces, mean_force, identity, .. }, bodies) = (&self.places, &self.bodies);
+        let (Expansion { forces, mean_force, identity, .. }, bodies) = (&self.places, &self.bodies);
         let net = self.along(VANES, self.form(Tilt::HOPS), density);
         let [forward, backward] = self.passages(density, net);
         let whole = forces[VANES].plus(1.0, mean_force).plus(bodies.load, identity);
@@ -442,7 +442,7 @@ impl Equation for SoftEquation {
 
     /// Over x and y, summed over the velocities.
     fn sample(&self, density: &[f64], offsets: &[f64], heights: &[f64]) -> Vec<Point> {
-        let (Places { roots, degree, temperature, first_free_energy, .. }, bodies) =
+        let (Expansion { roots, degree, temperature, first_free_energy, .. }, bodies) =
             (&self.places, &self.bodies);
         let fields = [
             self.of_mode(density, 0).to_owned(),

@@ -178,7 +178,7 @@ impl Column {
     }
 }
 
-pub struct Places {
+pub struct Expansion {
     pub degree: usize,
     /// T, of the weight in y.
     pub temperature: f64,
@@ -197,7 +197,7 @@ pub struct Places {
     pub identity: Spatial,
 }
 
-impl Places {
+impl Expansion {
     pub fn new(
         ratchet: &SoftRatchet,
         offsets: usize,
