@@ -12,9 +12,10 @@ use numpy::{PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2, PyReadwriteA
 use pulp::Arch;
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
+use pyo3::types::PyDict;
 
 use crate::integrators::steps::Steps;
-use crate::integrators::{Failure, Motion, Scheme, Traits};
+use crate::integrators::{Failure, Motion, Scheme};
 use crate::model::ratchet::{Ratchet, Values};
 use crate::model::surface::Surface;
 use crate::model::walls::Wall;
@@ -277,41 +278,20 @@ fn available_threads() -> usize {
     std::thread::available_parallelism().map_or(1, usize::from)
 }
 
-/// An integrator's [`Traits`], as a dict.
-#[derive(IntoPyObject)]
-struct Described {
-    name: &'static str,
-    conserves_energy: bool,
-    single_rate: bool,
-    pawl_position: bool,
-    pawl_velocity: bool,
-    order: i32,
-    smooth_scale: f64,
-    costs: (f64, f64),
-}
-
+/// The name and the traits of each.
 #[pyfunction]
-fn integrators() -> Vec<Described> {
-    let describe = |&(name, scheme): &(_, Scheme)| {
-        let Traits {
-            conserves_energy,
-            single_rate,
-            pawl_position,
-            pawl_velocity,
-            order,
-            smooth_scale,
-            costs,
-        } = scheme.traits();
-        Described {
-            name,
-            conserves_energy,
-            single_rate,
-            pawl_position,
-            pawl_velocity,
-            order,
-            smooth_scale,
-            costs: costs.into(),
-        }
+fn integrators(py: Python<'_>) -> PyResult<Vec<Bound<'_, PyDict>>> {
+    let describe = |&(name, scheme): &(&str, Scheme)| {
+        let (described, traits) = (PyDict::new(py), scheme.traits());
+        described.set_item("name", name)?;
+        described.set_item("conserves_energy", traits.conserves_energy)?;
+        described.set_item("single_rate", traits.single_rate)?;
+        described.set_item("pawl_position", traits.pawl_position)?;
+        described.set_item("pawl_velocity", traits.pawl_velocity)?;
+        described.set_item("order", traits.order)?;
+        described.set_item("smooth_scale", traits.smooth_scale)?;
+        described.set_item("costs", <(f64, f64)>::from(traits.costs))?;
+        Ok(described)
     };
     Scheme::ALL.iter().map(describe).collect()
 }
