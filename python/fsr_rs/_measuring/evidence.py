@@ -16,7 +16,7 @@ from . import cost, windows
 from .task import Task
 
 
-class Evidence:
+class Tallies:
     """The tallies of a task's rows, at one moment."""
 
     def __init__(self, task: Task) -> None:
@@ -128,7 +128,7 @@ class Evidence:
 
 def so_far(task: Task) -> Estimate:
     """All that there is, if a clock or Ctrl-C ends the work."""
-    reading = Evidence(task)
+    reading = Tallies(task)
     found, sign = reading.estimate(since_pilot=False), reading.unsettled()
     if found.facts["trajectories"] < 2:
         found.doubts = ["it was still in the burn-in, before a steady state, so all is null"]

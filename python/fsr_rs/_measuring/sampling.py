@@ -27,7 +27,7 @@ def turn(task: Task) -> Work[Estimate | None]:
     if cost.step_seconds(state) * schedule.goal > 2 * task.budget:
         return _given_up(task)
     yield from _reach_goal(state, schedule)
-    reading = evidence.Evidence(task)
+    reading = evidence.Tallies(task)
     found, seen = reading.weighed()
     spent = cost.spent(state)
     whole = cost.extrapolated(state, found.facts["simulated_time"], seen.error / seen.precision)

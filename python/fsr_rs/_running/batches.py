@@ -11,7 +11,7 @@ from .solves import Solve
 Batch = futures.Future[list[Any]]
 
 
-class Solver(Protocol):
+class Host(Protocol):
     """Where solves run."""
 
     batch_seconds: float
@@ -27,7 +27,7 @@ class Solver(Protocol):
 
 
 class Solves:
-    def __init__(self, solver: Solver, seconds_left: Callable[[], float]) -> None:
+    def __init__(self, solver: Host, seconds_left: Callable[[], float]) -> None:
         self.solver, self.seconds_left, self.order = solver, seconds_left, itertools.count()
         self.waiting: list[tuple[int, int, Solve]] = []
         self.running: dict[Batch, list[Solve]] = {}

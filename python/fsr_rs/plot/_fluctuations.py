@@ -8,6 +8,7 @@ import polars as pl
 
 from .._base import checks
 from .._tables import frames
+from .._tables.fields import TEXT_FIELDS
 from .._tables.text import varying_fields
 from ._axes import Labels, Layout
 from ._panel import Panel, side_by_side
@@ -101,7 +102,7 @@ def search(
     )
     best = table.select(pl.col("objective").max()).item() or 0.0
     panels = []
-    for name in [n for n in varying_fields(table) if n != "potential"] or ["load"]:
+    for name in [n for n in varying_fields(table) if n not in TEXT_FIELDS] or ["load"]:
         least, most = table.select(a=pl.min(name), b=pl.max(name)).row(0)
         panel = Panel(name, "objective", series, log_x=0 < 10 * least <= most)
         panel.y_title = _objective(table, layout)

@@ -58,7 +58,7 @@ def potential(
     """The potential energy U(x, y) over one period, without the load's. Nothing is run."""
     layout, ratchet = Layout.of(locals(), SIZE), one_ratchet(ratchet)
     middles, traits = (np.arange(MOST_CELLS) + 0.5) / MOST_CELLS, ratchet.traits
-    spans = ratchet.spans(HEADROOM + (traits.barrier or 0.0) / traits.energy_scale)
+    spans = ratchet.spans(HEADROOM + traits.barrier / traits.energy_scale)
     x, y = np.meshgrid(ratchet.spacing * middles, spans["y"][0] + np.ptp(spans["y"]) * middles)
     plane = Plane(pl.DataFrame({"x": x.ravel(), "y": y.ravel()}), "x", "y", layout)
     energy, top = _energies(plane, ratchet)
@@ -118,8 +118,8 @@ def phase_space(
     )
     shown = table.select(pl.max_horizontal("density", least)).to_series()
     layers = [shaded(plane, shown, layout.title("density"), "yelloworangered", True)]
-    if "potential" in whole.columns:
-        (ratchet,) = sweep(whole.head(1).select(fields_of(whole)))
+    if second == "y" and {*(fields := fields_of(whole))} <= {*whole.columns}:
+        (ratchet,) = sweep(whole.head(1).select(fields))
         layers.append(_level_lines(plane, *_energies(plane, ratchet), "#0072B2"))
     drawn = plane.layered([*layers, marks])
     if "converged" in whole.columns and not whole["converged"].all():

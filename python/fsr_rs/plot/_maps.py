@@ -10,6 +10,7 @@ from .._base import checks
 from .._base.errors import warn
 from .._tables import frames
 from .._tables.columns import EFFICIENCIES
+from .._tables.fields import TEXT_FIELDS
 from .._tables.text import with_error
 from ._axes import Labels, Layout, bar_padding, guide
 from ._plane import Plane
@@ -181,7 +182,7 @@ def heat_map(
     # Sweeps that were joined may share some ratchets.
     same = sorted({"load", *varying_inputs(table)})
     table = table.unique(same, keep="first", maintain_order=True)
-    if len(swept) != 2 or "potential" in swept or table.select(swept).is_duplicated().any():
+    if len(swept) != 2 or {*TEXT_FIELDS} & {*swept} or table.select(swept).is_duplicated().any():
         raise ValueError(
             f"a heat map needs a row for each pair of two swept fields, not of {swept}; filter "
             "the table, or use plot.rates"

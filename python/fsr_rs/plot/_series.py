@@ -8,7 +8,7 @@ import polars as pl
 from .._tables import frames
 from .._tables.columns import DERIVED
 from .._tables.derived import DIGITS, with_barrier_and_flat, with_efficiencies
-from .._tables.fields import fields_of
+from .._tables.fields import TEXT_FIELDS, fields_of
 from .._tables.text import told_apart, varying_fields
 
 ORDER = "sweep_order"
@@ -27,7 +27,7 @@ def swept_table(
 ) -> pl.DataFrame:
     """With fields that differ only by rounding made equal, such as 0.1 + 0.2 and 0.3."""
     frame = with_barrier_and_flat(with_efficiencies(frames.require_fields(table, needed, source)))
-    numbers = [n for n in fields_of(frame) if n in frame.columns and n != "potential"]
+    numbers = [n for n in fields_of(frame) if n in frame.columns and n not in TEXT_FIELDS]
     return frame.with_columns(pl.col(numbers).cast(pl.Float64).round_sig_figs(DIGITS))
 
 
