@@ -1,10 +1,12 @@
 """Memory and cores are used within what the machine allows."""
 
+import itertools
 import os
 import pickle
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
 
 import psutil
 import pytest
@@ -82,6 +84,8 @@ def test_the_room_is_what_the_tightest_limit_now_leaves(tmp_path, monkeypatch):
         (tmp_path / group / "memory.stat").write_text("anon 400\nfile 300\nshmem 100\n")
     mock = memory.CONTROL_GROUPS[""]._replace(root=str(tmp_path))
     monkeypatch.setitem(memory.CONTROL_GROUPS, "", mock)
+    # Each reading is in a new second, and one that no real reading has.
+    monkeypatch.setattr(memory, "time", SimpleNamespace(monotonic=itertools.count(-9).__next__))
     assert memory.room() == memory.ROOM_SHARE * 400
     (tmp_path / "job/step/memory.high").write_text("700\n")
     # What the first solves took is there for the next.

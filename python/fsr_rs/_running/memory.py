@@ -6,6 +6,7 @@ import math
 import os
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
@@ -56,23 +57,29 @@ def _used_under_limits(own_groups: str) -> dict[Path, int]:
     return found
 
 
-def _left_in_control_groups() -> Iterator[float]:
+@functools.lru_cache(1)
+def _left_in_control_groups(_second: int) -> float:
+    """Read once in each second, since that takes a tenth as long as a small solve."""
+    left = math.inf
     with contextlib.suppress(OSError):
         for limit, used in _used_under_limits(OWN_GROUPS.read_text()).items():
             with contextlib.suppress(OSError, ValueError):
-                yield int(limit.read_bytes()) - used
+                left = min(left, int(limit.read_bytes()) - used)
+    return left
 
 
-def _left_in_dask_worker() -> Iterator[float]:
+def _left_in_dask_worker() -> float:
     with contextlib.suppress(KeyError, ValueError, AttributeError):
         worker = sys.modules["distributed"].get_worker()
         if limit := worker.memory_manager.memory_limit:
-            yield limit - _used_by_worker.setdefault(worker.id, worker.monitor.get_process_memory())
+            used = _used_by_worker.setdefault(worker.id, worker.monitor.get_process_memory())
+            return float(limit - used)
+    return math.inf
 
 
 def room() -> float:
     """Under the limits that are now in force on this thread."""
-    return ROOM_SHARE * min((math.inf, *_left_in_control_groups(), *_left_in_dask_worker()))
+    return ROOM_SHARE * min(_left_in_control_groups(int(time.monotonic())), _left_in_dask_worker())
 
 
 class Budget:
