@@ -253,9 +253,9 @@ def test_a_tilt_finds_running_vanes_whatever_the_other_tilts():
     assert_near(alone, "cumulant_function", truth, sharp=0.01)
     for tilts in ([-0.5, -0.01], np.linspace(-1, 1, 5)):
         among = fsr.large_deviations(ratchet, "hops", tilts).filter(tilt=-0.5).row(0, named=True)
-        assert_near(among, "cumulant_function", truth, sharp=0.01)
-        assert_near(among, "value", alone, sharp=0.01)
-        assert among["value"] == pytest.approx(alone["value"], abs=2 * alone["value_se"])
+        for name in ("cumulant_function", "value"):
+            assert among[name] == pytest.approx(alone[name], abs=0.2 * alone[f"{name}_se"])
+            assert among[f"{name}_se"] == pytest.approx(alone[f"{name}_se"], rel=0.01)
 
 
 def test_an_infinite_efficiency_is_as_rare_as_no_heat():

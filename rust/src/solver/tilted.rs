@@ -2,7 +2,7 @@
 //!
 //! It is continued from no tilt, where it is zero. A tilt can make a rare state typical so suddenly
 //! that a step passes from the leading branch to another. So [`leading`], which needs no guess,
-//! checks the furthest points, and if one fails, all of them.
+//! checks the furthest points. If one fails, or a step has had to change branch, it checks them all.
 //!
 //! With P the factors at an earlier tilt and shift θ0, and g their response, one iteration is
 //!
@@ -67,8 +67,18 @@ pub struct Continuation<'a> {
     means: [f64; 2],
     covariances: Covariances,
     scales: Scales,
-    /// Whether every point is checked.
-    careful: bool,
+    trust: Trust,
+}
+
+/// How far the branch that has been followed is taken to be the leading one.
+#[derive(Clone, Copy, PartialEq)]
+enum Trust {
+    /// Only its furthest points are checked.
+    Whole,
+    /// It has been left for a higher one, so the points found on it must be found again.
+    Broken,
+    /// Every point is checked.
+    None,
 }
 
 fn distance(left: &[f64], right: &[f64]) -> f64 {
@@ -97,7 +107,7 @@ impl<'a> Continuation<'a> {
             means,
             covariances,
             scales,
-            careful: false,
+            trust: Trust::Whole,
         }
     }
 
@@ -266,17 +276,27 @@ impl<'a> Continuation<'a> {
                 (stride, halvings) = (0.5 * (share - done), halvings + 1);
             }
         }
-        let followed = done == 1.0 && !self.careful && self.is_positive();
-        let found = followed || self.lead(end, line)?.is_some();
-        Ok(found.then_some(self.here.growth))
+        if done == 1.0 && self.trust != Trust::None && self.is_positive() {
+            return Ok(Some(self.here.growth));
+        }
+        let stood = self.lead(end, line)?;
+        if stood == Some(false) && start != Tilt::default() && self.trust == Trust::Whole {
+            self.trust = Trust::Broken;
+        }
+        Ok(stood.map(|_| self.here.growth))
     }
 
-    /// Whether the point where it stands is the leader. If not, it is careful from then on.
+    /// Whether the points so far are leaders. If not, it checks every point from then on.
     fn passes_check(&mut self) -> Result<bool, Unsolved> {
         let Eigenpair { tilt, line, .. } = self.here;
-        let passes =
-            self.careful || tilt == Tilt::default() || self.lead(tilt, line)? == Some(true);
-        self.careful |= !passes;
+        let passes = match self.trust {
+            Trust::Whole => tilt == Tilt::default() || self.lead(tilt, line)? == Some(true),
+            Trust::Broken => false,
+            Trust::None => true,
+        };
+        if !passes {
+            self.trust = Trust::None;
+        }
         Ok(passes)
     }
 
