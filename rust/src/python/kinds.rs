@@ -39,7 +39,7 @@ impl Model {
             (&Self::Hard(values), _) if averaged => {
                 Box::new(FastProblem { ratchet: Ratchet::new(values), tilted })
             }
-            (&Self::Hard(values), _) => Box::new(RealProblem::new(&Ratchet::new(values))),
+            (&Self::Hard(values), _) => Box::new(RealProblem::new(&Ratchet::new(values), tilted)),
             (Self::Soft(own), Self::Soft(like)) | (Self::Soft(own @ like), _) => {
                 let [own, like] = [own, like].map(|each| each.get().ratchet.clone());
                 Box::new(SoftProblem::new(own, like, tilted))

@@ -61,6 +61,7 @@ fn walls(
     mesh: &Trapezoids,
     places: &[&Places],
     velocities: &Velocities,
+    tilted: bool,
 ) -> Vec<StraightWall> {
     let (ratchet, speeds) = (&weight.ratchet, weight.speeds());
     let mut walls = Vec::new();
@@ -69,7 +70,7 @@ fn walls(
         let own = lowest.filter(|&n| mesh.elements[n].face == face);
         let elements = own.map(|n| (n, along_wall(places[n], &slanted(weight, &mesh.elements[n]))));
         let map = collision(ratchet, face, speeds);
-        let flux = velocities.flux([face.slope * speeds[0], -speeds[1]], map);
+        let flux = velocities.flux([face.slope * speeds[0], -speeds[1]], map, tilted);
         walls.push(StraightWall {
             elements: elements.collect(),
             flux,
@@ -86,7 +87,7 @@ fn walls(
             })
         });
         let map = collision(ratchet, ratchet.tooth.back, speeds);
-        let flux = velocities.flux([-speeds[0], 0.0], map);
+        let flux = velocities.flux([-speeds[0], 0.0], map, tilted);
         walls.push(StraightWall { elements: closed.collect(), flux, map, slanted: false });
     }
     walls
@@ -99,6 +100,7 @@ impl Borders {
         places: &[&Places],
         velocities: &Velocities,
         degree: usize,
+        tilted: bool,
     ) -> Self {
         let [vanes, pawl] = weight.speeds();
         let sides = mesh.borders.iter().map(|border| {
@@ -137,7 +139,7 @@ impl Borders {
             })
         });
         let (sides, temperature) = (sides.collect(), weight.ratchet.cold_temperature);
-        Self { sides, walls: walls(weight, mesh, places, velocities), temperature }
+        Self { sides, walls: walls(weight, mesh, places, velocities, tilted), temperature }
     }
 
     /// What leaves one side, as the test functions of a side of the same border see it.

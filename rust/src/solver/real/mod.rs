@@ -115,10 +115,12 @@ pub struct RealEquation {
 pub struct RealProblem {
     weight: Weight,
     pawl_mass: f64,
+    /// Whether its grids must serve tilted densities too.
+    tilted: bool,
 }
 
 impl RealProblem {
-    pub fn new(ratchet: &Ratchet) -> Self {
+    pub fn new(ratchet: &Ratchet, tilted: bool) -> Self {
         let Ratchet { pawl_damping, stiffness, vane_mass, .. } = *ratchet;
         let time = (pawl_damping / stiffness).min(ratchet.vane_memory());
         let lightest =
@@ -127,6 +129,7 @@ impl RealProblem {
         Self {
             weight: Weight::new(Ratchet { pawl_mass, ..*ratchet }, pawl_mass > ratchet.pawl_mass),
             pawl_mass: ratchet.pawl_mass,
+            tilted,
         }
     }
 
@@ -189,14 +192,14 @@ impl Problem for RealProblem {
 
 impl RealEquation {
     fn new(problem: &RealProblem, resolution: &RealResolution) -> Result<Self, Unsolved> {
-        let (&RealProblem { weight, pawl_mass }, (mesh, size)) =
+        let (&RealProblem { weight, pawl_mass, tilted }, (mesh, size)) =
             (problem, problem.planned(resolution)?);
         size.check()?;
         let velocities = Velocities::of(resolution.velocities());
         let elements =
             on_threads(&mesh.elements, |&shape| Element::of(&weight, shape, resolution.places));
         let places: Vec<_> = elements.iter().map(|element| &element.places).collect();
-        let borders = Borders::new(&weight, &mesh, &places, &velocities, resolution.places);
+        let borders = Borders::new(&weight, &mesh, &places, &velocities, resolution.places, tilted);
         let mut probability = Vec::new();
         for &share in elements.iter().flat_map(|element| &element.one) {
             probability.extend((0..velocities.count()).map(|n| if n == 0 { share } else { 0.0 }));

@@ -183,12 +183,13 @@ impl Velocities {
     }
 
     /// What leaves at the speed `normal` · (a, b), where that is positive, and lands at `map` (a, b).
-    pub fn flux(&self, normal: [f64; 2], map: Map) -> Arc<Flux> {
-        static KNOWN: Memo<([f64; 2], Map, Vec<usize>), Flux> = Memo::new();
+    pub fn flux(&self, normal: [f64; 2], map: Map, tilted: bool) -> Arc<Flux> {
+        type WallAndDegrees = ([f64; 2], Map, bool, Vec<usize>);
+        static KNOWN: Memo<WallAndDegrees, Flux> = Memo::new();
         let numbers = 100 * self.radii.len() * self.count();
-        KNOWN.get((normal, map, self.degrees.clone()), numbers, |_| {
+        KNOWN.get((normal, map, tilted, self.degrees.clone()), numbers, |_| {
             let (points, weights) = self.outflow(normal, map);
-            Flux::new(self, points, weights, map)
+            Flux::new(self, points, weights, map, tilted)
         })
     }
 
