@@ -8,11 +8,14 @@ import pytest
 from support import BRISK, ERRORS, IDEAL, SOFT, assert_near, measured
 
 import fsr_rs as fsr
+from fsr_rs._measuring.tilting import line_of
+from fsr_rs._running.solves import Equation
 
 REAL = BRISK.replace(pawl_mass=0.02, stiffness=3, vane_mass=3)
+SLOPED = REAL.replace(back_angle_deg=20, vane_cold_damping=0.3)
 RATCHETS = {
     "real": (REAL, "exact"),
-    "sloped, in two baths": (REAL.replace(back_angle_deg=20, vane_cold_damping=0.3), "exact"),
+    "sloped, in two baths": (SLOPED.replace(pawl_mass=0.005), "exact"),
     "overdamped, reversed": (REAL.replace(pawl_mass=0, hot_temperature=0.6), "exact"),
     "averaged": (REAL.replace(vane_cold_damping=0.3), "averaged"),
     "ideal": (SOFT.replace(load=0.5), "exact"),
@@ -23,7 +26,7 @@ each_ratchet = pytest.mark.parametrize(("ratchet", "integrator"), RATCHETS.value
 def assert_symmetric(table, name="cumulant_function"):
     values, errors = table[name].to_numpy(), table[f"{name}_se"].to_numpy()
     assert table["converged"].all()
-    assert (np.abs(values - values[::-1]) <= 2 * np.hypot(errors, errors[::-1]) + 1e-9).all()
+    assert (np.abs(values - values[::-1]) <= np.hypot(errors, errors[::-1]) + 1e-9).all()
 
 
 def test_vanes_in_two_baths_have_derrida_and_brunets_function():
@@ -38,12 +41,23 @@ def test_vanes_in_two_baths_have_derrida_and_brunets_function():
 
 @each_ratchet
 def test_the_entropy_has_gallavotti_and_cohens_symmetry(ratchet, integrator):
-    # Over a sloped back, the outer tilts are beyond the grids.
-    tilts = [-1.02, -0.7, -0.3, 0.02] if ratchet.back_angle_deg else None
-    table = fsr.large_deviations(ratchet, "entropy", tilts, integrator=integrator, precision=0.03)
+    run = {"integrator": integrator, "precision": 0.02, "max_seconds": 600}
+    table = fsr.large_deviations(ratchet, "entropy", **run)
     assert table["value"].min() < 0 < table["value"].max()
     assert table["tilt"].min() < -1 < 0 < table["tilt"].max()
     assert_symmetric(table)
+
+
+@pytest.mark.parametrize("grid", [(2, 2, 0, 1, 0), (3, 1, 0, 1, 0)], ids=str)
+def test_no_false_mode_bends_the_outer_tilts_over_a_sloped_back(grid):
+    """By the entropy's symmetry, the two slopes are opposite."""
+    core, line = Equation(SLOPED, averaged=False, tilted=True).core, line_of(SLOPED, "entropy")
+    below, above = core.curve(grid, line, [-4 / 3, 1 / 3], fsr._core.Stop())[:, 1]
+    assert above == pytest.approx(-below, rel=0.02)
+
+
+def test_the_default_ratchets_work_converges_at_every_default_tilt():
+    assert fsr.large_deviations(fsr.Ratchet(), "work", max_seconds=600)["converged"].all()
 
 
 def test_the_ideal_pawls_hops_are_symmetric_about_half_their_affinity():

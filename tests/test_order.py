@@ -51,9 +51,6 @@ def test_every_column_has_its_integrators_order(integrator, back):
     # The measured order may be up to a half under the stated one.
     allowed, lower, telling = SHORTER ** (0.5 - order), SHORTER ** (1 - order), []
     for name in (column[:-3] for column in long if column.endswith("_se") and long[column]):
-        if truth[name] is None:
-            # The grids do not resolve every column on a sloped back.
-            continue
         before, after = (abs(row[name] - truth[name]) for row in (long, short))
         limit = allowed * before + ERRORS * math.hypot(short[f"{name}_se"], truth[f"{name}_se"])
         assert after <= limit, name

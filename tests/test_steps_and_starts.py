@@ -92,7 +92,7 @@ def test_two_states_that_outlast_the_run_are_not_converged():
     frozen = ESCAPING.replace(hot_temperature=0.03, cold_temperature=0.015)
     with pytest.warns(fsr.StatisticsWarning, match="started running|still drift"):
         row = measured(
-            frozen, target="cold_heat_rate", precision=0.1, max_seconds=0.25, trajectories=16
+            frozen, target="cold_heat_rate", precision=0.1, max_seconds=0.1, trajectories=16
         )
     assert not row["converged"]
 
@@ -146,21 +146,21 @@ def test_runs_at_two_steps_stay_two_rows():
     assert both["step_scale"].to_list() == [1, 32]
 
 
-def test_auto_splits_only_where_the_target_is_rare(work_clock):
-    ratchets = [
-        fsr.Ratchet(stiffness=4, load=0.5, pawl_mass=0.1),
-        fsr.Ratchet(stiffness=50, load=9, pawl_mass=0.1),
-    ]
-    table = fsr.measure(
-        ratchets, target="forward_rate", precision=0.2, seed=1, max_seconds=600, step_scale=1
-    )
-    assert table.select("method", "converged").rows() == [("direct", True), ("splitting", True)]
-    stiff = fsr.Ratchet(stiffness=100, load=1, pawl_mass=1)
-    assert (
-        measured(stiff, target="collision_heat_rate", precision=0.1, step_scale=1)["method"]
-        == "direct"
-    )
-    assert measured(ratchets[1], trajectories=8, max_seconds=0.01)["method"] == "direct"
+@pytest.mark.usefixtures("work_clock")
+def test_auto_solves_light_pawls_and_splits_only_where_the_target_is_rare():
+    def method(ratchet, target="forward_rate", precision=0.1):
+        row = measured(ratchet, target=target, precision=precision)
+        assert row["converged"]
+        return row["method"]
+
+    assert [method(fsr.Ratchet(pawl_mass=mass)) for mass in (0, 1e-7, 0.01)] == ["solve"] * 3
+    assert method(fsr.Ratchet(stiffness=4, pawl_mass=30)) == "direct"
+    rare = fsr.Ratchet(stiffness=50, load=9, pawl_mass=0.1)
+    assert method(rare, precision=0.2) == "splitting"
+    # This barrier is beyond the grids, but its collisions are not rare.
+    stiff = fsr.Ratchet(stiffness=400, load=1, pawl_mass=1)
+    assert method(stiff, target="collision_heat_rate") == "direct"
+    assert measured(rare, trajectories=8, max_seconds=0.01)["method"] == "direct"
 
 
 def test_the_heat_between_two_baths_on_the_vanes_has_no_bias_of_first_order():
