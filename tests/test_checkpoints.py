@@ -22,6 +22,7 @@ def stored(tmp_path):
     return tmp_path / "checkpoint.zip"
 
 
+@pytest.mark.long
 @posix
 def test_signals_and_kills_cost_no_bit_of_the_result(tmp_path):
     folder, out = tmp_path / "saved", tmp_path / "rates.parquet"

@@ -9,6 +9,7 @@ from fsr_rs._measuring import queue
 NAMES = ("power", "hot_heat_rate", "cold_heat_rate", "efficiency")
 
 
+@pytest.mark.long
 def test_summarize_reports_the_scatter_over_seeds():
     runs = (
         fsr.simulate(BRISK, duration=800, trajectories=32, seed=s, threads=1) for s in range(400)
@@ -99,7 +100,7 @@ def test_measure_ends_where_its_target_is_zero(fields, target, method):
 @pytest.mark.usefixtures("work_clock")
 def test_a_hopeless_ratchet_does_not_starve_the_next():
     hopeless = BRISK.replace(stiffness=200)
-    table = fsr.measure([hopeless, BRISK], precision=0.1, max_seconds=3, seed=1, threads=1)
+    table = fsr.measure([hopeless, BRISK], precision=0.1, max_seconds=1, seed=1, threads=1)
     assert table["converged"].to_list() == [False, True]
 
 

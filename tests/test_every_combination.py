@@ -12,7 +12,7 @@ import fsr_rs as fsr
 BASE = fsr.Ratchet(load=0.3, stiffness=3, vane_mass=1, hot_temperature=4)
 PAWLS = {
     "colliding": ({"pawl_mass": 0.3}, "exact"),
-    "sloped": ({"pawl_mass": 0.01, "back_angle_deg": 10}, "exact"),
+    "sloped": ({"pawl_mass": 0.005, "back_angle_deg": 30}, "exact"),
     "overdamped": ({"pawl_mass": 0, "pawl_damping": 2}, "exact"),
     "averaged": ({"pawl_mass": 0, "pawl_damping": 0.1}, "averaged"),
     "ideal": ({"pawl_mass": 0, "pawl_damping": 0}, "exact"),
@@ -44,9 +44,12 @@ EXPERIMENTS["sensitivities"] = (partial(NOISELESS["sensitivities"], precision=0.
 WATCHERS = {"trace": fsr.trace, "hop_log": fsr.hop_log, "distributions": fsr.distributions}
 
 
-def ways_to_give(ratchets):
+def as_table(ratchets, name, pawl):
+    """Polars and pandas take turns, so that each meets every experiment and every pawl."""
     rows = [vars(each) | {"label": label} for each, label in zip(ratchets, "ab", strict=True)]
-    return [ratchets, pl.DataFrame(rows), pd.DataFrame(rows).set_index(["label", "stiffness"])]
+    if (list(EXPERIMENTS).index(name) + list(PAWLS).index(pawl)) % 2:
+        return pl.DataFrame(rows)
+    return pd.DataFrame(rows).set_index(["label", "stiffness"])
 
 
 @pytest.mark.usefixtures("work_clock")
@@ -61,24 +64,22 @@ def test_an_experiment_gives_one_table_however_it_is_called(name, pawl):
     if name == "optimize" and fields["pawl_mass"]:
         # These hot pawls need large grids, so they stand for the search on trajectories.
         experiment = partial(experiment, method="direct", max_seconds=3)
+    if (name, pawl) == ("optimize", "sloped"):
+        # Only a steep back lifts these loads.
+        ratchets = fsr.sweep(ratchets, back_angle_deg=10, pawl_mass=0.01)
     if (name, pawl) == ("splitting", "sloped"):
         with pytest.raises(ValueError, match="back_angle_deg"):
             experiment(ratchets)
         return
+    run = {"integrator": integrator} | ({} if name in NOISELESS else {"seed": 1})
+    first = experiment(ratchets, threads=2, **run)
     with ThreadPoolExecutor(2) as pool:
-        workers = [{"threads": 2}, {"executor": pool}, {"threads": 2}]
-        seed = {} if name in NOISELESS else {"seed": 1}
-        tables = [
-            experiment(given, **seed, integrator=integrator, **where)
-            for given, where in zip(ways_to_give(ratchets), workers, strict=True)
-        ]
-    first = tables[0]
+        second = experiment(as_table(ratchets, name, pawl), executor=pool, **run)
     assert first["stiffness"].unique(maintain_order=True).to_list() == [3, 4]
     assert first[column].null_count() == 0
     assert name == "simulate" or first["converged"].all()
-    assert all(table.select(first.columns).equals(first) for table in tables)
-    for table in tables[1:]:
-        assert table["label"].unique(maintain_order=True).to_list() == ["a", "b"]
+    assert second.select(first.columns).equals(first)
+    assert second["label"].unique(maintain_order=True).to_list() == ["a", "b"]
 
 
 @pytest.mark.usefixtures("work_clock")

@@ -45,11 +45,12 @@ def test_an_executor_gives_the_local_bits(pool):
             )
 
 
+@pytest.mark.long
 def test_solves_go_to_the_workers(client, monkeypatch):
-    ratchets, run = fsr.sweep(pawl_mass=[0, 0.01]), {"method": "solve", "precision": 0.02}
+    ratchets, run = fsr.sweep(pawl_mass=[0, 0.01]), {"method": "solve", "precision": 0.1}
 
     def tables(**where):
-        curves = fsr.large_deviations(ratchets, "hops", [0.2], **where)
+        curves = fsr.large_deviations(ratchets, "hops", [0.2], precision=0.1, **where)
         return fsr.measure(ratchets, **run, **where), curves
 
     here = tables()
@@ -67,6 +68,7 @@ def test_each_task_takes_one_thread(monkeypatch):
     assert counts == {1}
 
 
+@pytest.mark.long
 def test_a_killed_worker_changes_nothing(client):
     settings = {"duration": 2e4, "trajectories": 512, "seed": 1}
     address, victim = next(iter(client.run(os.getpid).items()))
@@ -79,6 +81,7 @@ def test_a_killed_worker_changes_nothing(client):
     client.wait_for_workers(2)
 
 
+@pytest.mark.long
 def test_ctrl_c_cancels_the_tasks_and_the_checkpoint_resumes_locally(client, tmp_path):
     fsr.simulate(BRISK, executor=client, **RUN)
 
@@ -100,6 +103,7 @@ def test_ctrl_c_cancels_the_tasks_and_the_checkpoint_resumes_locally(client, tmp
     assert fsr.simulate(BRISK, checkpoint=tmp_path, **longer).equals(fsr.simulate(BRISK, **longer))
 
 
+@pytest.mark.long
 def test_the_command_line_connects_to_a_scheduler(client, capsys):
     flags = ["run", "--pawl-mass", "1", "--duration", "500", "--seed", "1"]
     done = client.run(lambda dask_worker: dask_worker.state.executed_count)
@@ -110,6 +114,7 @@ def test_the_command_line_connects_to_a_scheduler(client, capsys):
     assert remote == capsys.readouterr().out
 
 
+@pytest.mark.long
 def test_a_worker_with_another_version_is_refused(client):
     def pretend(version):
         import fsr_rs

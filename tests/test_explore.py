@@ -116,6 +116,7 @@ def test_the_page_shows_the_engines_numbers_with_no_network(server, browser, tmp
     assert (outside, problems) == ([], [])
 
 
+@pytest.mark.long
 def test_the_page_is_for_this_machine_and_its_token_alone(server):
     process, address = server
     assert listening(process) == {"127.0.0.1"}

@@ -51,15 +51,19 @@ def test_the_right_guide_takes_out_most_of_the_noise():
         assert (found[f"{way}_hops"] - found[f"{way}_noise"]).var() < found[f"{way}_hops"].var() / 8
 
 
+@pytest.fixture(scope="module")
+def plain():
+    return rates_of(BRISK, duration=5e3, step_scale=0.4, seed=1)
+
+
 @pytest.mark.parametrize("method", ["direct", "splitting"])
 @pytest.mark.parametrize("fault", ["wrong", "unsolved"])
-def test_a_wrong_or_missing_guide_leaves_the_estimate_true(monkeypatch, method, fault):
+def test_a_wrong_or_missing_guide_leaves_the_estimate_true(monkeypatch, plain, method, fault):
     guide = _core.guide
     wrong = WRONG if fault == "wrong" else WRONG.replace(vane_damping=0, pawl_damping=0)
     monkeypatch.setattr(_core, "guide", lambda _, *rest: guide(wrong.core, *rest))
     precision = 0.005 if method == "direct" else 0.04
     row = measured(BRISK, method=method, target=BOTH, precision=precision)
-    plain = rates_of(BRISK, duration=5e3, step_scale=0.4, seed=1)
     assert row["converged"]
     for name in (*BOTH, "cold_heat_rate"):
         assert_near(row, name, plain, sharp=2 * precision + 0.005)

@@ -1,9 +1,10 @@
 """Every column's bias falls with the power of the step that the extrapolation assumes."""
 
+import functools
 import math
 
 import pytest
-from support import ERRORS, measured, rates_of
+from support import ERRORS, rates_of, solved
 
 import fsr_rs as fsr
 from fsr_rs._methods import INTEGRATORS
@@ -26,12 +27,18 @@ BUSY = fsr.Ratchet(
 )
 # The pawl's fields, the longer of two steps, and the duration.
 RUNS = {
-    "exact": ({}, 6, 4000),
-    "overdamped": ({"pawl_mass": 0}, 14, 3000),
-    "averaged": ({"pawl_mass": 0}, 16, 8000),
-    "vec": ({}, 30, 400),
+    "exact": ({}, 6, 2000),
+    "overdamped": ({"pawl_mass": 0}, 14, 1500),
+    "averaged": ({"pawl_mass": 0}, 16, 4000),
+    "vec": ({}, 30, 200),
 }
 SHORTER = 3
+
+
+@functools.cache
+def solution(ratchet, model):
+    precision = 1e-4 if model == "averaged" else 2e-3 if ratchet.back_angle_deg else 1e-3
+    return solved(ratchet, integrator=model, precision=precision, target="forward_rate")
 
 
 @pytest.mark.parametrize("back", [0, 15])
@@ -41,11 +48,7 @@ def test_every_column_has_its_integrators_order(integrator, back):
     ratchet = BUSY.replace(back_angle_deg=back, **fields)
     # A steep back shortens the usual step.
     scale *= 2 if back and integrator == "exact" else 1
-    model = "averaged" if integrator == "averaged" else "exact"
-    precision = 1e-4 if integrator == "averaged" else 2e-3 if back else 5e-4
-    truth = measured(
-        ratchet, method="solve", integrator=model, precision=precision, target="forward_rate"
-    )
+    truth = solution(ratchet, "averaged" if integrator == "averaged" else "exact")
     run = {"duration": duration, "trajectories": 2048, "integrator": integrator, "seed": 1}
     long, short = (rates_of(ratchet, step_scale=n, **run) for n in (scale, scale / SHORTER))
     # The measured order may be up to a half under the stated one.

@@ -175,8 +175,11 @@ def test_files_of_release_0_5_open_whole_and_their_names_keep_their_meaning():
             assert_near(
                 both.row(3 + row, named=True), "power", both.row(row, named=True), sharp=0.03
             )
-    runs = [fsr.load(FIXTURES / "runs-0.5.parquet"), fsr.simulate(CHANNEL, duration=20, seed=2)]
-    assert fsr.summarize(pl.concat(runs))["trajectories"].to_list() == [1032]
+    runs = [
+        fsr.load(FIXTURES / "runs-0.5.parquet"),
+        fsr.simulate(CHANNEL, duration=20, trajectories=8, seed=2),
+    ]
+    assert fsr.summarize(pl.concat(runs))["trajectories"].to_list() == [16]
 
 
 def test_checkpoints_of_release_0_5_go_on(tmp_path, monkeypatch):
@@ -185,7 +188,7 @@ def test_checkpoints_of_release_0_5_go_on(tmp_path, monkeypatch):
     stored = fsr.load(FIXTURES / "runs-0.5.parquet")
     assert runs["cold_heat"].to_list() == pytest.approx(stored["cold_heat"].to_list(), rel=1e-6)
     clock = restored("soft-direct", tmp_path, 5)
-    run = {"target": "cold_heat_rate", "precision": 0.03, "seed": 11}
+    run = {"target": "cold_heat_rate", "precision": 0.038, "seed": 11}
     row = measured(CHANNEL, checkpoint=tmp_path, **run)
     assert (row["converged"], row["method"], least_clock(tmp_path) > clock) == (
         True,

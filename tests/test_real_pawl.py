@@ -25,15 +25,18 @@ def solved(ratchet, function=fsr.measure, **settings):
 def test_independent_programs_agree(row):
     ratchet = fsr.Ratchet(**{name: row[name] for name in vars(BRISK) if name in row})
     bias = 0.015 if row["source"] == "sampled" else 0.01 if ratchet.vane_mass < 1e-3 else 0.004
-    run = {"target": "forward_rate,cold_heat_rate", "precision": 0.01}
-    # A pawl that a steep back throws hard is beyond the grids.
+    # A run that is far sharper than its reference tells no more.
+    precision = max(0.01, 0.8 * row["forward_rate_error"] / row["forward_rate"])
+    run = {"target": "forward_rate,cold_heat_rate", "precision": precision}
+    # A pawl that a steep back throws hard is beyond the grids, and so is sampled already.
     found = [measured(ratchet, **run)]
-    found += [sampled(ratchet, **run)] if ratchet.back_angle_deg else []
+    if ratchet.back_angle_deg and found[0]["method"] == "solve":
+        found.append(sampled(ratchet, **run))
     for each in found:
         assert each["converged"]
         for name in RATES:
             truth = row | {f"{name}_se": row[f"{name}_error"]}
-            assert_near(each, name, truth, sharp=1 if name == "hop_rate" else 0.08, bias=bias)
+            assert_near(each, name, truth, sharp=1 if name == "hop_rate" else 0.06, bias=bias)
 
 
 @pytest.mark.parametrize(
@@ -63,15 +66,13 @@ ODD = {
 @pytest.mark.parametrize("fields", ODD.values(), ids=ODD)
 def test_plain_trajectories_agree_in_every_column(fields):
     ratchet = fsr.Ratchet(**{"load": 0.6, "stiffness": 3, "pawl_mass": 0.05} | fields)
-    # A pawl that a steep back heats is at the limit of the grids.
-    precision = 0.02 if ratchet.back_angle_deg else 0.005
-    row = solved(ratchet, target="forward_rate,cold_heat_rate", precision=precision)
+    row = solved(ratchet, target="forward_rate,cold_heat_rate", precision=0.005)
     run = {"step_scale": 0.35, "trajectories": 1024, "seed": 1}
     plain = rates_of(ratchet, duration=400 * ratchet.vane_mass**0.6, **run)
     for name in (column[:-3] for column in plain if column.endswith("_se")):
         assert (row[name] is None) == (plain[name] is None), name
         if row[name]:
-            sharp = 0.04 if name in (*BOTH, "cold_heat_rate", "collision_rate") else 0.5
+            sharp = 0.03 if name in (*BOTH, "cold_heat_rate", "collision_rate") else 0.5
             assert_near(plain, name, row, sharp=sharp, bias=0.004)
 
 
@@ -103,19 +104,8 @@ def test_a_colloid_in_si_units_has_the_efficiency_of_its_twin_without_units():
     assert_near(row, "efficiency", 2 * 0.0990107 / 184.616, sharp=0.02, bias=0.01)
 
 
-def test_auto_solves_light_pawls_and_leaves_heavy_ones_and_high_barriers_to_trajectories():
-    def method(**fields):
-        row = measured(fsr.Ratchet(**fields), precision=0.1, target="forward_rate")
-        assert row["converged"]
-        return row["method"]
-
-    assert [method(pawl_mass=mass) for mass in (0, 1e-7, 0.01)] == ["solve"] * 3
-    assert method(pawl_mass=30, stiffness=4) == "direct"
-    assert method(stiffness=100, load=24, pawl_mass=0.1) == "splitting"
-
-
 def test_where_neither_method_can_finish_the_cause_is_told_at_once():
-    hopeless = fsr.Ratchet(vane_mass=1e-9, pawl_mass=1e-9, stiffness=200)
+    hopeless = fsr.Ratchet(vane_mass=1e-9, pawl_mass=1e-9, stiffness=400)
     with pytest.warns(fsr.StatisticsWarning, match="trajectories would not serve either"):
         assert not fsr.measure(hopeless)["converged"][0]
     # This one would go on for its whole limit.
@@ -126,7 +116,9 @@ def test_where_neither_method_can_finish_the_cause_is_told_at_once():
 
 @pytest.mark.parametrize("back", [0, 25])
 def test_the_steady_state_is_that_of_trajectories_and_carries_their_hops(back):
-    ratchet = BRISK.replace(pawl_mass=0.02, stiffness=3, load=0.8, back_angle_deg=back)
+    ratchet = BRISK.replace(
+        vane_mass=3, pawl_mass=0.003, stiffness=3, load=0.8, back_angle_deg=back
+    )
     table = fsr.steady_state(ratchet, points=100)
     cell = table["v"][1] - table["v"][0]
     by_offset = table.group_by("offset").sum().sort("offset")

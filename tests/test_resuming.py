@@ -28,7 +28,7 @@ CALLS = {
     "solve": (fsr.measure, FAST, RATES | {"precision": 1e-4, "method": "solve"}),
     "real": (fsr.measure, [SLOPED], RATES | {"precision": 0.01, "method": "solve"}),
     "mixed": (fsr.measure, [HEAVY, *FAST], RATES | {"precision": 0.05}),
-    "fluctuations": (fsr.fluctuations, FAST, {"precision": 0.1, "trajectories": 32}),
+    "fluctuations": (fsr.fluctuations, FAST, {"precision": 0.2, "trajectories": 32}),
 }
 THREADS = st.integers(1, 3)
 

@@ -65,16 +65,16 @@ def test_the_ideal_pawl_is_then_no_engine_and_takes_no_heat(method):
     ("fields", "integrator"), [({"pawl_mass": 0}, "exact"), ({"pawl_mass": 0}, "averaged")]
 )
 def test_pawls_without_mass_have_the_solvers_rates(fields, integrator):
-    ratchet = SLOPED.replace(back_angle_deg=8, hot_temperature=3, **fields)
+    ratchet = SLOPED.replace(back_angle_deg=15, hot_temperature=3, **fields)
     run = {"integrator": integrator, "target": "forward_rate,cold_heat_rate", "precision": 0.007}
     row, truth = sampled(ratchet, **run), measured(ratchet, method="solve", **run)
     for name in (*BOTH, "cold_heat_rate"):
         assert_near(row, name, truth, sharp=0.015)
 
 
-@pytest.mark.parametrize("method", ["solve", "direct"])
-def test_a_back_that_is_all_but_vertical_gives_a_vertical_ones_rates(method):
-    upright = BRISK.replace(pawl_mass=0.05)
+@pytest.mark.parametrize(("method", "mass"), [("solve", 0.01), ("direct", 0.05)])
+def test_a_back_that_is_all_but_vertical_gives_a_vertical_ones_rates(method, mass):
+    upright = BRISK.replace(pawl_mass=mass)
     run = {"target": BOTH, "precision": 0.007}
     row = measured(upright.replace(back_angle_deg=0.001), method=method, **run)
     truth = measured(upright, method="solve", **run)

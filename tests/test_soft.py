@@ -47,7 +47,7 @@ def test_the_references_are_met_by_both_methods(row):
 
 @pytest.mark.parametrize(("vane_mass", "pawl_mass"), MASSES)
 def test_the_two_methods_agree_in_every_column(vane_mass, pawl_mass):
-    ratchet = PAIR.replace(vane_mass=vane_mass, pawl_mass=pawl_mass, hot_temperature=3)
+    ratchet = PAIR.replace(vane_mass=vane_mass, pawl_mass=pawl_mass, hot_temperature=3, k=6)
     exact, runs = solved(ratchet, precision=0.01), sampled(ratchet, target="hop_rate")
     for name in (*RATES, "power", "efficiency", "entropy_rate", "mean_velocity"):
         assert_near(runs, name, exact, sharp=0.06)
@@ -127,16 +127,18 @@ def test_a_softened_tooth_tends_to_the_hard_one():
     assert gaps[2] < 0.3
 
 
-def defect_rate(ratchet, step_scale, seed=1, trajectories=256):
-    run = {"duration": 20, "trajectories": trajectories, "seed": seed, "step_scale": step_scale}
-    runs = fsr.simulate(ratchet, **run)
-    return runs.select(DEFECT).to_series() / 20, runs
+def defect_rate(ratchet, step_scale, seed=1, trajectories=256, duration=20):
+    run = {"trajectories": trajectories, "seed": seed, "step_scale": step_scale}
+    runs = fsr.simulate(ratchet, duration=duration, **run)
+    return runs.select(DEFECT).to_series() / duration, runs
 
 
 @pytest.mark.parametrize(("vane_mass", "pawl_mass", "order"), [(0, 0, 1), (1, 0.5, 2)])
 def test_the_first_laws_defect_falls_with_the_step(vane_mass, pawl_mass, order):
     ratchet = CHANNEL.replace(vane_mass=vane_mass, pawl_mass=pawl_mass)
-    coarse, fine = (math.sqrt((defect_rate(ratchet, n)[0] ** 2).mean()) for n in (1, 0.25))
+    # Bodies without mass take far shorter steps.
+    defects = (defect_rate(ratchet, n, duration=20 if vane_mass else 2)[0] for n in (1, 0.25))
+    coarse, fine = (math.sqrt((each**2).mean()) for each in defects)
     assert fine > 0
     assert math.log(coarse / fine, 4) > order - 0.2
 

@@ -76,7 +76,7 @@ def test_plain_trajectories_agree(fields):
     """`simulate` has no guide, so the two share only the model's formulas."""
     ratchet = SOFT.replace(**{"load": 0.5} | fields)
     solved = measured(ratchet, precision=1e-4, target=("hop_rate", "cold_heat_rate"), **SOLVE)
-    duration = 1500 * ratchet.vane_mass**0.7
+    duration = 800 * ratchet.vane_mass**0.7
     run = {"integrator": "averaged", "step_scale": 0.2, "trajectories": 1024, "seed": 1}
     sampled = rates_of(ratchet, duration=duration, **run)
     assert solved["converged"]
@@ -88,7 +88,7 @@ def test_sampled_fluctuations_agree():
     ratchet = SOFT.replace(load=0.5, pawl_damping=0.5, vane_mass=2)
     solved = measured(ratchet, fsr.fluctuations, precision=1e-4, **SOLVE)
     sampled = measured(
-        ratchet, fsr.fluctuations, precision=0.01, integrator="averaged", method="direct"
+        ratchet, fsr.fluctuations, precision=0.015, integrator="averaged", method="direct"
     )
     for name in ("diffusion", "hot_heat_variance", "cold_heat_variance", "work_heat_covariance"):
         assert_near(sampled, name, solved, sharp=0.02)

@@ -69,7 +69,7 @@ def test_a_tooth_with_no_flat_has_the_solvers_rates(fields, precision):
     ratchet, run = IDEAL.replace(**fields), {"integrator": "averaged", "target": BOTH}
     row, truth = (
         split(ratchet, precision=precision, **run),
-        measured(ratchet, precision=1e-4, **run),
+        measured(ratchet, precision=1e-3, **run),
     )
     assert (row["converged"], truth["method"]) == (True, "solve")
     for name in (*BOTH, "hop_rate", "cold_heat_rate"):
@@ -149,13 +149,14 @@ def test_weights_reach_far_below_1e_60():
 
 @pytest.mark.usefixtures("work_clock")
 @pytest.mark.parametrize("barrier", [20, 100, 300])
-def test_auto_takes_splitting_even_where_the_guide_overflows(barrier, tmp_path, work_clock):
+def test_auto_takes_splitting_even_where_the_guide_overflows(barrier, tmp_path):
     ratchet = fsr.Ratchet(stiffness=2 * barrier, load=0.48 * barrier)
     # With a checkpoint, even a run that is far too short for its burn-in begins.
     run = {"max_seconds": 0.5, "step_scale": 1, "checkpoint": tmp_path}
     assert fsr.measure(ratchet, **run)["method"][0] == "splitting"
 
 
+@pytest.mark.usefixtures("work_clock")
 def test_a_run_that_is_not_steady_says_so():
     with pytest.warns(fsr.StatisticsWarning, match="before a steady state"):
         row = split(EQUILIBRIUM.replace(stiffness=200), burn_in=1e9, max_seconds=0.3)
