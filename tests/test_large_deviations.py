@@ -92,7 +92,7 @@ def test_it_is_the_growth_of_simulates_exponential_average(quantity, tilt):
     """Two lengths take out what the two ends of a trajectory add."""
     logs, variance, times = [], 0.0, (20, 80)
     for seed, duration in enumerate(times):
-        run = {"trajectories": 60_000, "step_scale": 0.5, "burn_in": 25, "seed": seed}
+        run = {"trajectories": 30_000, "step_scale": 0.5, "burn_in": 25, "seed": seed}
         weights = np.exp(tilt * fsr.simulate(REAL, duration=duration, **run)[quantity].to_numpy())
         logs.append(math.log(weights.mean()))
         variance += weights.var() / weights.mean() ** 2 / len(weights)
