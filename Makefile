@@ -39,6 +39,7 @@ bias: build .venv/has-bench
 	$(BIN)/python benchmarks/typed.py
 	$(BIN)/python benchmarks/slopes.py
 	$(BIN)/python benchmarks/tilted.py
+	$(BIN)/python benchmarks/tops.py
 	$(BIN)/python benchmarks/bias.py
 	$(BIN)/python benchmarks/rare.py
 	$(BIN)/python benchmarks/averaged.py

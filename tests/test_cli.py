@@ -3,10 +3,11 @@ import subprocess
 import pandas as pd
 import polars as pl
 import pytest
-from support import FSR, ROOT
+from support import FSR, IDEAL, ROOT
 
 import fsr_rs as fsr
 from fsr_rs._cli import main
+from fsr_rs._cli.curves import curves_through
 from fsr_rs._cli.parser import COMMANDS
 
 SHORT = ["--pawl-mass", "1", "--duration", "2000", "--trajectories", "64", "--seed", "5"]
@@ -33,6 +34,14 @@ def test_a_sweep_prints_a_table_and_writes_it_with_a_picture(tmp_path):
     )
     assert pd.read_csv(out).shape == pl.read_csv(out).shape == table.shape
     assert picture.read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_held_flat_is_no_swept_field(tmp_path):
+    run = f"run --mp 0 --gamma2 0 --angle-deg 30,60 --flat 0 --target power --plot {tmp_path}/a.svg"
+    assert main([*run.split(), "--load", "0.2,0.4", "--map", "power"]) == 0
+    teeth = fsr.sweep(IDEAL, angle_deg=[30, 60], flat=0)
+    curve = fsr.sweep(curves_through(teeth, "angle_deg")["solved"])
+    assert [each.flat for each in curve] == pytest.approx([0] * 41, abs=1e-12)
 
 
 def test_the_papers_symbols_are_flags_and_every_command_has_a_working_example(

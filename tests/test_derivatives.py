@@ -99,17 +99,19 @@ def test_the_ideal_pawl_is_best_at_the_edge_where_it_stalls():
 
 
 def test_a_search_ends_where_every_slope_is_zero():
-    bounds = {"load": (0.1, 3), "barrier": (0.3, 5)}
-    best = fsr.optimize(IDEAL, "power * efficiency^3", bounds, precision=1e-4)
-    table = fsr.sensitivities(fsr.sweep(best), "power,efficiency", [*bounds], precision=1e-3)
+    bounds = {"load": (0.1, 4), "barrier": (0.3, 5), "flat": (0.05, 4)}
+    best = fsr.optimize(IDEAL.replace(angle_deg=20), "power * efficiency^3", bounds, precision=1e-4)
+    free = [name for name in bounds if name not in best["on_bounds"][0]]
+    table = fsr.sensitivities(fsr.sweep(best), "power,efficiency", free, precision=1e-3)
     power, efficiency = (table.filter(quantity=n)["elasticity"] for n in ("power", "efficiency"))
+    assert len(free) >= 2
     assert power.abs().max() > 0.5
     assert (power + 3 * efficiency).abs().max() < 0.05
 
 
 def test_a_search_over_a_formulas_parameters_finds_its_mirror_image_too():
     text = "5*y^2*exp(a*sin(2*pi*x) + b*sin(4*pi*x) + c*cos(4*pi*x))"
-    ratchet, bounds = fsr.SoftRatchet(text, a=0.5, b=0.2, c=0), dict.fromkeys("bc", (-0.3, 0.3))
+    ratchet, bounds = fsr.SoftRatchet(text, a=1, b=0.2, c=0), {"b": (-1, 1), "c": (-1, 1)}
     forward, backward = (
         fsr.optimize(ratchet, goal, bounds, precision=1e-3).row(0, named=True)
         for goal in ("hop_rate", "-hop_rate")
@@ -122,13 +124,15 @@ def test_a_search_over_a_formulas_parameters_finds_its_mirror_image_too():
 def test_a_soft_ratchet_stalls_where_its_hop_rate_changes_sign():
     row = measured(CHANNEL, fsr.stall, precision=1e-3)
     beside = fsr.sweep(CHANNEL, load=[row["load"] + n * ERRORS * row["load_se"] for n in (-1, 1)])
+    slopes = fsr.sensitivities(CHANNEL, "hop_rate", "load", precision=1e-3).row(0, named=True)
+    assert row["load"] == pytest.approx(-slopes["value"] / slopes["derivative"], rel=0.01)
     low, high = fsr.measure(beside, target="hop_rate", tolerance=1e-9)["hop_rate"]
     assert low > 0 > high
 
 
 def test_the_command_line_gives_the_same_table(tmp_path):
-    out, picture = tmp_path / "slopes.csv", tmp_path / "slopes.png"
+    out, picture = tmp_path / "slopes.csv", tmp_path / "slopes.svg"
     words = ["--pawl-mass", "0", "--pawl-damping", "0", "--out", str(out), "--plot", str(picture)]
     assert _cli.main(["sensitivities", *words]) == 0
     assert fsr.load(out)["elasticity"].equals(fsr.sensitivities(IDEAL)["elasticity"])
-    assert picture.stat().st_size > 5000
+    assert "elasticity" in picture.read_text().lower()

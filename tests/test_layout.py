@@ -9,7 +9,7 @@ from support import ROOT
 RUST = ["simd", "model", "solver", "integrators", "samplers", "python"]
 PYTHON = [
     *("_base", "_tables", "_model", "_methods", "_running", "_statistics", "theory"),
-    *("_measuring", "_experiments", "plot", "study", "paper"),
+    *("_measuring", "_experiments", "_searching", "plot", "study", "paper"),
 ]
 
 

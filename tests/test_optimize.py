@@ -2,6 +2,7 @@
 
 import functools
 import math
+import warnings
 
 import numpy as np
 import polars as pl
@@ -10,7 +11,7 @@ from support import ERRORS, IDEAL, SOFT, assert_near, measured
 
 import fsr_rs as fsr
 from fsr_rs._cli import main
-from fsr_rs._experiments.objective import parse_formula
+from fsr_rs._tables.expression import parse_formula
 
 QUICK = SOFT.replace(hot_temperature=3)
 
@@ -114,11 +115,16 @@ def test_null_means_not_allowed():
         ("1/2*power", 1.5),
         ("sqrt(power + 1) - 2^-1", 1.5),
         ("Entropy rate", 2),
+        ("pow(power, 2) * efficiency^2 * 2/3", 1.5),
+        ("case when power > 2/3 then power^-1^2 * 3/2 end", 0.5),
+        ("case when not (power^2 > 10) then -(entropy_rate)² else 0 end", -4),
+        ("log(exp(power)) + greatest(1/2, 1e-3) + round(2/3, 1)", 4.2),
+        ('"power"::float × 1e10*1e10/10^20 as work', 3),
     ],
 )
 def test_a_formula_is_read_as_a_physicist_types_it(text, value):
     row = pl.DataFrame({"power": [3.0], "efficiency": [0.5], "entropy_rate": [2.0]})
-    assert row.select(parse_formula(text)).item() == value
+    assert row.select(parse_formula(text, row.columns)).item() == pytest.approx(value, rel=1e-14)
 
 
 @pytest.mark.parametrize(
@@ -128,6 +134,8 @@ def test_a_formula_is_read_as_a_physicist_types_it(text, value):
         "pow(power,2) efficiency",
         "pow(power,2)) + (1",
         "power +",
+        "power^",
+        "case when power > 0 then 1",
         "power.real",
         "exit()",
         "",
@@ -135,7 +143,7 @@ def test_a_formula_is_read_as_a_physicist_types_it(text, value):
 )
 def test_what_is_no_formula_is_refused(text):
     with pytest.raises(ValueError, match="formula such as"):
-        parse_formula(text)
+        parse_formula(text, ["power", "efficiency"])
 
 
 @pytest.mark.usefixtures("work_clock")
@@ -160,3 +168,48 @@ def test_optimize_takes_an_expression_steps_round_geometry_and_names_a_bound():
     assert table.filter(round=1)["load"].median() < 0.8
     assert best["seed"] not in table["seed"][1:]
     assert len(fsr.plot.search(table).to_dict()["concat"]) == 3
+
+
+def test_a_top_at_the_tooths_edge_has_a_sharp_load_that_is_on_no_bound():
+    ratchet, bounds = fsr.Ratchet(stiffness=4, pawl_mass=0), {"load": (0, 2), "stiffness": (1, 20)}
+    best, inside = (
+        fsr.optimize(own, "power", bounds | angle, integrator="averaged").row(0, named=True)
+        for own, angle in [
+            (ratchet, {"angle_deg": (10, 80)}),
+            (ratchet.replace(angle_deg=math.degrees(math.atan(2))), {}),
+        ]
+    )
+    assert (best["converged"], best["on_bounds"]) == (True, "")
+    assert_near(best, "load", inside, sharp=0.05)
+    assert_near(best, "angle_deg", math.degrees(math.atan(2)), sharp=0.001)
+
+
+def test_a_bound_that_cannot_be_widened_is_named_with_no_advice():
+    with warnings.catch_warnings(action="error"):
+        best = fsr.optimize(SOFT, "power", {"load": (0.05, 5), "flat": (0, 3)})
+    assert (best["converged"][0], best["on_bounds"][0]) == (True, "flat")
+    with pytest.warns(fsr.StatisticsWarning, match="on a bound of load; widen it"):
+        fsr.optimize(SOFT, "hop_rate", {"load": (0, 1)})
+
+
+@pytest.mark.parametrize("method", ["auto", "direct"])
+def test_too_short_a_time_gives_a_row_that_says_so(method):
+    with pytest.warns(fsr.StatisticsWarning, match="not converged.*raise max_seconds"):
+        best = fsr.optimize(fsr.Ratchet(), "power", {"load": (0, 3)}, 1e-4, method=method)
+    assert best.select("converged", "objective").rows() == [(False, None)]
+
+
+def test_an_objective_sees_the_fields_that_follow_from_those_searched():
+    # The ideal pawl's efficiency does not depend on the hot temperature.
+    bounds, cost = {"hot_temperature": (2.1, 6)}, "- (carnot_efficiency - 0.7)^2 * 1e4 + 1"
+    best = fsr.optimize(SOFT.replace(load=0.5), f"efficiency {cost}", bounds).row(0, named=True)
+    assert_near(best, "hot_temperature", 1 / 0.3, sharp=0.01)
+    best = fsr.optimize(SOFT, "0 * power + 2 - (stiffness - 5)^2", {"barrier": (1, 4)})
+    assert_near(best.row(0, named=True), "barrier", 2.5, sharp=0.01)
+
+
+def test_a_field_that_does_nothing_is_not_said_to_be_known():
+    bounds = {"load": (0, 1.5), "pawl_mass": (0.001, 0.002)}
+    best = fsr.optimize(fsr.Ratchet(stiffness=4), "power", bounds, integrator="averaged")
+    assert best["converged"][0]
+    assert best["pawl_mass_se"][0] > 1e-4

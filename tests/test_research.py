@@ -18,7 +18,7 @@ from support import (
 
 import fsr_rs as fsr
 from fsr_rs._cli import main
-from fsr_rs._experiments.stall import Stall
+from fsr_rs._searching.stall import Stall
 
 QUICK = IDEAL.replace(stiffness=4, hot_temperature=3)
 # Teeth too low to feel.
@@ -222,15 +222,14 @@ def test_equal_temperatures_stall_at_no_load():
     assert table["load"].sign().to_list() == [-1, 0, 1]
 
 
-def test_a_stall_whose_root_was_never_tried_is_not_converged(monkeypatch):
-    learn = Stall.learn
+def test_a_stall_whose_last_trial_was_cut_is_not_converged(monkeypatch):
+    note = Stall._note
 
-    def cut_at_the_root(search, outcomes):
-        if search._knows_slope:
-            outcomes[0].estimate.facts["converged"] = False
-        learn(search, outcomes)
+    def cut_at_the_root(search, found, least):
+        found.facts["converged"] &= not search.knows_slope
+        note(search, found, least)
 
-    monkeypatch.setattr(Stall, "learn", cut_at_the_root)
+    monkeypatch.setattr(Stall, "_note", cut_at_the_root)
     with pytest.warns(fsr.StatisticsWarning, match="stall load was known to"):
-        row = measured(SOFT, fsr.stall, precision=0.2, method="direct")
+        row = measured(SOFT, fsr.stall, precision=0.02, method="direct")
     assert (row["load_se"] < 0.2 * row["load"], row["converged"]) == (True, False)

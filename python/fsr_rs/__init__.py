@@ -11,16 +11,16 @@ from ._experiments.distributions import distributions
 from ._experiments.fluctuations import fluctuations
 from ._experiments.hop_log import hop_log
 from ._experiments.measure import measure
-from ._experiments.optimize import optimize
 from ._experiments.sensitivities import sensitivities
 from ._experiments.simulate import simulate
-from ._experiments.stall import stall
 from ._experiments.steady_state import steady_state
 from ._experiments.trace import collision_log, trace
 from ._model.collide import collide
 from ._model.ratchet import Ratchet
 from ._model.soft import SoftRatchet
 from ._model.sweeps import sweep
+from ._searching.optimize import optimize
+from ._searching.stall import stall
 from ._statistics.summarize import summarize
 from ._tables.results import load, portable, save
 from ._tables.text import with_error

@@ -21,16 +21,17 @@ from .._base.errors import Interrupted
 from .._experiments.deviations import efficiency_deviations, large_deviations
 from .._experiments.fluctuations import fluctuations
 from .._experiments.hop_log import hop_log
-from .._experiments.optimize import optimize
 from .._experiments.sensitivities import sensitivities
-from .._experiments.stall import stall
 from .._experiments.steady_state import steady_state
 from .._model.model import describe
 from .._model.spelling import parse_number, recognized, spellings
 from .._model.sweeps import field_names, sweep, warn_of_clashes
 from .._running.settings import WRITTEN, Settings
+from .._searching.optimize import optimize
+from .._searching.stall import stall
 from .._tables import results
 from .._tables.columns import DERIVED, FIELDS, FLUCTUATIONS, TARGETS
+from .._tables.derived import with_barrier_and_flat
 from .._tables.fields import TEXT_FIELDS
 from .._tables.text import PRINTED, text_table, varying_fields
 from ..study import Study, read_study
@@ -153,7 +154,7 @@ def _writer(
 
 def _run(options: argparse.Namespace) -> None:
     study = _study(options)
-    swept = varying_fields(study.table())
+    swept = varying_fields(with_barrier_and_flat(study.table()))
     write: Callable[[pl.DataFrame], None] = study.write
     for flag, given, count in (("map", options.map, 2), ("compare", options.compare, 1)):
         if given and (len(swept) != count or "plot" not in study.settings):
@@ -236,7 +237,9 @@ def _steady_state(options: argparse.Namespace) -> None:
 
 
 def _curve_text(place: str, *names: str) -> Callable[[pl.DataFrame], str]:
-    return lambda table: text_table(table, names, [*varying_fields(table), place])
+    return lambda table: text_table(
+        table, names, [*varying_fields(with_barrier_and_flat(table)), place]
+    )
 
 
 def _large_deviations(options: argparse.Namespace) -> None:
@@ -253,7 +256,7 @@ def _efficiency_deviations(options: argparse.Namespace) -> None:
 
 def _sensitivities(options: argparse.Namespace) -> None:
     def text(table: pl.DataFrame) -> str:
-        keys = [*varying_fields(table), "quantity", "field"]
+        keys = [*varying_fields(with_barrier_and_flat(table)), "quantity", "field"]
         return text_table(table, ["value", "derivative", "elasticity"], keys)
 
     _ask(

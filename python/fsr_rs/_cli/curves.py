@@ -11,6 +11,7 @@ from .._measuring.choice import unsolvable
 from .._model.model import Model
 from .._model.sweeps import sweep
 from .._running.settings import Settings
+from .._tables.columns import DERIVED
 
 POINTS = 41
 # A curve has gaps where the solver has not reached this precision within these seconds.
@@ -25,7 +26,13 @@ def curves_through(
 
     low, *_, high = sorted(getattr(each, field) for each in ratchets)
     spaced = np.geomspace if 0 < 100 * low <= high else np.linspace
-    dense, curves = sweep(ratchets[0], **{field: spaced(low, high, POINTS)}), {}
+    # Any other field varies only because the barrier or the flat was held.
+    held = {
+        name: getattr(ratchets[0], name)
+        for name, own in DERIVED.items()
+        if field not in (name, own) and len({vars(each).get(own) for each in ratchets}) > 1
+    }
+    dense, curves = sweep(ratchets[0], **{field: spaced(low, high, POINTS)}, **held), {}
     settings = Settings(integrator="averaged" if integrator == "averaged" else "exact")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", StatisticsWarning)

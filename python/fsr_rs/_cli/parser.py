@@ -16,14 +16,14 @@ from .._base.formula import plain
 from .._experiments.deviations import QUANTITIES, efficiency_deviations, large_deviations
 from .._experiments.fluctuations import fluctuations
 from .._experiments.hop_log import hop_log
-from .._experiments.optimize import optimize
 from .._experiments.sensitivities import sensitivities
-from .._experiments.stall import stall
 from .._experiments.steady_state import steady_state
 from .._model.ratchet import Ratchet
 from .._model.spelling import SYMBOLS, recognized, spellings
 from .._model.sweeps import field_names
 from .._running.settings import WRITTEN, Settings
+from .._searching.optimize import optimize
+from .._searching.stall import stall
 from .._tables.columns import FIELDS
 from .._tables.fields import SOFT_FIELDS, soft_fields
 from ..study._study import STUDY_SUFFIXES, read_study

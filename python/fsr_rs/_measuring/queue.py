@@ -12,7 +12,7 @@ from .._running.run import Run
 from .._running.solves import Solve
 from .._running.workers import SLICE_SECONDS
 from . import cost
-from .task import Advance, Work
+from .task import Advance, Together, Work
 
 # A task has this many rounds before others begin: one for its burn-in, and one for an estimate.
 FIRST_ROUNDS = 2
@@ -43,6 +43,10 @@ class Job(Generic[Result]):
     """Those in which its rows have been advanced."""
     refinements: int = 0
     """The sets of solves that it has had."""
+    parts: list["Job[Any]"] = dataclasses.field(default_factory=list)
+    """The works that it last asked for."""
+    whole: "Job[Any] | None" = None
+    """The job that waits for it."""
 
 
 class Queue:
@@ -79,7 +83,9 @@ class Queue:
     def share(self) -> float:
         """How much of the work is done, by the better of the clock and the count."""
         left = sum(cost.left(each.state) for each in self.sampling.values())
-        known = self.spent and math.isfinite(left) and not (self.fresh or self.solving)
+        # What follows a part is not known.
+        more = self.fresh or self.solving or any(job.whole for job in self.sampling)
+        known = self.spent and math.isfinite(left) and not more
         done = self.spent / (self.spent + left) if known else self.ended / self.added
         return max(self.elapsed / self.limit, done)
 
@@ -100,7 +106,7 @@ class Queue:
             self._advance(jobs)
 
     def _round_seconds(self, job: Job[Any], elapsed: float) -> float:
-        active = self.added - self.ended
+        active = max(self.added - self.ended, len(self.sampling))
         share = max(0.1 / active, 0 if job.rounds else BURN_IN_SHARE)
         grown = ROUND_SHARE * elapsed * self.run.workers.slots / active
         return min(FIRST_ROUND_SECONDS, share * self.limit) + grown
@@ -115,7 +121,8 @@ class Queue:
         most_sampling, ended = len(self.sampling) + store, self.ended
         while time.monotonic() < until and len(self.sampling) < most_sampling:
             if self.fresh and self.first_solves < store:
-                self._resume(self.fresh.popleft(), None)
+                job = self.fresh.popleft()
+                self._resume(job, [each.result for each in job.parts] or None)
             elif self.solves and (self.fresh or self.ended == ended):
                 for solve, outcome in self.solves.take(SLICE_SECONDS):
                     job = self.solving.pop(solve)
@@ -155,7 +162,14 @@ class Queue:
                 request = job.work.send(outcome)
             except StopIteration as end:
                 job.result, job.ended, job.outcomes = end.value, True, {}
-                self.ended += 1
+                if not job.whole:
+                    self.ended += 1
+                elif all(each.ended for each in job.whole.parts):
+                    self.fresh.append(job.whole)
+                return
+            if isinstance(request, Together):
+                job.parts = [Job(work, whole=job) for work in request.works]
+                self.fresh.extend(job.parts or [job])
                 return
             if isinstance(request, Advance):
                 self.sampling[job] = request

@@ -39,13 +39,13 @@ class Refiner(Generic[Found]):
         self.stencil: Stencil | None = first_stencil(equation, precision)
         """The next to be solved, while there is one."""
         self.best: Reading[Found] | None = None
-        """From the finest stencil so far."""
+        self.solved: Stencil | None = None
+        """The finest stencil so far, which gave that."""
         self.why: str | None = None
         """Why it ended short of the precision."""
         self.spent = 0.0
         """The modelled seconds of the grids so far."""
         self._used: set[Resolution] = set()
-        self._solved: Stencil | None = None
         self._beyond_memory: set[Resolution] = set()
         self._seconds = functools.cache(functools.partial(grid_seconds, equation))
         self.learn(())
@@ -70,10 +70,10 @@ class Refiner(Generic[Found]):
 
     def learn(self, outcomes: Iterable[tuple[Resolution, Any]]) -> None:
         for grid, outcome in outcomes:
-            if outcome is Unsolved.OutOfMemory and self._solved and self._fits(grid):
+            if outcome is Unsolved.OutOfMemory and self.solved and self._fits(grid):
                 # Smaller grids may still gain something, so the last step is chosen again.
                 self._beyond_memory.add(grid)
-                self.stencil = self.stencil and self._solved
+                self.stencil = self.stencil and self.solved
             elif isinstance(outcome, Unsolved):
                 self.end(outcome.value)
             else:
@@ -87,7 +87,7 @@ class Refiner(Generic[Found]):
                 self.stencil = confirmed
                 continue
             before, self.best, errors = self.best, reading, stencil.by_direction(reading.shifts)
-            self._solved = stencil
+            self.solved = stencil
             if sharp:
                 self.end(None)
             elif size(errors) <= size(reading.shifts[stencil.sources :]):

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from .._statistics.estimate import ROUNDING, Estimate, columns_of
 from .._statistics.noisy import Noisy, Values
 from .._statistics.refinement import Stencil
 from .._statistics.solved import noisy_numbers, rates_of, solved_estimate
+from .._tables.columns import Array
 from .task import Task
 
 
@@ -63,6 +64,35 @@ class Differences:
             zeros = (n for n in slopes if all(map(DECLARED[n].is_zero, (ratchet, other))))
             derivatives.append(slopes | {name: slopes[name] * 0.0 for name in zeros})
         return Slopes(found, derivatives)
+
+    def copies(self, row: Mapping[str, Any], slopes: Slopes, names: list[str]) -> dict[str, Array]:
+        """These numbers of a row and its estimates, from which a function of them is differenced.
+
+        Each has a row as it is, and one with each source of error. Its columns are the ratchet and
+        then each variable's neighbour.
+        """
+        values = slopes.estimate.values
+        shape = 1 + max(len(each.shifts) for each in values.values()), 1 + len(self.neighbours)
+        copies = {name: np.full(shape, row[name]) for name in [*names, *values] if name in row}
+        for place, (own, rises) in enumerate(zip(self.neighbours, slopes.derivatives, strict=True)):
+            for name in names if own else ():
+                copies[name][:, 1 + place] = getattr(own[0].ratchet, name, row[name]) or 0.0
+            for name in copies.keys() & values.keys() - rises.keys():
+                copies[name][:, 1 + place] = np.nan
+            for name in copies.keys() & rises.keys():
+                copies[name][:, 1 + place] += own[0].step * rises[name].value
+                copies[name][1:, 1 + place] += own[0].step * rises[name].shifts
+        for name in copies.keys() & values.keys():
+            copies[name][1:] += values[name].shifts[:, None]
+        return copies
+
+    def gradient(self, copies: Array) -> tuple[Array, Array]:
+        """From the copies of a number, with a row for what each source of error adds to it."""
+        steps = [own[0].step if own else np.nan for own in self.neighbours]
+        slope, *moved = (copies[:, 1:] - copies[:, :1]) / steps
+        # A slope that the grids do not give could be anything.
+        own = np.diag(abs(copies[0, 0]) * np.where(np.isnan(slope), 1.0, STEP))
+        return np.nan_to_num(slope), np.vstack([np.nan_to_num(moved - slope), own])
 
 
 def _slope(here: Noisy, there: Noisy, step: float) -> Noisy:

@@ -30,9 +30,16 @@ class Advance(NamedTuple):
     clock: int
 
 
+@dataclasses.dataclass(frozen=True)
+class Together:
+    """A request to do these works side by side. With none, it is answered by None."""
+
+    works: Sequence["Work[Any]"]
+
+
 Result = TypeVar("Result")
-# Solves are answered by the list of their outcomes.
-Work = Generator[Advance | Sequence[Solve], Any, Result]
+# Solves are answered by the list of their outcomes, and works by that of their results.
+Work = Generator[Advance | Together | Sequence[Solve], Any, Result]
 
 
 @dataclasses.dataclass

@@ -59,6 +59,11 @@ class Direction(NamedTuple):
     leader: int | None = None
     """A direction that must keep a step ahead of it."""
 
+    def at_least(self, steps: Mapping[str, int]) -> int:
+        """Its first step, or that which `steps` has under its name, as far as it goes."""
+        step = max(self.first, steps.get(self.name, 0))
+        return step if self.last is None else min(step, self.last)
+
 
 class Size(NamedTuple):
     """As modelled, for one thread."""

@@ -1,0 +1,1 @@
+"""`optimize`, by one trust-region method, and `stall`, by Newton's. Start at trust_region.py."""

@@ -1,0 +1,62 @@
+"""Where the objective would turn null near a centre, by the quadratics of its columns."""
+
+import numpy as np
+
+from .._tables.columns import Array
+from .quadratic import Quadratic, differences
+from .surface import Surface, Trial
+
+# A step keeps so far from an edge as costs this share of the precision. Nearer, it takes finer
+# grids or longer runs to tell that a trial is allowed.
+EDGE_SHARE = 0.1
+# The length of the differences that give an edge. Longer ones would reach round a corner.
+EDGE_STEP = 1e-5
+
+
+class Edges:
+    def __init__(self, surface: Surface, centre: Trial, slope: float) -> None:
+        self.surface, self.centre = surface, centre
+        names = surface.objective.inputs(centre.row)
+        self.inputs = {name: surface.quadratic(centre, name) for name in names}
+        self.known: list[Quadratic] = []
+        """For each that a step has crossed, the depth within it."""
+        self.gap = EDGE_SHARE * surface.wanted / (1 + slope / abs(centre.value or 1))
+
+    def depths(self, place: Array, keep_clear: bool) -> list[float]:
+        """Beyond the gap that it keeps, or else beyond the furthest that each edge may lie."""
+        gaps = (max(self.gap, q.error) if keep_clear else -q.error for q in self.known)
+        return [float(q.rise(place)) - gap for q, gap in zip(self.known, gaps, strict=True)]
+
+    def _allow(self, places: Array, **nudges: float) -> np.ndarray:
+        changed = {n: q.value + nudges.get(n, 0.0) + q.rise(places) for n, q in self.inputs.items()}
+        return np.isfinite(self.surface.objective.near(self.centre.row, changed))
+
+    def _last_allowed(self, inside: Array, outside: Array, **nudges: float) -> Array:
+        """On the way from each place inside to one outside, to rounding."""
+        while np.abs(outside - inside).max() > 1e-15:
+            places, each = np.linspace(inside, outside), np.arange(len(inside))
+            allowed = self._allow(np.concatenate(places), **nudges).reshape(len(places), -1)
+            first = allowed.argmin(axis=0).clip(1)
+            inside, outside = places[first - 1, each], places[first, each]
+        return inside
+
+    def crossing(self, place: Array) -> Array | None:
+        """Where the way to this place crosses an edge, if it does. That edge is then known."""
+        # With noise, the quadratics may not allow the centre itself.
+        tried = np.array([place, *(each.place for each in self.surface.tried if each.allowed)])
+        if (allowed := self._allow(tried))[0] or not allowed.any():
+            return None
+        inside = tried[allowed][np.linalg.norm(tried[allowed] - self.centre.place, axis=1).argmin()]
+        (place,) = self._last_allowed(inside[None], place[None])
+        ways = EDGE_STEP * np.vstack([np.eye(len(place)), -np.eye(len(place))])
+        out = 4 * len(place) * ways[~self._allow(place + ways)].sum(axis=0)
+
+        def depth(at: Array, **nudges: float) -> Array:
+            return np.asarray((self._last_allowed(at - out, at + out, **nudges) - at) @ out)
+
+        value, gradient, hessian = differences(depth, place, EDGE_STEP)
+        nudged = (depth(place[None], **{n: EDGE_STEP * q.error}) for n, q in self.inputs.items())
+        error, size = sum(abs(each[0] - value) for each in nudged), np.linalg.norm(gradient) or 1.0
+        error /= EDGE_STEP * size
+        self.known.append(Quadratic(place, 0.0, gradient / size, hessian / size, error, ways[:0]))
+        return np.asarray(place)
