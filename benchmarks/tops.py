@@ -30,6 +30,8 @@ class Problem(NamedTuple):
     """It maximises power * efficiency^exponent,"""
     least: float = 0.0
     """where the efficiency is over this."""
+    width: float = 0.15
+    """The share of each field over which a quartic is true enough."""
 
     @property
     def objective(self):
@@ -70,7 +72,8 @@ def problem(number, random):
     if not number % 2:
         return Problem(ideal, load | {"hot_temperature": (1.5, hot)}, settings, 1e-5, 1)
     pair = fsr.SoftRatchet(PAIR, h=3, a=2, p=4.5, k=20, pawl_shift=1, hot_temperature=hot)
-    return Problem(pair, {"load": (0.05, 3), "p": (3.5, 5.8), "h": (1, 8)}, settings, 1e-4)
+    bounds = {"load": (0.05, 3), "p": (3.5, 5.8), "h": (1, 8)}
+    return Problem(pair, bounds, settings, 1e-6, width=0.03)
 
 
 def truth(case, found, random):
@@ -86,7 +89,7 @@ def truth(case, found, random):
         return 1.0 if angle is None else math.degrees(math.atan(2)) - angle
 
     for _ in range(5):
-        centre, width = top, 0.15 * np.abs(top)
+        centre, width = top, case.width * np.abs(top)
         ends = np.maximum(centre - width, low), np.minimum(centre + width, high)
         points = random.uniform(*ends, (9 * len(powers), len(names)))
         points = np.array([each for each in points if room(each) > 0.05][: 2 * len(powers)])

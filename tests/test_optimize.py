@@ -213,3 +213,30 @@ def test_a_field_that_does_nothing_is_not_said_to_be_known():
     best = fsr.optimize(fsr.Ratchet(stiffness=4), "power", bounds, integrator="averaged")
     assert best["converged"][0]
     assert best["pawl_mass_se"][0] > 1e-4
+
+
+@pytest.mark.usefixtures("work_clock")
+def test_a_constraint_that_curves_across_each_long_step_is_followed_to_the_top():
+    ratchet = IDEAL.replace(
+        hot_temperature=2.49427, vane_mass=3.62447, stiffness=6.2889, angle_deg=55.1521
+    )
+    goal = pl.when(pl.col("efficiency") > 0.479386).then("power")
+    bounds = {"load": (0, 9.31188), "barrier": (0.5453, 3.59968)}
+    row = measured(ratchet, fsr.optimize, maximize=goal, bounds=bounds, precision=0.001)
+    # From the quartics of benchmarks/tops.py, which make no search.
+    for name, true in {"power": 0.035936, "load": 1.0812, "barrier": 1.3894}.items():
+        assert_near(row, name, true, sharp=0.03, bias=1e-4)
+
+
+@pytest.mark.usefixtures("work_clock")
+def test_a_ridge_too_flat_to_place_its_top_has_wide_errors_and_a_sharp_height():
+    """So near stall, the efficiency is the same to 0.2% for barriers from 0.1 to 1."""
+    angle = math.degrees(math.atan(30 / 0.003))
+    tooth = fsr.Ratchet().replace(height=0.003, angle_deg=angle, barrier=1, flat=30)
+    bounds = {"load": (0.05 / 30, 0.07), "barrier": (0.07, 4), "flat": (0.3, 21)}
+    with warnings.catch_warnings(action="ignore"):
+        row = measured(tooth, fsr.optimize, maximize="efficiency", bounds=bounds)
+    # The best of a grid of single solves, each to 0.005%.
+    assert row["converged"]
+    assert_near(row, "efficiency", 0.4935, sharp=0.005)
+    assert_near(row, "barrier", 0.7, sharp=3)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._model.nearby import STEP
 from .._tables.columns import Array
 from .quadratic import Quadratic, differences
 from .surface import Surface, Trial
@@ -20,7 +21,7 @@ class Edges:
         self.inputs = {name: surface.quadratic(centre, name) for name in names}
         self.known: list[Quadratic] = []
         """For each that a step has crossed, the depth within it."""
-        self.gap = EDGE_SHARE * surface.wanted / (1 + slope / abs(centre.value or 1))
+        self.gap = 2 * STEP + EDGE_SHARE * surface.wanted / (1 + slope / abs(centre.value or 1))
 
     def depths(self, place: Array, keep_clear: bool) -> list[float]:
         """Beyond the gap that it keeps, or else beyond the furthest that each edge may lie."""
@@ -40,15 +41,15 @@ class Edges:
             inside, outside = places[first - 1, each], places[first, each]
         return inside
 
-    def crossing(self, place: Array) -> Array | None:
-        """Where the way to this place crosses an edge, if it does. That edge is then known."""
-        # With noise, the quadratics may not allow the centre itself.
-        tried = np.array([place, *(each.place for each in self.surface.tried if each.allowed)])
-        if (allowed := self._allow(tried))[0] or not allowed.any():
-            return None
-        inside = tried[allowed][np.linalg.norm(tried[allowed] - self.centre.place, axis=1).argmin()]
-        (place,) = self._last_allowed(inside[None], place[None])
+    def learn_from(self, place: Array) -> bool:
+        """Whether this place is beyond an edge. If so, the nearest part of that is now known."""
         ways = EDGE_STEP * np.vstack([np.eye(len(place)), -np.eye(len(place))])
+        around = place + np.concatenate([4**power * ways for power in range(7)])
+        tried = np.vstack([place, around, *(t.place for t in self.surface.tried if t.allowed)])
+        if (allowed := self._allow(tried))[0] or not allowed.any():
+            return False
+        inside = tried[allowed][np.linalg.norm(tried[allowed] - place, axis=1).argmin()]
+        (place,) = self._last_allowed(inside[None], place[None])
         out = 4 * len(place) * ways[~self._allow(place + ways)].sum(axis=0)
 
         def depth(at: Array, **nudges: float) -> Array:
@@ -59,4 +60,4 @@ class Edges:
         error, size = sum(abs(each[0] - value) for each in nudged), np.linalg.norm(gradient) or 1.0
         error /= EDGE_STEP * size
         self.known.append(Quadratic(place, 0.0, gradient / size, hessian / size, error, ways[:0]))
-        return np.asarray(place)
+        return True

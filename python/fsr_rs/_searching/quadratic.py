@@ -15,7 +15,7 @@ NEAR = 2.0
 VAGUE = 1e3
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass
 class Quadratic:
     centre: Array
     value: float

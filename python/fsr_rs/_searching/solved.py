@@ -1,8 +1,6 @@
 """The surface that the solver gives: gradients on one coarse grid, and then on refined ones."""
 
-import dataclasses
 import math
-from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -12,12 +10,13 @@ from .._measuring.race import solver_is_next
 from .._measuring.refining import Reading, Refiner
 from .._measuring.slopes import Differences, Slopes
 from .._measuring.task import Task, Work
+from .._model.nearby import STEP
 from .._running.state import State
 from .._statistics.refinement import Stencil
 from .._tables.columns import Array
 from .quadratic import Quadratic
 from .search import MEASURED_SHARE, ROUGH, SHARPENING
-from .surface import Surface, Trial
+from .surface import REACH, SURELY, Surface, Trial
 
 # Trajectories take about this many measurements for each field, so the solver may take as long.
 RUNS = 5
@@ -31,9 +30,7 @@ class Solved(Surface):
     def __init__(self, *args: Any) -> None:
         super().__init__(*args)
         self.precision, self.explored = COARSE, set[Trial]()
-        self.steps: dict[str, int] = {}
-        """The coarse grid's, in each direction."""
-        self.models: dict[Trial, dict[str, Quadratic]] = defaultdict(dict)
+        self.steps: dict[str, int] = {}  # The coarse grid's, in each direction.
 
     def _solve(self, place: Array, precision: float, sloped: bool = True) -> Work[Trial]:
         if not (ratchet := self.box.at(place)) or unsolvable(ratchet, self.run.settings):
@@ -74,14 +71,7 @@ class Solved(Surface):
         for name, each in copies.items():
             (slope, shifts), error = near.gradient(each), trial.row.get(f"{name}_se", 0.0)
             tangent = Quadratic(trial.place, each[0, 0], slope, np.diag(0 * slope), error, shifts)
-            self.models[trial][name] = tangent
-
-    def _learn(self, learner: Trial, one: Trial, others: list[Trial]) -> None:
-        """Gives the learner the Hessians of one trial, changed to suit the others' gradients."""
-        own, here, *there = (self.models[each] for each in (learner, one, *others))
-        for name in own.keys() & here.keys():
-            hessian = here[name].hessian_towards([each.get(name, here[name]) for each in there])
-            own[name] = dataclasses.replace(own[name], hessian=hessian)
+            trial.models[name] = tangent
 
     def survey(self, places: list[Array]) -> Work[Trial | None]:
         """On the first grid. The coarse one is that on which the best has a rough value."""
@@ -95,21 +85,31 @@ class Solved(Surface):
 
     def measure(self, place: Array, centre: Trial) -> Work[Trial]:
         trial = yield from self._solve(place, self.precision)
-        self._learn(trial, centre, [trial])
+        for name in trial.models.keys() & centre.models.keys():
+            trial.models[name].hessian = centre.models[name].hessian_towards([trial.models[name]])
         return trial
 
     def explore(self, centre: Trial) -> Work[None]:
         """The steps' secants serve until a step fails, or until there are errors to find."""
-        if centre not in self.explored and (centre.checked or centre is not self.tried[-1]):
-            self.explored.add(centre)
-            # Downhill, since at an edge the other way is not allowed.
-            steps = np.copysign(BEND_STEP, -self.quadratic(centre, "objective").gradient)
-            places = [centre.place, *self.box.beside(centre.place, steps)]
-            here, *near = yield from self.round([self._solve(at, COARSE) for at in places])
-            self._learn(centre, here, near)
+        if centre in self.explored or (centre is self.tried[-1] and not centre.checked):
+            return
+        self.explored.add(centre)
+        # Downhill, since at an edge the other way is not allowed.
+        steps = np.copysign(BEND_STEP, -centre.models["objective"].gradient)
+        near = self.box.beside(centre.place, steps)
+        # The gradient at a twin, which is a hair away, differs only by rounding.
+        places = [centre.place, centre.place + STEP * (near[0] - centre.place), *near]
+        trials = yield from self.round([self._solve(at, COARSE) for at in places])
+        for name in centre.models.keys() & trials[0].models.keys() & trials[1].models.keys():
+            here, twin, *others = (each.models[name] for each in trials if name in each.models)
+            bends, turn = np.linalg.eigh(here.hessian_towards([twin, *others]))
+            # Rounding blurs a bend, and so does a coarse grid that has a curved ridge to one side.
+            blur = SURELY * math.dist(here.gradient, twin.gradient) / BEND_STEP
+            blur += math.dist(here.gradient, centre.models[name].gradient) / REACH
+            centre.models[name].hessian = bends * (abs(bends) > SURELY * blur) * turn @ turn.T
 
     def quadratic(self, centre: Trial, name: str) -> Quadratic:
-        return self.models[centre][name]
+        return centre.models[name]
 
     def sharpen(self, centre: Trial) -> Work[Trial | None]:
         """Finer grids move an edge, so it may have to go back towards the start."""

@@ -26,6 +26,7 @@ class Trial:
     row: Row
     """Empty with no such ratchet, or no answer. On a single grid it has no `objective_se`."""
     doubts: list[str] = dataclasses.field(default_factory=list)
+    models: dict[str, Quadratic] = dataclasses.field(default_factory=dict)  # With gradients.
 
     def __post_init__(self) -> None:
         self.allowed, self.checked = "objective" in self.row, "objective_se" in self.row

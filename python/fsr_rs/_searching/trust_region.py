@@ -30,9 +30,8 @@ class Proposal:
         """A step that crosses an edge shows where that is, and is taken again."""
         for _ in range(1 + self.box.size):
             place = self._top_within(model, radius, keep_clear=True)
-            if (crossing := self.edges.crossing(place)) is None:
+            if not self.edges.learn_from(place):
                 break
-            place = crossing
         return place
 
     def _top_within(self, model: Quadratic, radius: float, keep_clear: bool) -> Array:
@@ -78,9 +77,8 @@ class Proposal:
         """What such moves, either way, add to a column's error."""
         model = self.surface.quadratic(self.centre, name)
         along, bend = moves @ model.slope(self.place), moves @ model.hessian * moves
-        # On a curved ridge the objective may seem to bend upwards, which the failed steps refute.
-        bend = bend.sum(axis=1).clip(max=0 if name == "objective" else None)
-        return math.hypot(*(np.abs(along) + np.abs(bend) / 2), *(moves @ model.shifts.T).flat)
+        unknown = np.linalg.norm(moves @ model.shifts.T)
+        return math.hypot(*(np.abs(along) + np.abs(bend.sum(axis=1)) / 2), unknown)
 
     @property
     def has_arrived(self) -> bool:
