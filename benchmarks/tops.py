@@ -65,7 +65,8 @@ def problem(number, random):
             return Problem(ideal, two | {"angle_deg": (20, 80)}, settings, 1e-4)
         case 3:
             least = random.uniform(0.75, 0.88) * (1 - 1 / hot)
-            return Problem(ideal, two if number % 2 else load, settings, 1e-5, least=least)
+            past_stall = {"load": (0, 1.2 * fsr.theory.ideal_stall_load(ideal))}
+            return Problem(ideal, two if number % 2 else past_stall, settings, 1e-5, least=least)
         case 4:
             real = ideal.replace(pawl_damping=1, pawl_mass=random.choice([0, 0.01]))
             return Problem(real, load, settings | {"precision": 0.03}, 2e-3, random.integers(2))
@@ -143,7 +144,7 @@ def main(count=40, seed=1, *only):
         placed += all(abs(off[name]) <= 4 for name in case.bounds)
         text = ", ".join(f"{name} {value:.1f}" for name, value in off.items())
         print(f"| {number} | {found['method']} | {took:.1f} | {found['converged']} | {text} |")
-    print(f"\n{placed} of {count} tops are within four errors of their true place, in every field.")
+    print(f"\n{placed} tops are within four errors of their true place, in every field.")
 
 
 if __name__ == "__main__":

@@ -141,7 +141,8 @@ def test_every_trajectory_closes_the_first_law(ratchet, seed, integrator):
     runs = fsr.simulate(
         ratchet,
         duration=3.1,
-        trajectories=11,
+        # A pawl with no noise may chatter in a corner, which is slow.
+        trajectories=11 if ratchet.cold_temperature else 2,
         seed=seed,
         burn_in=1,
         integrator=integrator,
