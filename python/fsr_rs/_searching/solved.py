@@ -108,9 +108,6 @@ class Solved(Surface):
             blur += math.dist(here.gradient, centre.models[name].gradient) / REACH
             centre.models[name].hessian = bends * (abs(bends) > SURELY * blur) * turn @ turn.T
 
-    def quadratic(self, centre: Trial, name: str) -> Quadratic:
-        return centre.models[name]
-
     def sharpen(self, centre: Trial) -> Work[Trial | None]:
         """Finer grids move an edge, so it may have to go back towards the start."""
         finest = self.precision < self.wanted / SHARPENING**2 or not centre.row["converged"]

@@ -69,9 +69,9 @@ class Surface(abc.ABC):
     def explore(self, centre: Trial) -> Work[None]:
         """Measures whatever else the quadratics about this centre need."""
 
-    @abc.abstractmethod
     def quadratic(self, centre: Trial, name: str) -> Quadratic:
         """Of the objective, or of another number in the centre's row."""
+        return centre.models[name]
 
     @abc.abstractmethod
     def sharpen(self, centre: Trial) -> Work[Trial | None]:

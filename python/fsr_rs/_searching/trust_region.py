@@ -83,7 +83,10 @@ class Proposal:
     @property
     def has_arrived(self) -> bool:
         """Whether the gain is lost in its error, or the place is as sharp as the value must be."""
-        error = math.hypot(*self.model.shifts @ (self.place - self.centre.place))
+        step = self.place - self.centre.place
+        # It walks on across a plateau, which may rise further off.
+        walks_on = np.linalg.norm(step) > 2 * REACH / 3 and self.is_sharp
+        error = 0.0 if walks_on else math.hypot(*self.model.shifts @ step)
         return self.gain <= max(error, self.precision**2 * abs(self.centre.value))
 
     @property
