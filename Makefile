@@ -58,14 +58,14 @@ build: rust .venv/has-build
 wheel: .venv/has-build .venv/has-wheel
 	$(BIN)/maturin build --locked --zig --compatibility manylinux2014 --out dist
 
-# The main job and the file tests, on the lowest versions that pyproject.toml allows.
+# The main job, the files and the formulas, on the lowest versions that pyproject.toml allows.
 oldest: build
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv/oldest
 	$(OLDEST) --resolution lowest-direct --only-binary :all: -r pyproject.toml --extra dask \
 		'pandas>=2.2.2' 'pyarrow>=17'
 	$(OLDEST) -c requirements.lock hypothesis pytest
 	PYTHONPATH=python .venv/oldest/bin/python -m pytest -q -p no:cacheprovider \
-		$(addprefix tests/test_,$(addsuffix .py,cli results study_files other_tools promises plots))
+		$(addprefix tests/test_,$(addsuffix .py,cli results study_files other_tools promises plots optimize))
 
 lock: .venv/ready
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \

@@ -45,17 +45,16 @@ class Proposal:
             place, size = origin + radius * step, -float(scale) or 1.0
             return float(model.rise(place)) / size, radius * model.slope(place) / size
 
+        # The bounds are among these, since older scipy warns when it rounds past one of its own.
         def margins(step: Array) -> Array:
-            depths = self.edges.depths(origin + radius * step, keep_clear)
-            room = self.box.room(origin + radius * step) - 2 * LEAST_FLAT * keep_clear
-            return np.append(1 - step @ step, np.divide([room, *depths], radius))
+            place = origin + radius * step
+            room = self.box.room(place) - 2 * LEAST_FLAT * keep_clear
+            depths = [room, *self.edges.depths(place, keep_clear), *(place - lowest), *(1 - place)]
+            return np.append(1 - step @ step, np.divide(depths, radius))
 
-        limits: dict[str, Any] = {
-            "bounds": np.column_stack([lowest - origin, 1 - origin]) / radius,
-            "constraints": {"type": "ineq", "fun": margins},
-            "options": {"ftol": 1e-15, "maxiter": MOST_ROUNDS},
-        }
-        step = minimize(loss, 0 * origin, jac=True, method="SLSQP", **limits).x
+        limits: Any = {"type": "ineq", "fun": margins}
+        method: Any = {"method": "SLSQP", "options": {"ftol": 1e-15, "maxiter": MOST_ROUNDS}}
+        step = minimize(loss, 0 * origin, jac=True, constraints=limits, **method).x
         place = (origin + radius * step).round(12).clip(lowest, 1)
         return place if margins(step).min() > -LEAST_FLAT else origin
 
