@@ -11,6 +11,7 @@ from support import ERRORS, IDEAL, SOFT, assert_near, measured
 
 import fsr_rs as fsr
 from fsr_rs._cli import main
+from fsr_rs._experiments.objective import Objective
 from fsr_rs._tables.expression import parse_formula
 
 QUICK = SOFT.replace(hot_temperature=3)
@@ -240,3 +241,55 @@ def test_a_ridge_too_flat_to_place_its_top_has_wide_errors_and_a_sharp_height():
     assert row["converged"]
     assert_near(row, "efficiency", 0.4935, sharp=0.005)
     assert_near(row, "barrier", 0.7, sharp=3)
+
+
+# Each top is from Chebyshev series through a grid of sharp solves, to better than 0.1%.
+@pytest.mark.usefixtures("work_clock")
+@pytest.mark.parametrize(
+    ("goal", "bounds", "top"),
+    [
+        (
+            pl.min_horizontal(pl.col("power") / 0.009, pl.col("efficiency") / 0.5),
+            {"load": (0, 2), "stiffness": (0.5, 10)},
+            {"objective": 0.805265, "load": 0.67913, "stiffness": 2.2537},
+        ),
+        (
+            "power - 0.1*abs(efficiency - 0.3)",
+            {"load": (0, 3), "stiffness": (1, 20)},
+            {"objective": 0.00896417, "load": 0.44449, "stiffness": 2.3455},
+        ),
+        (
+            "case when efficiency > 0.4 then power end",
+            {"load": (0, 5), "stiffness": (1, 20)},
+            {"load": 0.6722, "stiffness": 2.256},
+        ),
+        (
+            "case when hot_heat_rate < 0.015 then power end",
+            {"load": (0.711, 3.66), "stiffness": (2.17, 2.91)},
+            {"load": 0.7328, "stiffness": 2.236},
+        ),
+        ("power", {"load": (0, 500)}, {"load": 1.20183, "efficiency": 0.271193}),
+    ],
+    ids=["the lesser of two", "abs", "an edge", "an edge by a bound", "wide bounds"],
+)
+def test_tops_at_kinks_and_edges_lie_within_their_errors(goal, bounds, top):
+    ratchet = fsr.Ratchet(pawl_mass=0, pawl_damping=0)
+    with warnings.catch_warnings(action="ignore"):
+        row = measured(ratchet, fsr.optimize, maximize=goal, bounds=bounds)
+    assert row["converged"]
+    for name, true in top.items():
+        assert_near(row, name, true, sharp=0.05)
+
+
+@pytest.mark.parametrize(
+    ("formula", "crest"),
+    [
+        ("1 - abs(mean_velocity)", True),
+        ("case when power < 0.004 then power else 0.004 end", True),
+        ("abs(mean_velocity) * power", False),
+        ("case when power > 0.001 then power end", False),
+        ("power / mean_velocity", False),
+    ],
+)
+def test_only_a_kink_that_could_hold_a_top_gets_the_slower_search(formula, crest):
+    assert Objective.of(formula, []).has_crest({"power": 0.003, "mean_velocity": 0.01}) == crest

@@ -233,3 +233,17 @@ def test_a_stall_whose_last_trial_was_cut_is_not_converged(monkeypatch):
     with pytest.warns(fsr.StatisticsWarning, match="stall load was known to"):
         row = measured(SOFT, fsr.stall, precision=0.02, method="direct")
     assert (row["load_se"] < 0.2 * row["load"], row["converged"]) == (True, False)
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"stiffness": 0.1, "vane_damping": 0.2},
+        {"stiffness": 0.24, "vane_damping": 0.03, "vane_mass": 91, "hot_temperature": 20},
+    ],
+)
+def test_light_damping_over_a_low_barrier_stalls_at_the_exact_load(fields):
+    """Its balance bends within a small share of the vanes' temperature."""
+    ratchet = fsr.Ratchet(pawl_mass=0, pawl_damping=0, **fields)
+    exact = fsr.theory.ideal_stall_load(ratchet)
+    assert_near(measured(ratchet, fsr.stall), "load", exact, sharp=0.0051)

@@ -1,6 +1,8 @@
 """What `optimize` maximises: an expression of a row's columns. Null means not allowed."""
 
 import dataclasses
+import functools
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -16,6 +18,8 @@ from .measure import COLUMNS
 
 Row = dict[str, Any]
 BY_REGIME = {"regime", "efficiency", *REGIME_COLUMNS}
+# How polars prints the operations that have corners or steps.
+KINKS = r"\.(abs|(min|max)_horizontal|clip\w*|sign|round|floor|ceil)\(|\.otherwise\((?!null)"
 
 
 @dataclasses.dataclass
@@ -49,6 +53,10 @@ class Objective:
         """The columns to measure. An efficiency is known only once the ratchet's regime is."""
         own = [name for name in TARGETS if name in self.names]
         return list(dict.fromkeys([*own, *["engine_efficiency"] * ("efficiency" in own)]))
+
+    @functools.cached_property
+    def has_kinks(self) -> bool:
+        return bool(re.search(KINKS, str(self.expression)))
 
     @property
     def domain(self) -> str:
@@ -87,25 +95,43 @@ class Objective:
         values = np.array(pl.DataFrame(columns).select(self.expression).to_series(), float)
         return np.where(np.isfinite(values), values, np.nan)
 
+    def has_crest(self, row: Row) -> bool:
+        """Whether a column, at a few times its size here, has a kink at which a top could lie."""
+        for name in self.inputs(row) if self.has_kinks else ():
+            values = self.near(row, {name: row[name] * np.linspace(-1, 3, 200)})
+            bends, rounding = np.diff(values, 2), STEP**2 * np.abs(values[3:-3])
+            if (-bends[2:-2] > 3 * (abs(bends[:-4]) + abs(bends[4:])) + rounding).any():
+                return True
+        return False
+
     def roughness(self, row: Row) -> float:
         """How many times rougher it is than its roughest column, as the cube of one would be."""
         errors = (row[f"{name}_se"] / abs(row[name]) for name in self.targets if row.get(name))
         ratio = relative_error(row) / (max(errors, default=0.0) or np.inf)
         return float(ratio) if 1 < ratio < np.inf else 1.0
 
+    def slopes(self, row: Row) -> dict[str, float]:
+        """The size of its derivative by each measured column. Near a kink, it is the larger."""
+        if not (errors := {n: row[f"{n}_se"] for n in self.targets if row.get(f"{n}_se")}):
+            return {}
+        reach, each = 1.0 if self.has_kinks else np.sqrt(STEP), np.eye(len(errors))
+        # The first copy is the row itself, and each other has one column nudged up or down.
+        nudges = reach * np.hstack([0 * each[:, :1], each, -each])
+        changed = {n: row[n] + by * errors[n] for n, by in zip(errors, nudges, strict=True)}
+        value, *others = self.near(row, changed)
+        rises = np.nan_to_num(np.abs(np.reshape(others, (2, -1)) - value)).max(axis=0) / reach
+        return {name: rise / errors[name] for name, rise in zip(errors, rises, strict=True)}
+
     def scored(self, row: Row) -> Row:
         """With its `objective`, if it is allowed.
 
         The columns' errors add as if they were fully correlated, so its error is on the wide side.
         """
-        if not (names := [name for name in self.targets if name in row]):
+        measured = {name: np.array([row[name]]) for name in self.targets if name in row}
+        if not measured or np.isnan(value := self.near(row, measured)[0]):
             return row
-        # The first copy is the row itself, and each other has one column nudged.
-        nudges = np.sqrt(STEP) * np.eye(len(names) + 1)[1:]
-        changed = {n: row[n] + by * row[f"{n}_se"] for n, by in zip(names, nudges, strict=True)}
-        value, *others = self.near(row, changed)
-        error = np.nansum(np.abs(np.array(others) - value)) / np.sqrt(STEP)
-        return row if np.isnan(value) else row | {"objective": value, "objective_se": error}
+        error = sum(slope * row[f"{name}_se"] for name, slope in self.slopes(row).items())
+        return row | {"objective": value, "objective_se": float(error)}
 
 
 def relative_error(row: Row) -> float:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from itertools import islice
 
 import numpy as np
 
@@ -58,7 +57,7 @@ class Box:
     def fitting(self, places: Array, count: int) -> list[Array]:
         """The first of these in which the tooth fits, moved into the cube and without repeats."""
         inside = {each.tobytes(): each for each in places.clip(self.lowest, 1)}
-        return list(islice((at for at in inside.values() if self.room(at) >= LEAST_FLAT), count))
+        return [at for at in inside.values() if self.room(at) >= LEAST_FLAT][:count]
 
     def spread(self, count: int, random: np.random.Generator, low: bool) -> list[Array]:
         """Latin hypercubes. If `low`, most are near the lower bounds, as loads under stall are."""
@@ -66,13 +65,6 @@ class Box:
         cells = random.permuted(np.tile(order, (3, 1, self.size)), axis=1)
         places = ((cells + random.random(cells.shape)) / count) ** (1 + low * order % 4)
         return self.fitting(np.concatenate(places), count)
-
-    def beside(self, place: Array, steps: Array) -> list[Array]:
-        """A step along each field, or back if it would leave the cube or the tooth not fit."""
-        steps = np.diag(
-            np.where((self.lowest - place < steps) & (steps < 1 - place), 1, -1) * steps
-        )
-        return [(self.fitting(place + np.array([by, -by]), 1) or [place])[0] for by in steps]
 
     def neighbours(self, place: Array) -> list[list[Neighbour]]:
         """Two along each field, since a grid may change its layout just on one side."""

@@ -41,17 +41,17 @@ def _optimum(proposal: Proposal, winner: Trial | None) -> tuple[Row, list[str]]:
     """The row to quote, with what the doubt about the top's place adds to each error."""
     trial, surface = winner or proposal.centre, proposal.surface
     row, doubts, box = dict(trial.row), list(trial.doubts), surface.box
-    moves = np.vstack([proposal.moves, trial.place - proposal.place])
+    moves = np.vstack([proposal.moves, trial.place - proposal.place, STEP * np.eye(box.size)])
     for name in {"objective", *TARGETS} & row.keys() & proposal.centre.row.keys():
         row[f"{name}_se"] = math.hypot(row[f"{name}_se"], proposal.doubt(name, moves))
-    spread = np.linalg.norm(moves, axis=0) + STEP
+    spread = np.linalg.norm(moves, axis=0)
     low, high = (box.fields(trial.place + side * spread) for side in (-1, 1))
     row |= {f"{name}_se": (high[name] - low[name]) / 2 for name in low}
     row["converged"] &= bool(winner and relative_error(row) <= proposal.precision)
     if not row["converged"] and not any("not converged" in each for each in doubts):
         remedy = "ask for less" if winner and not surface.exhausted else "raise max_seconds"
-        known = f"the objective is known only to {relative_error(row):.2g} of itself"
-        doubts.append(f"not converged: {known}; {remedy}, or narrow the bounds")
+        why = f"its relative error is {relative_error(row):.2g}" if winner else "it was cut short"
+        doubts.append(f"not converged: {why}; {remedy}, or narrow the bounds")
     shares = zip(box.bounds, trial.place, spread, strict=True)
     ends = {name: bool(at > 0.5) for name, at, by in shares if min(at, 1 - at) <= by}
     if wider := [name for name, upper in ends.items() if box.can_widen(name, upper)]:

@@ -1,7 +1,6 @@
 """A function near one place, to second order: from differences, secants or a regression."""
 
 import dataclasses
-from collections.abc import Callable
 from typing import Self
 
 import numpy as np
@@ -31,13 +30,10 @@ class Quadratic:
         steps = places - self.centre
         return np.asarray(((self.gradient + steps @ self.hessian / 2) * steps).sum(axis=-1))
 
-    def slope(self, place: Array) -> Array:
-        return np.asarray(self.gradient + self.hessian @ (place - self.centre))
-
     def hessian_towards(self, others: list[Self]) -> Array:
         """The least change of the Hessian that gives the others' gradients: Powell's update."""
         steps = np.array([each.centre - self.centre for each in others])
-        misses = [each.gradient - self.slope(each.centre) for each in others]
+        misses = [each.gradient - self.gradient for each in others] - steps @ self.hessian
         inverse = np.linalg.pinv(steps)
         change = inverse @ misses @ (np.eye(len(self.centre)) - inverse @ steps / 2)
         return np.asarray(self.hessian + change + change.T)
@@ -79,12 +75,3 @@ def _least_squares(terms: Array, values: Array, covariance: Array) -> tuple[floa
     shifts = np.linalg.inv(triangle[:count, :count])
     volume = np.log(np.diag(root)).sum() + np.log(np.abs(np.diag(triangle)[:count])).sum()
     return triangle[count, count] ** 2 + 2 * volume, shifts @ triangle[:count, count], shifts
-
-
-def differences(function: Callable[[Array], Array], at: Array, step: float) -> tuple[Array, ...]:
-    """The value, gradient and Hessian of a function that takes a row of places."""
-    ends = step * np.eye(len(at) + 1)[:, 1:]
-    values = function(at + np.concatenate(ends[:, None] + ends)).reshape(len(ends), -1)
-    rises = values[0, 1:] - values[0, 0]
-    hessian = (values[1:, 1:] - values[0, 0] - rises - rises[:, None]) / step**2
-    return values[0, 0], rises / step - step * np.diag(hessian) / 2, hessian

@@ -28,8 +28,7 @@ class Sampled(Surface):
         self.work = self.run.settings.max_seconds * self.run.workers.count_slots()
         self.count = 2 * math.comb(self.box.size + 2, 2)  # A round has two trials for each term.
         self.budget = ROUND_SHARE * self.work / self.count
-        self.axes = REACH * np.eye(self.box.size)
-        """Those of the ellipsoid in which the trials of a round lie."""
+        self.axes = REACH * np.eye(self.box.size)  # Of the ellipsoid that holds a round's trials.
 
     def _run(self, place: Array, budget: float, precision: float, **more: Any) -> Work[Trial]:
         if not (ratchet := self.box.at(place)):

@@ -58,7 +58,7 @@ class Solved(Surface):
         row = self.row(place, task.converged(found) if sharp else found, task)
         if precision == COARSE:
             row.pop("objective_se", None)
-        elif not sloped:
+        else:
             self.steps = dict(zip((d.name for d in directions), refiner.solved.base, strict=False))
         if (trial := Trial(place, row, found.doubts)).allowed and sloped:
             self._keep_tangents(trial, refiner.best.found, near)
@@ -68,7 +68,8 @@ class Solved(Surface):
         copies = near.copies(trial.row, slopes, self.objective.inputs(trial.row))
         values = self.objective.near(trial.row, {n: each.ravel() for n, each in copies.items()})
         copies["objective"] = values.reshape(-1, 1 + self.box.size)
-        for name, each in copies.items():
+        trial.allowed = not np.isnan(copies["objective"][0]).any()  # As right at an edge.
+        for name, each in copies.items() if trial.allowed else ():
             (slope, shifts), error = near.gradient(each), trial.row.get(f"{name}_se", 0.0)
             tangent = Quadratic(trial.place, each[0, 0], slope, np.diag(0 * slope), error, shifts)
             trial.models[name] = tangent
@@ -94,24 +95,23 @@ class Solved(Surface):
         if centre in self.explored or (centre is self.tried[-1] and not centre.checked):
             return
         self.explored.add(centre)
-        # Downhill, since at an edge the other way is not allowed.
-        steps = np.copysign(BEND_STEP, -centre.models["objective"].gradient)
-        near = self.box.beside(centre.place, steps)
+        steps = BEND_STEP * np.kron([[1], [-1]], np.eye(self.box.size))
         # The gradient at a twin, which is a hair away, differs only by rounding.
-        places = [centre.place, centre.place + STEP * (near[0] - centre.place), *near]
+        places = [centre.place, centre.place + STEP * BEND_STEP * (0.5 - centre.place)]
+        places += self.box.fitting(centre.place + steps, len(steps))
         trials = yield from self.round([self._solve(at, COARSE) for at in places])
         for name in centre.models.keys() & trials[0].models.keys() & trials[1].models.keys():
             here, twin, *others = (each.models[name] for each in trials if name in each.models)
             bends, turn = np.linalg.eigh(here.hessian_towards([twin, *others]))
             # Rounding blurs a bend, and so does a coarse grid that has a curved ridge to one side.
             blur = SURELY * math.dist(here.gradient, twin.gradient) / BEND_STEP
-            blur += math.dist(here.gradient, centre.models[name].gradient) / REACH
+            offset = math.dist(here.gradient, centre.models[name].gradient)
+            blur += offset / REACH if offset > ROUGH * math.hypot(*here.gradient) else 0.0
             centre.models[name].hessian = bends * (abs(bends) > SURELY * blur) * turn @ turn.T
 
     def sharpen(self, centre: Trial) -> Work[Trial | None]:
         """Finer grids move an edge, so it may have to go back towards the start."""
-        finest = self.precision < self.wanted / SHARPENING**2 or not centre.row["converged"]
-        if centre.checked and finest:
+        if centre.checked and self.precision < self.wanted / SHARPENING**2:
             return None
         self.precision = min(self.precision / SHARPENING, MEASURED_SHARE * self.wanted)
         for share in (0, *SHARPENING ** np.arange(-3, 1)):

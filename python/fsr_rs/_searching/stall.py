@@ -1,6 +1,6 @@
 """The load at which a ratchet stops, by Newton's method.
 
-It follows the balance ln(forward rate/backward rate), which falls almost in a straight line. Loads
+It follows the balance ln(forward rate/backward rate), which mostly falls in a straight line. Loads
 are counted in the `unit` whose work in one hop is the vanes' temperature.
 """
 
@@ -34,9 +34,9 @@ COLUMNS = (
     *(*OF_LAST_TRIAL, "repeat_with"),
 )
 LONGEST_STEP = 4.0
-# What a tangent misses of the root is about this times the square of the step.
+# What a tangent misses of the root is about this times the square of the step, in spans.
 BEND = 0.6
-# The slope is taken from loads this far to each side. Further, the balance bends more.
+# The slope is taken from loads this many spans to each side. Further, the balance bends more.
 FLANK = 0.4
 
 
@@ -56,6 +56,7 @@ class Stall:
         ideal = ratchet.traits.per_hop.cold_heat * (1 / cold - 1 / temperature)
         # It starts well under the ideal pawl's stall load, which no real pawl reaches.
         self.root, self.slope = Noisy(ideal * 2 / 3, math.inf), Noisy(-1.0, 1.0)
+        self.span = min(abs(ideal) or 1.0, 1.0)  # Of loads over which the balance is straight.
         free = self.unit / (ratchet.vane_damping * ratchet.spacing)
         self.rate = 0.0 if ratchet.vane_mass else free
         """The one-way rate, once it is known. Vanes without mass have none, so take a free one."""
@@ -69,8 +70,8 @@ class Stall:
             place, fall = self.root.value, -self.slope.value
             wanted = MEASURED_SHARE * self.precision * abs(place)
             goal = max(wanted, self.root.error / SHARPENING) if self.knows_slope else math.inf
-            error = min(fall * goal, ROUGH * min(fall, 1.0))
-            flanks = (-FLANK, FLANK) if self.root.error < FLANK and not self.knows_slope else ()
+            error, flank = min(fall * goal, ROUGH * min(fall * self.span, 1.0)), FLANK * self.span
+            flanks = (-flank, flank) if self.root.error < flank and not self.knows_slope else ()
             net = {"target": "hop_rate", "tolerance": error * self.rate} if self.rate else {}
             asked: dict[str, Any] = net | {"precision": error / min(fall, 1.0)}
             tried = (self.ratchet.replace(load=(place + by) * self.unit) for by in (*flanks, 0))
@@ -79,7 +80,7 @@ class Stall:
                 self._note(found, least=0.0 if goal == wanted else error)
             if self.trials:
                 self._step(place)
-            if self.is_sharp or self.stuck:
+            if (self.is_sharp and not flanks) or self.stuck:
                 return
 
     def _note(self, found: Estimate, least: float) -> None:
@@ -104,18 +105,21 @@ class Stall:
         What that misses counts as an error, so far trials give the way and near ones the place.
         """
         places, values, errors = np.transpose(self.trials)
-        bend = BEND * -self.slope.value
-        errors = np.hypot(errors, bend / 3 * (places - place) ** 3)
-        terms = np.vander(places - place, 3, increasing=True) / errors[:, None]
-        # Before any trial, the slope is -1 give or take 1, and the bend may have either sign.
-        shifts = np.linalg.pinv(np.vstack([terms, [0, 1, 0], [0, 0, 1 / bend]]))
-        height, slope, _ = (Noisy(by @ [*values / errors, -1, 0], shifts=by) for by in shifts)
+        offsets, fall = (places - place) / self.span, -self.slope.value * self.span
+        cubic = BEND / 3 * offsets**2 * np.maximum(abs(values), fall * abs(offsets))
+        errors = np.hypot(errors, cubic)
+        terms = np.vander(offsets, 3, increasing=True) / errors[:, None]
+        # The last slope is believed to within its own size, and the bend may have either sign.
+        terms = np.vstack([terms, [0, 1 / fall, 0], [0, 0, 1 / (BEND * fall)]])
+        shifts, data = np.linalg.pinv(terms), np.append(values / errors, [-1, 0])
+        height, slope, _ = (Noisy(by @ data, shifts=by) for by in shifts)
         # A slope that is lost in the noise must still point the right way.
-        self.slope = slope - max(slope.value + slope.error / 2, 0.0)
-        step = height / self.slope * -1.0
-        move = min(max(step.value, -LONGEST_STEP), LONGEST_STEP)
-        self.root = Noisy(float(place + move), math.hypot(step.error, BEND * step.value**2))
-        self.knows_slope = bool(slope.error < 2 * ROUGH * -slope.value)
+        falling = slope - max(slope.value + slope.error / 2, 0.0)
+        step, self.slope = height / falling * -1.0, falling / self.span
+        move = float(np.clip(step.value, -LONGEST_STEP, LONGEST_STEP))
+        self.root = Noisy(move, math.hypot(step.error, BEND * step.value**2)) * self.span + place
+        self.span /= 1 if (fits := np.abs(terms @ shifts @ data - data).max() < 3) else 2
+        self.knows_slope = bool(fits and slope.error < 2 * ROUGH * -slope.value)
         self.is_sharp = self.knows_slope and self.root.differs_from_zero(1 / self.precision)
 
     def row(self) -> dict[str, Any]:

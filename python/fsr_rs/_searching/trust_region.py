@@ -1,6 +1,5 @@
 """The trust-region method: go to the top of a local quadratic, as far as that can be believed."""
 
-import dataclasses
 import functools
 import math
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._measuring.task import Work
-from .._model.nearby import LEAST_FLAT
+from .._model.nearby import LEAST_FLAT, STEP
 from .._tables.columns import Array
 from .edges import Edges
 from .quadratic import Quadratic
@@ -22,62 +21,74 @@ class Proposal:
     def __init__(self, surface: Surface, centre: Trial, radius: float) -> None:
         self.surface, self.centre, self.box = surface, centre, surface.box
         self.model, self.precision = surface.quadratic(centre, "objective"), surface.wanted
-        self.edges = Edges(surface, centre, math.hypot(*self.model.gradient))
-        self.place = self._top(self.model, radius)
-        self.gain = float(self.model.rise(self.place))
+        self.edges = Edges(surface, centre, self.model)
+        self.kinked = surface.objective.has_crest(centre.row)
+        if self.kinked and centre.checked:
+            slopes, inputs = surface.objective.slopes(centre.row), self.edges.inputs
+            self.model.shifts = np.vstack([slopes.get(n, 0) * q.shifts for n, q in inputs.items()])
+        self.place = self._top(radius, 0 * centre.place)
+        self.gain = float(self._rise(self.model, self.place[None])[0])
 
-    def _top(self, model: Quadratic, radius: float) -> Array:
+    def _rise(self, model: Quadratic, places: Array) -> Array:
+        """No quadratic fits a kink, so such an objective is built from those of its columns."""
+        if not (self.kinked and model.value == self.model.value):
+            return model.rise(places)
+        values = self.edges.values(np.vstack([self.centre.place, places]))
+        return np.where(np.isnan(rises := values[1:] - values[0]), model.rise(places), rises)
+
+    def _top(self, radius: float, tilt: Array) -> Array:
         """A step that crosses an edge shows where that is, and is taken again."""
         for _ in range(1 + self.box.size):
-            place = self._top_within(model, radius, keep_clear=True)
-            if not self.edges.learn_from(place):
+            if not self.edges.learn_from(place := self._top_within(radius, tilt, keep_clear=True)):
                 break
         return place
 
-    def _top_within(self, model: Quadratic, radius: float, keep_clear: bool) -> Array:
-        """With no need to `keep_clear`, it goes right up to every limit."""
-        from scipy.optimize import minimize
+    def _top_within(self, radius: float, tilt: Array, keep_clear: bool) -> Array:
+        """`tilt` adds to the gradient. With no need to `keep_clear`, it goes up to every limit."""
+        from scipy.optimize import NonlinearConstraint, differential_evolution, minimize
 
-        origin, lowest = self.centre.place, self.box.lowest * keep_clear
-        scale = radius * np.linalg.norm(model.gradient) + radius**2 * np.abs(model.hessian).max()
-
-        def loss(step: Array) -> tuple[float, Array]:
-            place, size = origin + radius * step, -float(scale) or 1.0
-            return float(model.rise(place)) / size, radius * model.slope(place) / size
+        model, origin, lowest = self.model, self.centre.place, self.box.lowest * keep_clear
+        scale = np.linalg.norm(model.gradient + tilt) + radius * np.abs(model.hessian).max()
 
         # The bounds are among these, since older scipy warns when it rounds past one of its own.
         def margins(step: Array) -> Array:
             place = origin + radius * step
-            room = self.box.room(place) - 2 * LEAST_FLAT * keep_clear
+            room = self.box.room(place.clip(-1, 2)) - 2 * LEAST_FLAT * keep_clear
             depths = [room, *self.edges.depths(place, keep_clear), *(place - lowest), *(1 - place)]
             return np.append(1 - step @ step, np.divide(depths, radius))
 
-        limits: Any = {"type": "ineq", "fun": margins}
-        method: Any = {"method": "SLSQP", "options": {"ftol": 1e-15, "maxiter": MOST_ROUNDS}}
-        step = minimize(loss, 0 * origin, jac=True, constraints=limits, **method).x
+        def loss(steps: Array) -> Any:
+            rises = self._rise(model, origin + radius * np.atleast_2d(steps.T)) / radius
+            beyond = -np.array([min(0, *margins(each)) for each in steps.T] if self.kinked else 0)
+            return (MOST_ROUNDS * beyond - (rises + tilt @ steps) / (scale or 1.0)).squeeze()
+
+        if self.kinked:  # SLSQP stalls at a kink. Evolution takes a column for each member.
+            how: Any = {"vectorized": True, "updating": "deferred", "polish": False, "seed": 0}
+            how |= {"bounds": [(-1, 1)] * len(origin), "recombination": 1, "maxiter": MOST_ROUNDS}
+            step = differential_evolution(loss, tol=STEP, **how).x
+        else:
+            limits = NonlinearConstraint(margins, 0, np.inf, jac="3-point")
+            step = minimize(loss, 0 * origin, jac="3-point", constraints=limits, tol=1e-15).x
         place = (origin + radius * step).round(12).clip(lowest, 1)
         return place if margins(step).min() > -LEAST_FLAT else origin
 
     @functools.cached_property
     def moves(self) -> Array:
         """A row for each doubt about where the top is: the way to it, and the gradient's errors."""
-        top, (_, sizes, ways) = self._top(self.model, REACH), np.linalg.svd(self.model.shifts)
-        moves = [self._top_within(self.model, REACH, keep_clear=False) - self.place]
+        top, (_, sizes, ways) = self._top(REACH, 0 * self.place), np.linalg.svd(self.model.shifts)
+        moves = [self._top_within(REACH, 0 * self.place, keep_clear=False) - self.place]
         # Each error is taken twice over, to see past a bound that holds the top only by chance.
         for shift in SURELY * sizes[:, None] * ways[: len(sizes)]:
-            gradients = (self.model.gradient + shift, self.model.gradient - shift)
-            tops = (
-                self._top(dataclasses.replace(self.model, gradient=g), REACH) for g in gradients
-            )
-            moves.append(max((each - top for each in tops), key=np.linalg.norm) / SURELY)
+            both = (self._top(REACH, tilt) - top for tilt in (shift, -shift))
+            moves.append(max(both, key=np.linalg.norm) / SURELY)
         return np.array(moves)
 
     def doubt(self, name: str, moves: Array) -> float:
         """What such moves, either way, add to a column's error."""
         model = self.surface.quadratic(self.centre, name)
-        along, bend = moves @ model.slope(self.place), moves @ model.hessian * moves
+        here, *there = (self._rise(model, self.place + way * moves) for way in (0, 1, -1))
         unknown = np.linalg.norm(moves @ model.shifts.T)
-        return math.hypot(*(np.abs(along) + np.abs(bend.sum(axis=1)) / 2), unknown)
+        return math.hypot(*np.abs(there - here).max(axis=0), unknown)
 
     @property
     def has_arrived(self) -> bool:
@@ -137,6 +148,7 @@ class Climb:
         # The trial's quadratic knows both, and is believed as far as their values bear it out.
         rise = -self.surface.quadratic(trial, "objective").rise(centre.place)
         slack = SURELY * math.hypot(trial.error, centre.error) or ROUGH * abs(centre.value) / 2
-        rise = np.clip(rise, trial.value - centre.value - slack, trial.value - centre.value + slack)
+        seen, slack = trial.value - centre.value, 0.0 if proposal.kinked else slack
+        rise = np.clip(rise, seen - slack, seen + slack)
         radius = max(radius, 2 * length) if rise > proposal.gain / 2 else length / 2
         return trial if rise > 0 else centre, radius
