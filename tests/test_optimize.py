@@ -251,7 +251,7 @@ def test_a_ridge_too_flat_to_place_its_top_has_wide_errors_and_a_sharp_height():
         (
             pl.min_horizontal(pl.col("power") / 0.009, pl.col("efficiency") / 0.5),
             {"load": (0, 2), "stiffness": (0.5, 10)},
-            {"objective": 0.805265, "load": 0.67913, "stiffness": 2.2537},
+            {"objective": 0.805265, "efficiency": 0.402633, "load": 0.67913, "stiffness": 2.2537},
         ),
         (
             "power - 0.1*abs(efficiency - 0.3)",

@@ -240,6 +240,7 @@ def test_a_stall_whose_last_trial_was_cut_is_not_converged(monkeypatch):
     [
         {"stiffness": 0.1, "vane_damping": 0.2},
         {"stiffness": 0.24, "vane_damping": 0.03, "vane_mass": 91, "hot_temperature": 20},
+        {"stiffness": 0.5, "vane_damping": 0.18, "vane_mass": 17, "hot_temperature": 0.1},
     ],
 )
 def test_light_damping_over_a_low_barrier_stalls_at_the_exact_load(fields):

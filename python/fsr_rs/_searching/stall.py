@@ -57,8 +57,7 @@ class Stall:
         # It starts well under the ideal pawl's stall load, which no real pawl reaches.
         self.root, self.slope = Noisy(ideal * 2 / 3, math.inf), Noisy(-1.0, 1.0)
         self.span = min(abs(ideal) or 1.0, 1.0)  # Of loads over which the balance is straight.
-        free = self.unit / (ratchet.vane_damping * ratchet.spacing)
-        self.rate = 0.0 if ratchet.vane_mass else free
+        self.rate = 0.0 if ratchet.vane_mass else self.unit / ratchet.vane_damping / ratchet.spacing
         """The one-way rate, once it is known. Vanes without mass have none, so take a free one."""
         self.trials: list[tuple[float, float, float]] = []
         self.facts: dict[str, Any] = {}
@@ -102,12 +101,11 @@ class Stall:
     def _step(self, place: float) -> None:
         """To the zero of the tangent here, of a parabola through all the trials.
 
-        What that misses counts as an error, so far trials give the way and near ones the place.
+        What that misses counts as an error. A step goes at most halfway to a trial past the root.
         """
         places, values, errors = np.transpose(self.trials)
         offsets, fall = (places - place) / self.span, -self.slope.value * self.span
-        cubic = BEND / 3 * offsets**2 * np.maximum(abs(values), fall * abs(offsets))
-        errors = np.hypot(errors, cubic)
+        errors = np.hypot(errors, BEND / 3 * offsets**2 * np.fmax(abs(values), fall * abs(offsets)))
         terms = np.vander(offsets, 3, increasing=True) / errors[:, None]
         # The last slope is believed to within its own size, and the bend may have either sign.
         terms = np.vstack([terms, [0, 1 / fall, 0], [0, 0, 1 / (BEND * fall)]])
@@ -116,8 +114,10 @@ class Stall:
         # A slope that is lost in the noise must still point the right way.
         falling = slope - max(slope.value + slope.error / 2, 0.0)
         step, self.slope = height / falling * -1.0, falling / self.span
-        move = float(np.clip(step.value, -LONGEST_STEP, LONGEST_STEP))
-        self.root = Noisy(move, math.hypot(step.error, BEND * step.value**2)) * self.span + place
+        most = FLANK + np.min(abs(offsets[values * height.value < 0]) / 2, initial=LONGEST_STEP)
+        move = float(np.clip(step.value, -most, most))
+        missed = BEND * step.value * math.hypot(step.value, not self.seeded)  # Solving on is cheap.
+        self.root = Noisy(move, math.hypot(step.error, missed)) * self.span + place
         self.span /= 1 if (fits := np.abs(terms @ shifts @ data - data).max() < 3) else 2
         self.knows_slope = bool(fits and slope.error < 2 * ROUGH * -slope.value)
         self.is_sharp = self.knows_slope and self.root.differs_from_zero(1 / self.precision)
@@ -126,7 +126,7 @@ class Stall:
         settings = self.run.settings.replace(seed=self.run.seed)
         row = {name: getattr(settings, name) for name in RECORDED if self.seeded or name != "seed"}
         row |= {name: self.facts.get(name) for name in ("method", "approximate", *OF_LAST_TRIAL)}
-        sharp = self.is_sharp and not self.ratchet.traits.flaw
+        sharp = self.is_sharp and not (self.ratchet.traits.flaw or (self.stuck and self.seeded))
         row |= as_dict(self.ratchet) | {"load": None, "converged": sharp}
         if not rectifies(self.ratchet):
             # It is no engine, by the second law or by symmetry.

@@ -74,21 +74,21 @@ class Proposal:
 
     @functools.cached_property
     def moves(self) -> Array:
-        """A row for each doubt about where the top is: the way to it, and the gradient's errors."""
+        """A row for each doubt about the top: the way to it, the gradient's errors, a kink's."""
         top, (_, sizes, ways) = self._top(REACH, 0 * self.place), np.linalg.svd(self.model.shifts)
         moves = [self._top_within(REACH, 0 * self.place, keep_clear=False) - self.place]
         # Each error is taken twice over, to see past a bound that holds the top only by chance.
         for shift in SURELY * sizes[:, None] * ways[: len(sizes)]:
             both = (self._top(REACH, tilt) - top for tilt in (shift, -shift))
             moves.append(max(both, key=np.linalg.norm) / SURELY)
-        return np.array(moves)
+        across = self.kinked * self.centre.error * np.linalg.pinv(self.model.gradient[:, None])
+        return np.vstack([moves, across])
 
     def doubt(self, name: str, moves: Array) -> float:
         """What such moves, either way, add to a column's error."""
         model = self.surface.quadratic(self.centre, name)
         here, *there = (self._rise(model, self.place + way * moves) for way in (0, 1, -1))
-        unknown = np.linalg.norm(moves @ model.shifts.T)
-        return math.hypot(*np.abs(there - here).max(axis=0), unknown)
+        return math.hypot(*np.abs(there - here).max(axis=0), *(moves @ model.shifts.T).flat)
 
     @property
     def has_arrived(self) -> bool:
