@@ -43,7 +43,7 @@ print(frontier["on_bounds"].to_list(), frontier["converged"].to_list())
 names = ("length", "height", "pawl_mass", "back_angle_deg", "share_of_carnot", "power", "load")
 lower = pl.concat(best_of(10.0, height) for height in (1, 0.3, 0.1, 0.03, 0.01, 0.003))
 longer = pl.concat(best_of(length, 0.003) for length in (1.0, 30.0, 100.0))
-lighter = best_of(10.0, 0.001, pawl_mass=0.001)
+lighter = best_of(10.0, 0.003, pawl_mass=0.001)
 leaning = pl.concat(best_of(10.0, 0.01, back_angle_deg=angle) for angle in (0.003, 0.01, 0.1))
 for table in (lower, longer, lighter, leaning):
     show(table, *names, "barrier", "spacing")

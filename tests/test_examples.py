@@ -162,7 +162,7 @@ def test_collision_heat():
 def test_design():
     fewer = {"(1, 0.3, 0.1, 0.03, 0.01, 0.003)": "(1,)", "(1.0, 30.0, 100.0)": "(30.0,)"}
     ran = script("design", fewer | {"(0.003, 0.01, 0.1)": "(0.1,)", "(0.3, 0.05)": "(0.3,)"})
-    assert_as_found(row_of(ran.frontier, height=0.3, n=0), "power", "0.01264(6)", 0.02)
+    assert_as_found(row_of(ran.frontier, height=0.3, n=0), "power", "0.01260(7)", 0.02)
     assert_as_found(row_of(ran.lower, height=1), "share_of_carnot", "0.838(1)", 0.01)
 
 

@@ -95,7 +95,7 @@ def search(
     table = frames.require_fields(trials, ("objective", "round"), "optimize")
     series = ["Tried", "The best, measured again"]
     tried = pl.col("round").is_not_null()
-    table = table.reverse().with_columns(
+    table = table.with_columns(
         series=pl.when(tried).then(pl.lit(series[0])).otherwise(pl.lit(series[1])),
         # A trial needs only to be rough.
         converged=tried | pl.coalesce("^converged$", True),
@@ -107,5 +107,8 @@ def search(
         panel = Panel(name, "objective", series, log_x=0 < 10 * least <= most)
         panel.y_title = _objective(table, layout)
         panel.y_floor = -best if best > 0 else None
-        panels.append(panel.points(table))
+        # The best is drawn last, since trials crowd around it.
+        for own in table.sort(~tried).partition_by("series"):
+            panel.points(own)
+        panels.append(panel)
     return side_by_side(panels, layout)
