@@ -18,11 +18,13 @@ run: build
 explore: build .venv/has-explore
 	$(BIN)/fsr explore
 
-# Each worker has one core, on which OpenBLAS's idle threads would spin.
+# Each worker has one core, on which OpenBLAS's idle threads would spin. Polars' cost a tenth of the
+# time, and only the long run keeps them.
 test: export OPENBLAS_NUM_THREADS := 1
 test: build .venv/has-test
 	cargo test --release --lib
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile $(if $(LONG),,-m "not long")
+	$(if $(LONG),,POLARS_MAX_THREADS=1) \
+		$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile $(if $(LONG),,-m "not long")
 
 lint: .venv/has-lint
 	$(BIN)/ruff check

@@ -19,8 +19,7 @@ class Edges:
         self.surface, self.centre = surface, centre
         names = surface.objective.inputs(centre.row)
         self.inputs = {name: surface.quadratic(centre, name) for name in names}
-        self.known: list[Quadratic] = []
-        """For each that a step has crossed, the depth within it."""
+        self.known: list[Quadratic] = []  # For each that has been met, the depth within it.
         slope = np.linalg.norm(model.gradient)
         self.gap = 2 * STEP + EDGE_SHARE * surface.wanted / (1 + slope / abs(centre.value or 1))
         # An edge that is learnt further off may point the wrong way here.

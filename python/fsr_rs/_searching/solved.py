@@ -58,7 +58,7 @@ class Solved(Surface):
         row = self.row(place, task.converged(found) if sharp else found, task)
         if precision == COARSE:
             row.pop("objective_se", None)
-        else:
+        elif not sloped or precision < MEASURED_SHARE * self.wanted:
             self.steps = dict(zip((d.name for d in directions), refiner.solved.base, strict=False))
         if (trial := Trial(place, row, found.doubts)).allowed and sloped:
             self._keep_tangents(trial, refiner.best.found, near)
@@ -88,6 +88,8 @@ class Solved(Surface):
         trial = yield from self._solve(place, self.precision)
         for name in trial.models.keys() & centre.models.keys():
             trial.models[name].hessian = centre.models[name].hessian_towards([trial.models[name]])
+            if self.box.size == 1:  # With no ridge to bend it, a long secant suits the centre too.
+                centre.models[name].hessian = trial.models[name].hessian
         return trial
 
     def explore(self, centre: Trial) -> Work[None]:
