@@ -18,13 +18,13 @@ run: build
 explore: build .venv/has-explore
 	$(BIN)/fsr explore
 
-# Each worker has one core, on which OpenBLAS's idle threads would spin. Polars' cost a tenth of the
-# time, and only the long run keeps them.
+# Each worker has one core, on which idle threads would spin. The long run keeps those of polars.
+# The Rust tests build on one core, so they do it beside pytest.
 test: export OPENBLAS_NUM_THREADS := 1
 test: build .venv/has-test
-	cargo test --release --lib
-	$(if $(LONG),,POLARS_MAX_THREADS=1) \
+	cargo test --release --lib --no-run --quiet & $(if $(LONG),,POLARS_MAX_THREADS=1) \
 		$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile $(if $(LONG),,-m "not long")
+	cargo test --release --lib
 
 lint: .venv/has-lint
 	$(BIN)/ruff check
