@@ -219,7 +219,8 @@ def test_sloped_back():
 
 
 @pytest.mark.long
-def test_soft_contact():
+def test_soft_contact(caps):
+    caps["max_seconds"] = 1
     printed = [text.split() for text in script("soft_contact").printed if isinstance(text, str)]
     for name, figure in (("load", "0.2593(2)"), ("share_of_carnot", "0.03848(2)")):
         first = next(words[1] for words in printed if words[:1] == [name])
@@ -266,6 +267,7 @@ def test_api():
     assert energy == pytest.approx(10 * 0.5**2 + 0.01 * 10**2)
 
 
+@pytest.mark.long
 def test_recipes(caps):
     caps["duration"] = math.inf
     fewer = {"6, 30)": "6, 4)", "3, 20)": "3, 3)", "2.6, 14)": "2.6, 3)", "1.5, 2, 3, 5]": "5]"}
@@ -299,6 +301,7 @@ def test_soft():
     assert_near(point, "mean_velocity", expected["hop_rate"], sharp=0.01)
 
 
+@pytest.mark.long
 def test_studies(caps):
     caps["max_seconds"] = 0.1
     fewer = {"0:3.5:8": "0:3.5:2", "--load 0.5,1.5": "--load 0.5,1.5 --tilts=-0.2,0.2"}

@@ -100,7 +100,7 @@ class Optimization:
         row: Row = as_dict(self.box.ratchet) | dict.fromkeys(self.box.bounds)
         for trial in [each for climb in self.climbs for each in climb.surface.ranked()][:1]:
             row = {name: trial.row[name] for name in row} | {"on_bounds": ""}
-        why = "not converged: no trial was checked in time; raise max_seconds"
+        why = "not converged: its best trial was not checked in time; raise max_seconds"
         return row | {"converged": False}, [NOTHING if self.found_nothing else why]
 
 
