@@ -130,6 +130,7 @@ def test_a_jump_is_not_converged_and_says_where():
         assert solved(fsr.SoftRatchet(text), target="hot_heat_rate", precision=0.1)["converged"]
 
 
+@pytest.mark.long
 def test_a_sharp_groove_has_its_heat_by_both_methods():
     assert_near(measured(GROOVE), "hot_heat_rate", 9.83, sharp=0.02, bias=1e-3)
     row = sampled(GROOVE, target="hot_heat_rate", precision=0.03)
@@ -232,6 +233,7 @@ def test_a_faint_ripple_with_a_strong_force_conducts_its_heat():
         ("0.02*cos(48*pi*x)", 1, 1, -0.990166),
     ],
 )
+@pytest.mark.long
 def test_vanes_with_a_mass_have_the_speed_of_a_continued_fraction(text, load, damping, speed):
     """The speeds are those of Risken's continued fraction for one body, with thousands of terms."""
     ratchet = fsr.SoftRatchet(f"{text} + 2*y^2", load=load, vane_damping=damping, vane_mass=1)

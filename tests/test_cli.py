@@ -44,6 +44,7 @@ def test_a_held_flat_is_no_swept_field(tmp_path):
     assert [each.flat for each in curve] == pytest.approx([0] * 41, abs=1e-12)
 
 
+@pytest.mark.long
 def test_the_papers_symbols_are_flags_and_every_command_has_a_working_example(
     tmp_path, monkeypatch
 ):

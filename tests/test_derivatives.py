@@ -98,6 +98,7 @@ def test_the_ideal_pawl_is_best_at_the_edge_where_it_stalls():
     assert_near(row, "efficiency", 2 / 3, sharp=0.002)
 
 
+@pytest.mark.long
 def test_a_search_ends_where_every_slope_is_zero():
     bounds = {"load": (0.1, 4), "barrier": (0.3, 5), "flat": (0.05, 4)}
     best = fsr.optimize(IDEAL.replace(angle_deg=20), "power * efficiency^3", bounds, precision=1e-4)

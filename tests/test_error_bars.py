@@ -98,6 +98,7 @@ def test_measure_ends_where_its_target_is_zero(fields, target, method):
 
 
 @pytest.mark.usefixtures("work_clock")
+@pytest.mark.long
 def test_a_hopeless_ratchet_does_not_starve_the_next():
     hopeless = BRISK.replace(stiffness=200)
     table = fsr.measure([hopeless, BRISK], precision=0.1, max_seconds=1, seed=1, threads=1)

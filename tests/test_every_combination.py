@@ -54,7 +54,13 @@ def as_table(ratchets, name, pawl):
 
 @pytest.mark.usefixtures("work_clock")
 @pytest.mark.parametrize("pawl", PAWLS)
-@pytest.mark.parametrize("name", EXPERIMENTS)
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=pytest.mark.long if name in ("stall", "optimize") else ())
+        for name in EXPERIMENTS
+    ],
+)
 def test_an_experiment_gives_one_table_however_it_is_called(name, pawl):
     (experiment, column), (fields, integrator) = EXPERIMENTS[name], PAWLS[pawl]
     ratchets = fsr.sweep(BASE.replace(**fields), stiffness=[3, 4])

@@ -27,6 +27,7 @@ def test_a_dead_pipe_costs_no_file(tmp_path):
 
 
 @posix
+@pytest.mark.long
 def test_a_closed_terminal_costs_no_file(tmp_path):
     reader, terminal = os.openpty()
     command = [

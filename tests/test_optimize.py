@@ -230,6 +230,7 @@ def test_a_constraint_that_curves_across_each_long_step_is_followed_to_the_top()
 
 
 @pytest.mark.usefixtures("work_clock")
+@pytest.mark.long
 def test_a_ridge_too_flat_to_place_its_top_has_wide_errors_and_a_sharp_height():
     """So near stall, the efficiency is the same to 0.2% for barriers from 0.1 to 1."""
     angle = math.degrees(math.atan(30 / 0.003))

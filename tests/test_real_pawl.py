@@ -21,7 +21,13 @@ def solved(ratchet, function=fsr.measure, **settings):
     return row
 
 
-@pytest.mark.parametrize("row", REFERENCE.to_dicts(), ids=range(REFERENCE.height))
+@pytest.mark.parametrize(
+    "row",
+    [
+        pytest.param(row, id=str(place), marks=pytest.mark.long if row["back_angle_deg"] else ())
+        for place, row in enumerate(REFERENCE.to_dicts())
+    ],
+)
 def test_independent_programs_agree(row):
     ratchet = fsr.Ratchet(**{name: row[name] for name in vars(BRISK) if name in row})
     bias = 0.015 if row["source"] == "sampled" else 0.01 if ratchet.vane_mass < 1e-3 else 0.004
@@ -76,6 +82,8 @@ def test_plain_trajectories_agree_in_every_column(fields):
             assert_near(plain, name, row, sharp=sharp, bias=0.004)
 
 
+@pytest.mark.long
+@pytest.mark.long
 def test_sampled_fluctuations_agree():
     ratchet = BRISK.replace(vane_mass=2, pawl_mass=0.03, stiffness=3, vane_cold_damping=0.2)
     row = solved(ratchet, fsr.fluctuations, precision=0.005)

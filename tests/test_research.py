@@ -89,6 +89,7 @@ def test_einsteins_and_onsagers_relations_hold_with_collisions():
     assert_near(as_x(noise, "displacement_heat_covariance", 0.5), "x", cross, sharp=0.055)
 
 
+@pytest.mark.long
 def test_the_errors_of_fluctuations_are_true_over_seeds():
     run = {"precision": 0.15, "trajectories": 256, "threads": 1}
     table = pl.concat(fsr.fluctuations(QUICK.replace(load=0.5), seed=n, **run) for n in range(100))

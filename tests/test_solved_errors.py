@@ -155,6 +155,7 @@ def test_a_solved_row_has_the_same_bits_on_any_threads_and_in_any_sweep(ratchet)
     ],
     ids=["unstable wall", "mixed change"],
 )
+@pytest.mark.long
 def test_an_elasticity_by_the_height_covers_that_of_far_finer_grids(fields, name, elasticity):
     row = fsr.sensitivities(Ratchet(**fields), name, fields=["height"]).row(0, named=True)
     truth = dict(zip(("elasticity", "elasticity_se"), elasticity, strict=True))
@@ -246,6 +247,7 @@ def test_a_density_and_its_currents_have_errors_that_cover_finer_grids():
         assert ((rough[name] - fine[name]).abs() <= ERRORS * errors).all(), name
 
 
+@pytest.mark.long
 def test_a_tilt_finds_running_vanes_whatever_the_other_tilts():
     ratchet = IDEAL.replace(back_angle_deg=30, load=0.5)
     alone = fsr.large_deviations(ratchet, "hops", [-0.5]).row(0, named=True)
@@ -338,6 +340,7 @@ def test_the_choice_of_method_reads_neither_the_threads_nor_the_limit(work_clock
     assert first | {"max_seconds": 1e6} == second
 
 
+@pytest.mark.long
 def test_a_search_leaves_grids_that_cost_more_than_its_trajectories():
     ratchet = Ratchet(pawl_mass=10, stiffness=3, hot_temperature=10, pawl_damping=3)
     row = measured(ratchet, fsr.stall, precision=0.1)

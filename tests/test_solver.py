@@ -84,6 +84,7 @@ def test_plain_trajectories_agree(fields):
         assert_near(sampled, name, solved, sharp=0.02, bias=0.002)
 
 
+@pytest.mark.long
 def test_sampled_fluctuations_agree():
     ratchet = SOFT.replace(load=0.5, pawl_damping=0.5, vane_mass=2)
     solved = measured(ratchet, fsr.fluctuations, precision=1e-4, **SOLVE)

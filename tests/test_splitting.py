@@ -65,6 +65,7 @@ def test_rare_hops_have_the_exact_equilibrium_rate(fields):
     ],
     ids=["past stall", "light vanes", "reversed gradient", "short flat"],
 )
+@pytest.mark.long
 def test_a_tooth_with_no_flat_has_the_solvers_rates(fields, precision):
     ratchet, run = IDEAL.replace(**fields), {"integrator": "averaged", "target": BOTH}
     row, truth = (
@@ -120,6 +121,7 @@ def test_error_bars_are_true_over_seeds():
         assert abs(table[name].mean() - exact) < ERRORS * error / np.sqrt(seeds)
 
 
+@pytest.mark.long
 def test_rescaling_the_weights_adds_no_bias_even_with_few_walkers():
     """That bias would go as one over the walkers, of which these replicas have a quarter."""
     ratchet = IDEAL.replace(load=0, hot_temperature=1, stiffness=12, vane_mass=1)

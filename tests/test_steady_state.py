@@ -73,6 +73,7 @@ def test_rates_match_an_independent_implementation(fields, hop_rate, cold_heat_r
         assert_near(row, name, {name: value, f"{name}_se": error}, sharp=0.02, bias=0.015)
 
 
+@pytest.mark.long
 def test_halving_the_step_moves_no_rate_by_more_than_a_per_cent():
     ratchet = fsr.Ratchet(load=0, stiffness=5)
     usual, halved = (

@@ -116,6 +116,7 @@ def test_summarize_warns_of_what_its_errors_leave_out(ratchet, settings, message
         rates_of(ratchet, seed=1, **settings)
 
 
+@pytest.mark.long
 def test_ordinary_runs_stay_quiet():
     with warnings.catch_warnings(action="error"):
         ratchets = [fsr.Ratchet(), fsr.Ratchet(pawl_mass=1), fsr.Ratchet(pawl_mass=0)]
