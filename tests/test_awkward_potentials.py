@@ -11,6 +11,7 @@ import fsr_rs as fsr
 from fsr_rs._running.solves import Equation
 
 REFERENCES = pl.read_csv(ROOT / "tests/fixtures/reference-typed.csv")
+SAW = "min(mod(x + s, 1)/a, (1 - mod(x + s, 1))/(1 - a))"
 WAVE = "(sin(2*pi*x) + sin(4*pi*x)/4)"
 PAIR = fsr.SoftRatchet("4*cos(2*pi*x) + 2*cos(2*pi*y + 4.5) + (y - x)^2/2", load=2, pawl_shift=1)
 GROOVE = fsr.SoftRatchet(f"6*sqrt(1e-4 + (y - .3*{WAVE})^2) + 2*y^2")
@@ -196,9 +197,25 @@ def test_a_speed_that_a_mirror_makes_zero_is_zero_at_once(ratchet):
     assert abs(row["hop_rate"]) < ERRORS * row["hop_rate_se"]
 
 
-def test_a_faint_bump_breaks_the_mirror():
-    text = "y^2*(2 + cos(2*pi*x)) + 0.01*exp(-(sin(pi*(x - 0.2))/0.005)^2)"
-    assert fsr.SoftRatchet(text).traits.has_direction
+@pytest.mark.parametrize(
+    "flaw", ["0.01*exp(-(sin(pi*(x - 0.2))/0.005)^2)", "max(0, y - 5)*sin(2*pi*x + 1)"]
+)
+def test_a_faint_bump_or_a_distant_slope_breaks_the_mirror(flaw):
+    assert fsr.SoftRatchet(f"y^2*(2 + cos(2*pi*x)) + {flaw}").traits.has_direction
+
+
+@pytest.mark.parametrize("shift", [0, 0.4, 0.61])
+@pytest.mark.parametrize("text", ["5*y^2*(1 + saw)", "3*(y - saw/4)^2 + 4*y^2", "abs(y)*(3 + saw)"])
+def test_a_sawtooth_has_a_mirror_only_if_its_ramps_are_alike(text, shift):
+    ratchets = (fsr.SoftRatchet(text.replace("saw", SAW), a=a, s=shift) for a in (0.5, 0.51, 0.8))
+    assert [each.traits.has_direction for each in ratchets] == [False, True, True]
+
+
+def test_a_sawtooth_channel_stalls_where_a_master_equation_does():
+    # From a separate program, on square lattices of 100 and 200 points a side.
+    row = fsr.stall(fsr.SoftRatchet(f"5*y^2*(1 + {SAW})", a=0.8, s=0)).row(0, named=True)
+    assert row["converged"]
+    assert_near(row, "load", {"load": 0.001647, "load_se": 2e-6}, sharp=0.005)
 
 
 def test_each_ratchet_gets_the_default_target_that_it_has():

@@ -1,5 +1,7 @@
 //! What U does on each tile of a cover. Nothing hides within one, so a few samples tell.
 
+use std::f64::consts::{FRAC_1_PI, LN_2};
+
 use super::Fault;
 use super::cover::Tile;
 use super::formula::bounds::Pair;
@@ -60,6 +62,11 @@ impl Patch {
 
     pub fn middle(&self) -> [f64; 2] {
         point(self.sides, 0, 0.5)
+    }
+
+    /// A point with no symmetry of its own. The middles of a sawtooth's two ramps look alike.
+    pub fn off_centre(&self) -> [f64; 2] {
+        [self.sides[0].at(FRAC_1_PI), self.sides[1].at(LN_2)]
     }
 }
 

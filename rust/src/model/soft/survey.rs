@@ -80,8 +80,12 @@ impl Survey {
         let patches = Patch::of(formula, &tiles);
         let often: Vec<_> =
             patches.iter().filter(|own| is_often(own.value, own.middle())).collect();
-        let points: Vec<_> = often.iter().map(|own| own.middle()).collect();
-        check_period(formula, bodies, &points)?;
+        let starts = profile.quantiles(STARTS);
+        let points: Vec<_> = patches.iter().map(Patch::off_centre).chain(starts.clone()).collect();
+        let probed = points.iter().zip(formula.values(points.iter().copied()));
+        let visited: Vec<_> =
+            probed.filter_map(|(&at, value)| is_often(value, at).then_some(at)).collect();
+        check_period(formula, bodies, &visited)?;
         let across = || often.iter().map(|own| own.sections[PAWL]);
         // A ridge may lie on the very edge of a patch.
         let ridges = often.iter().filter(|own| {
@@ -108,7 +112,6 @@ impl Survey {
             valleys: valleys.iter().step_by(columns.div_ceil(KEPT_VALLEYS)).copied().collect(),
             warmth: cover.warmth,
             mesh: is_whole.then(mesh).flatten(),
-            starts: profile.quantiles(STARTS),
             curvatures,
             ridge_curvature: ridges
                 .clone()
@@ -123,7 +126,8 @@ impl Survey {
                 && second_valley.fold(0.0, f64::max) < FAINTEST * energy,
             jump,
             couples: valleys.iter().any(shaken),
-            has_direction: !has_mirror(formula, bodies, &profile, &points),
+            has_direction: !has_mirror(formula, bodies, &profile, &starts, &points),
+            starts,
         })
     }
 

@@ -88,15 +88,17 @@ impl Mirror {
     }
 }
 
-/// Whether some mirror, at any x, leaves U as it is at all these points.
+/// Whether some mirror, at any x, leaves U as it is at all the `points`. It is fitted to
+/// points that are often `visited`.
 pub fn has_mirror(
     formula: &Formula,
     bodies: &Bodies,
     profile: &Profile,
+    visited: &[[f64; 2]],
     points: &[[f64; 2]],
 ) -> bool {
     let fitted: Vec<_> =
-        points.iter().step_by(points.len().div_ceil(FITTED_POINTS).max(1)).copied().collect();
+        visited.iter().step_by(visited.len().div_ceil(FITTED_POINTS).max(1)).copied().collect();
     let values = formula.values(fitted.iter().copied());
     [false, true].into_iter().any(|flips| {
         let mut mirror = Mirror::guess(profile, bodies, flips);
