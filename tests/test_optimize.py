@@ -209,6 +209,16 @@ def test_an_objective_sees_the_fields_that_follow_from_those_searched():
     assert_near(best.row(0, named=True), "barrier", 2.5, sharp=0.01)
 
 
+def test_an_engine_too_faint_for_the_first_grid_is_found():
+    tooth = {"height": 0.58, "spacing": 0.3354, "angle_deg": 28.2, "stiffness": 3.335}
+    vanes = {"hot_temperature": 1.163, "vane_mass": 26.5, "vane_damping": 0.0886}
+    ratchet = fsr.Ratchet(**tooth, **vanes, pawl_mass=0, pawl_damping=0)
+    objective = "case when efficiency > 0.027 then 1 / load end"
+    best = fsr.optimize(ratchet, objective, {"load": (0, 0.6)}).row(0, named=True)
+    assert best["converged"]
+    assert_near(best, "efficiency", 0.027, sharp=0.005)
+
+
 def test_a_field_that_does_nothing_is_not_said_to_be_known():
     bounds = {"load": (0, 1.5), "pawl_mass": (0.001, 0.002)}
     best = fsr.optimize(fsr.Ratchet(stiffness=4), "power", bounds, integrator="averaged")

@@ -75,9 +75,9 @@ class Solved(Surface):
             trial.models[name] = tangent
 
     def survey(self, places: list[Array]) -> Work[Trial | None]:
-        """On the first grid. The coarse one is that on which the best has a rough value."""
+        """The coarse grid becomes that on which the best, or else any, has a rough value."""
         yield from self.round([self._solve(at, COARSE, sloped=False) for at in places])
-        for best in self.ranked()[: self.box.size + 2]:
+        for best in self.ranked()[: self.box.size + 2] or self.tried[-1:]:
             (checked,) = yield from self.round([self._solve(best.place, ROUGH, sloped=False)])
             if checked.allowed and checked.row["converged"]:
                 (self.start,) = yield from self.round([self._solve(best.place, COARSE)])
