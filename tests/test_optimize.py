@@ -219,6 +219,25 @@ def test_an_engine_too_faint_for_the_first_grid_is_found():
     assert_near(best, "efficiency", 0.027, sharp=0.005)
 
 
+def test_a_plateau_that_fills_most_of_the_bounds_is_not_taken_for_the_top():
+    narrow = (1 - (pl.col("load") - 0.5) ** 2 + 0 * pl.col("power")).clip(-1)
+    best = fsr.optimize(SOFT, narrow, {"load": (0, 40)}).row(0, named=True)
+    assert best["converged"]
+    assert_near(best, "load", 0.5, sharp=0.1)
+
+
+@pytest.mark.usefixtures("work_clock")
+@pytest.mark.parametrize(("floor", "highest"), [(0, 20), (0.002, 35)])
+def test_a_sampled_peak_that_stands_on_a_plateau_has_true_errors(floor, highest):
+    # The solver's top, in bounds that hold no plateau.
+    top = measured(SOFT, fsr.optimize, maximize="power", bounds={"load": (0, 1.5)})
+    search = {"maximize": pl.col("power").clip(floor), "bounds": {"load": (0, highest)}}
+    best = measured(SOFT, fsr.optimize, **search, method="direct", precision=0.05)
+    assert best["converged"]
+    assert_near(best, "load", top, sharp=0.2)
+    assert_near(best, "objective", top, sharp=0.05)
+
+
 def test_a_field_that_does_nothing_is_not_said_to_be_known():
     bounds = {"load": (0, 1.5), "pawl_mass": (0.001, 0.002)}
     best = fsr.optimize(fsr.Ratchet(stiffness=4), "power", bounds, integrator="averaged")

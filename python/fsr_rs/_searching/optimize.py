@@ -16,7 +16,6 @@ from .._measuring.request import REPEATED, check, repeat_with
 from .._measuring.task import Work
 from .._model.labels import carrying_labels
 from .._model.model import as_dict, describe
-from .._model.nearby import STEP
 from .._model.sweeps import Ratchets, field_names
 from .._running.plan import distinct
 from .._running.run import Run
@@ -41,7 +40,7 @@ def _optimum(proposal: Proposal, winner: Trial | None) -> tuple[Row, list[str]]:
     """The row to quote, with what the doubt about the top's place adds to each error."""
     trial, surface = winner or proposal.centre, proposal.surface
     row, doubts, box = dict(trial.row), list(trial.doubts), surface.box
-    moves = np.vstack([proposal.moves, trial.place - proposal.place, STEP * np.eye(box.size)])
+    moves = np.vstack([proposal.moves, trial.place - proposal.place])
     for name in {"objective", *TARGETS} & row.keys() & proposal.centre.row.keys():
         row[f"{name}_se"] = math.hypot(row[f"{name}_se"], proposal.doubt(name, moves))
     spread = np.linalg.norm(moves, axis=0)

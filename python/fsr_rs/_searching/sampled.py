@@ -70,7 +70,8 @@ class Sampled(Surface):
         steps = np.hstack([ways, -ways]).reshape(-1, self.box.size) @ self.axes
         places = self.box.fitting(centre.place + steps, self.count)
         trials = yield from self.round([self.measure(each, centre) for each in places])
-        self.axes /= 1 if any(each.allowed for each in trials) else 4
+        far_below = centre.value - 2 * max(drop, DROP * centre.error)  # As a null or a plateau is.
+        self.axes /= 1 if any(each.value > far_below for each in trials) else 4
 
     def quadratic(self, centre: Trial, name: str) -> Quadratic:
         known = [each for each in self.tried if each.row.get(name) is not None]

@@ -82,13 +82,14 @@ class Proposal:
             both = (self._top(REACH, tilt) - top for tilt in (shift, -shift))
             moves.append(max(both, key=np.linalg.norm) / SURELY)
         across = self.kinked * self.centre.error * np.linalg.pinv(self.model.gradient[:, None])
-        return np.vstack([moves, across])
+        return np.vstack([moves, across, STEP * np.eye(self.box.size)])
 
     def doubt(self, name: str, moves: Array) -> float:
-        """What such moves, either way, add to a column's error."""
-        model = self.surface.quadratic(self.centre, name)
+        """What such moves, either way, add to a column's error, with any misfit at the centre."""
+        model, row = self.surface.quadratic(self.centre, name), self.centre.row
+        misfit = max(0, abs(model.value - row[name]) - 2 * SURELY * row[f"{name}_se"])
         here, *there = (self._rise(model, self.place + way * moves) for way in (0, 1, -1))
-        return math.hypot(*np.abs(there - here).max(axis=0), *(moves @ model.shifts.T).flat)
+        return math.hypot(misfit, *np.abs(there - here).max(axis=0), *(moves @ model.shifts.T).flat)
 
     @property
     def has_arrived(self) -> bool:
@@ -114,15 +115,16 @@ class Climb:
         self.winner: Trial | None = None
 
     def work(self) -> Work[bool]:
-        """Gives whether any trial was allowed. If a survey finds none, the next is larger."""
+        """Gives whether any trial was allowed. A survey grows if it finds none, or a plateau."""
         surface = self.surface
         for wider in range(4):
             count = 3 * (surface.box.size + 2) * 4**wider
             start = yield from surface.survey(surface.box.spread(count, surface.random, wider > 0))
-            if start:
-                yield from self._climb(start)
-            if surface.ranked() or surface.exhausted:
+            tied = {tuple(t.place) for t in surface.tried if start and t.value == start.value}
+            if (surface.ranked() and (len(tied) < 2 or wider > 1)) or surface.exhausted:
                 break
+        if start:
+            yield from self._climb(start)
         return bool(surface.ranked())
 
     def _climb(self, centre: Trial) -> Work[None]:
