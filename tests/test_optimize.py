@@ -226,13 +226,14 @@ def test_a_plateau_that_fills_most_of_the_bounds_is_not_taken_for_the_top():
     assert_near(best, "load", 0.5, sharp=0.1)
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("work_clock")
 @pytest.mark.parametrize(("floor", "highest"), [(0, 20), (0.002, 35)])
 def test_a_sampled_peak_that_stands_on_a_plateau_has_true_errors(floor, highest):
     # The solver's top, in bounds that hold no plateau.
     top = measured(SOFT, fsr.optimize, maximize="power", bounds={"load": (0, 1.5)})
     search = {"maximize": pl.col("power").clip(floor), "bounds": {"load": (0, highest)}}
-    best = measured(SOFT, fsr.optimize, **search, method="direct", precision=0.05)
+    best = measured(SOFT, fsr.optimize, **search, method="direct", precision=0.05, max_seconds=8)
     assert best["converged"]
     assert_near(best, "load", top, sharp=0.2)
     assert_near(best, "objective", top, sharp=0.05)

@@ -7,8 +7,7 @@ from .._tables.columns import Array
 from .quadratic import Quadratic
 from .surface import Surface, Trial
 
-# A step keeps so far from an edge as costs this share of the precision. Nearer, it takes finer
-# grids or longer runs to tell that a trial is allowed.
+# The share of the precision given up to keep clear of an edge, near which trials must be sharper.
 EDGE_SHARE = 0.1
 # The length of the differences that give an edge. Longer ones would reach round a corner.
 EDGE_STEP = 1e-5

@@ -56,7 +56,7 @@ class Sampled(Surface):
         least = ROUGH * self.precision * (abs(centre.row[name]) or 1.0)
         return max(float(np.median(errors[-self.count :] or [0.0])), least)
 
-    def explore(self, centre: Trial) -> Work[None]:
+    def explore(self, centre: Trial) -> Work[bool]:
         """An axis changes at most twofold, since a narrow ellipsoid sees bends that are noise."""
         model, drop = self.quadratic(centre, "objective"), DROP * self._noise(centre, "objective")
         slopes = np.outer(model.gradient, model.gradient) - model.shifts.T @ model.shifts
@@ -71,7 +71,8 @@ class Sampled(Surface):
         places = self.box.fitting(centre.place + steps, self.count)
         trials = yield from self.round([self.measure(each, centre) for each in places])
         far_below = centre.value - 2 * max(drop, DROP * centre.error)  # As a null or a plateau is.
-        self.axes /= 1 if any(each.value > far_below for each in trials) else 4
+        self.axes /= 1 if (near := any(each.value > far_below for each in trials)) else 4
+        return not near or falls.max() > 4
 
     def quadratic(self, centre: Trial, name: str) -> Quadratic:
         known = [each for each in self.tried if each.row.get(name) is not None]

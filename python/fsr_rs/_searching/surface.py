@@ -66,8 +66,8 @@ class Surface(abc.ABC):
         """A step from the centre, at the present precision."""
 
     @abc.abstractmethod
-    def explore(self, centre: Trial) -> Work[None]:
-        """Measures whatever else the quadratics about this centre need."""
+    def explore(self, centre: Trial) -> Work[bool | None]:
+        """Measures what else the quadratics about this centre need. True if that lay too wide."""
 
     def quadratic(self, centre: Trial, name: str) -> Quadratic:
         """Of the objective, or of another number in the centre's row."""

@@ -130,9 +130,9 @@ class Climb:
     def _climb(self, centre: Trial) -> Work[None]:
         surface, radius = self.surface, REACH
         for _ in range(MOST_ROUNDS):
-            yield from surface.explore(centre)
+            wide = yield from surface.explore(centre)
             proposal = self.proposal = Proposal(surface, centre, radius)
-            over = surface.exhausted or (proposal.has_arrived and proposal.is_sharp)
+            over = surface.exhausted or (proposal.has_arrived and proposal.is_sharp and not wide)
             if not (over or proposal.has_arrived):
                 centre, radius = yield from self._step(proposal, radius)
             elif not over and (sharper := (yield from surface.sharpen(centre))):
