@@ -83,7 +83,6 @@ def test_plain_trajectories_agree_in_every_column(fields):
 
 
 @pytest.mark.long
-@pytest.mark.long
 def test_sampled_fluctuations_agree():
     ratchet = BRISK.replace(vane_mass=2, pawl_mass=0.03, stiffness=3, vane_cold_damping=0.2)
     row = solved(ratchet, fsr.fluctuations, precision=0.005)

@@ -65,16 +65,21 @@ def check(ratchets: list[Model], settings: Settings) -> None:
     )
 
 
+def recorded_settings(settings: Settings, names: Sequence[str], seeded: bool) -> dict[str, Any]:
+    """These settings by name. A result with no noise has no use for a seed."""
+    return {name: getattr(settings, name) for name in names if seeded or name != "seed"}
+
+
 def repeat_with(settings: Settings, names: Sequence[str], seeded: bool, **others: Any) -> str:
     """The keyword arguments that repeat a row, as JSON. They are as given, not as chosen."""
-    given = {name: getattr(settings, name) for name in names if seeded or name != "seed"}
+    given = recorded_settings(settings, names, seeded)
     return json.dumps({name: v for name, v in (others | given).items() if v is not None})
 
 
 def recorded_row(found: Estimate, settings: Settings) -> dict[str, Any]:
     """An estimate's row, with the settings of the run that gave it."""
     seeded = found.facts.get("method") != "solve"
-    row = {name: getattr(settings, name) for name in RECORDED if seeded or name != "seed"}
+    row = recorded_settings(settings, RECORDED, seeded)
     return row | found.row | {"repeat_with": repeat_with(settings, REPEATED, seeded)}
 
 

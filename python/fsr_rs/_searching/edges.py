@@ -7,7 +7,8 @@ from .._tables.columns import Array
 from .quadratic import Quadratic
 from .surface import Surface, Trial
 
-# The share of the precision given up to keep clear of an edge, near which trials must be sharper.
+# A step keeps so far from an edge as costs this share of the precision. Nearer, it takes finer
+# grids or longer runs to tell that a trial is allowed.
 EDGE_SHARE = 0.1
 # The length of the differences that give an edge. Longer ones would reach round a corner.
 EDGE_STEP = 1e-5
@@ -18,7 +19,8 @@ class Edges:
         self.surface, self.centre = surface, centre
         names = surface.objective.inputs(centre.row)
         self.inputs = {name: surface.quadratic(centre, name) for name in names}
-        self.known: list[Quadratic] = []  # For each that has been met, the depth within it.
+        self.known: list[Quadratic] = []
+        """For each edge that has been met, the depth within it."""
         slope = np.linalg.norm(model.gradient)
         self.gap = 2 * STEP + EDGE_SHARE * surface.wanted / (1 + slope / abs(centre.value or 1))
         # An edge that is learnt further off may point the wrong way here.

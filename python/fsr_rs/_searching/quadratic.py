@@ -20,8 +20,10 @@ class Quadratic:
     value: float
     gradient: Array
     hessian: Array
-    error: float  # Of the value.
-    shifts: Array  # A row for each independent source of error, with what it adds to the gradient.
+    error: float
+    """Of the value."""
+    shifts: Array
+    """A row for each independent source of error, with what it adds to the gradient."""
 
     def rise(self, places: Array) -> Array:
         """From the centre to one place, or to a row of them."""

@@ -71,7 +71,8 @@ class Sampled(Surface):
         places = self.box.fitting(centre.place + steps, self.count)
         trials = yield from self.round([self.measure(each, centre) for each in places])
         far_below = centre.value - 2 * max(drop, DROP * centre.error)  # As a null or a plateau is.
-        self.axes /= 1 if (near := any(each.value > far_below for each in trials)) else 4
+        near = any(each.value > far_below for each in trials)
+        self.axes /= 1 if near else 4
         return not near or falls.max() > 4
 
     def quadratic(self, centre: Trial, name: str) -> Quadratic:

@@ -1,7 +1,7 @@
 """What both searches share: rounds of measurements, each with fresh noise."""
 
 import math
-from random import Random
+import random
 from typing import Any
 
 from .._measuring.race import Race
@@ -21,5 +21,6 @@ MOST_ROUNDS = 200
 
 def race(run: Run, round: int, ratchet: Model, budget: float = math.inf, **settings: Any) -> Race:
     """A measurement by whichever method serves, for at most `budget` modelled seconds."""
-    own = run.settings.replace(seed=Random(f"{run.seed}, {round}").getrandbits(48), **settings)
+    seed = random.Random(f"{run.seed}, {round}").getrandbits(48)
+    own = run.settings.replace(seed=seed, **settings)
     return Race(Task(State(ratchet), own, budget=budget, slots=run.workers.slots))

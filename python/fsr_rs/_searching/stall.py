@@ -12,7 +12,7 @@ import polars as pl
 
 from .._base.errors import warn_each
 from .._experiments.solver_only import solve_all
-from .._measuring.request import REPEATED, check, repeat_with
+from .._measuring.request import REPEATED, check, recorded_settings, repeat_with
 from .._measuring.task import Together, Work
 from .._model.labels import carrying_labels
 from .._model.model import Model, as_dict, describe, rectifies, vane_temperature
@@ -124,7 +124,7 @@ class Stall:
 
     def row(self) -> dict[str, Any]:
         settings = self.run.settings.replace(seed=self.run.seed)
-        row = {name: getattr(settings, name) for name in RECORDED if self.seeded or name != "seed"}
+        row = recorded_settings(settings, RECORDED, self.seeded)
         row |= {name: self.facts.get(name) for name in ("method", "approximate", *OF_LAST_TRIAL)}
         sharp = self.is_sharp and not (self.ratchet.traits.flaw or (self.stuck and self.seeded))
         row |= as_dict(self.ratchet) | {"load": None, "converged": sharp}
