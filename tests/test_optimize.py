@@ -239,6 +239,43 @@ def test_a_sampled_peak_that_stands_on_a_plateau_has_true_errors(floor, highest)
     assert_near(best, "objective", top, sharp=0.05)
 
 
+@pytest.mark.parametrize("cap", [0.0024, 0.00274])
+def test_a_capped_objective_ends_on_its_cap(cap):
+    ratchet = fsr.Ratchet(pawl_mass=0, pawl_damping=0)
+    assert measured(ratchet.replace(load=1.5))["power"] > cap
+    capped = pl.col("power").clip(upper_bound=cap)
+    best = measured(ratchet, fsr.optimize, maximize=capped, bounds={"load": (0, 8)})
+    assert (best["converged"], best["objective"]) == (True, cap)
+
+
+def test_a_step_from_the_foot_of_a_peak_does_not_end_on_the_floor():
+    ratchet = fsr.Ratchet(pawl_mass=0, pawl_damping=0, hot_temperature=1.0878, vane_mass=3.73)
+    bounds = {"load": (0, 0.4831), "stiffness": (0.05111, 9.994)}
+    best = measured(ratchet, fsr.optimize, maximize=pl.col("power").clip(1.044e-4), bounds=bounds)
+    assert best["converged"]
+    # The top of a Chebyshev fit to sharp solves.
+    assert_near(best, "objective", 1.46457e-4, sharp=0.005)
+
+
+def test_a_floor_with_no_peak_in_sight_is_not_converged():
+    floored = pl.col("power").clip(0.9 * measured(SOFT.replace(load=0.5))["power"])
+    with pytest.warns(fsr.StatisticsWarning, match="level here"):
+        best = measured(SOFT, fsr.optimize, maximize=floored, bounds={"load": (1.5, 40)})
+    assert not best["converged"]
+
+
+@pytest.mark.long
+@pytest.mark.usefixtures("work_clock")
+def test_a_sampled_kink_is_placed_no_better_than_the_column_that_makes_it():
+    vanes = {"hot_temperature": 3.388, "vane_mass": 2.079, "vane_damping": 0.6605}
+    ratchet = fsr.Ratchet(**vanes, pawl_mass=0, pawl_damping=0, stiffness=1.129, angle_deg=47.4)
+    objective = pl.col("power").clip(upper_bound=0.02836) * pl.col("efficiency").fill_null(0)
+    run = {"max_seconds": 6, "precision": 0.03, "method": "direct", "seed": 677120, "threads": 2}
+    best = fsr.optimize(ratchet, objective, {"load": (0.2571, 3.603)}, **run).row(0, named=True)
+    # The load at which the solver's power crosses the cap.
+    assert_near(best, "load", 1.327015, sharp=0.1)
+
+
 def test_a_field_that_does_nothing_is_not_said_to_be_known():
     bounds = {"load": (0, 1.5), "pawl_mass": (0.001, 0.002)}
     best = fsr.optimize(fsr.Ratchet(stiffness=4), "power", bounds, integrator="averaged")

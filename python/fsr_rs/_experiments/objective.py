@@ -104,6 +104,16 @@ class Objective:
                 return True
         return False
 
+    def is_on_floor(self, row: Row) -> bool:
+        """Whether it is level here, though other values of the measured columns would raise it."""
+        here = {name: row[name] for name in self.targets if name in row}
+        nudges, sizes = STEP * np.array([-1, 1]), 10.0 ** np.arange(-40, 40, 0.25)
+        far = np.random.default_rng(0).choice([*sizes, *-sizes], (len(here), 4 * len(sizes)))
+        nudged = (self.near(row, {n: at + nudges * (abs(at) or 1)}) for n, at in here.items())
+        level = not any((abs(each - row["objective"]) > 0).any() for each in nudged)
+        others = self.near(row, dict(zip(here, far, strict=True)))
+        return level and bool((others > row["objective"]).any())
+
     def roughness(self, row: Row) -> float:
         """How many times rougher it is than its roughest column, as the cube of one would be."""
         errors = (row[f"{name}_se"] / abs(row[name]) for name in self.targets if row.get(name))

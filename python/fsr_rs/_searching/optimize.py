@@ -26,7 +26,7 @@ from .box import Box
 from .sampled import MOST_SAMPLED_FIELDS, Sampled
 from .search import ROUGH
 from .solved import Solved
-from .surface import Trial
+from .surface import SURELY, Trial
 from .trust_region import Climb, Proposal
 
 COLUMNS = (*FIRST_COLUMNS, "objective", "objective_se", "round", "on_bounds", *LATER_COLUMNS)
@@ -43,10 +43,16 @@ def _optimum(proposal: Proposal, winner: Trial | None) -> tuple[Row, list[str]]:
     moves = np.vstack([proposal.moves, trial.place - proposal.place])
     for name in {"objective", *TARGETS} & row.keys() & proposal.centre.row.keys():
         row[f"{name}_se"] = math.hypot(row[f"{name}_se"], proposal.doubt(name, moves))
+    # Whatever the quadratics say, the top is at least as high as a trial surely was.
+    heights = (each.value - 2 * SURELY * each.error for each in surface.tried if each.checked)
+    row["objective_se"] = max(row["objective_se"], max(heights) - trial.value)
     spread = np.linalg.norm(moves, axis=0)
     low, high = (box.fields(trial.place + side * spread) for side in (-1, 1))
     row |= {f"{name}_se": (high[name] - low[name]) / 2 for name in low}
     row["converged"] &= bool(winner and relative_error(row) <= proposal.precision)
+    if surface.objective.is_on_floor(row):
+        row["converged"] = False
+        doubts.append("not converged: the objective is level here; narrow the bounds to its peak")
     if not row["converged"] and not any("not converged" in each for each in doubts):
         remedy = "ask for less" if winner and not surface.exhausted else "raise max_seconds"
         why = f"its relative error is {relative_error(row):.2g}" if winner else "it was cut short"

@@ -62,10 +62,14 @@ class Proposal:
             beyond = -np.array([min(0, *margins(each)) for each in steps.T] if self.kinked else 0)
             return (MOST_ROUNDS * beyond - (rises + tilt @ steps) / (scale or 1.0)).squeeze()
 
+        def lone_loss(step: Array) -> float:
+            return float(loss(step[:, None]))
+
         if self.kinked:  # SLSQP stalls at a kink. Evolution takes a column for each member.
             how: Any = {"vectorized": True, "updating": "deferred", "polish": False, "seed": 0}
             how |= {"bounds": [(-1, 1)] * len(origin), "recombination": 1, "maxiter": MOST_ROUNDS}
-            step = differential_evolution(loss, tol=STEP, **how).x
+            # On a plateau any member may win, however far off, so a tie goes to the centre.
+            step = min(0 * origin, differential_evolution(loss, tol=STEP, **how).x, key=lone_loss)
         else:
             limits = NonlinearConstraint(margins, 0, np.inf, jac="3-point")
             step = minimize(loss, 0 * origin, jac="3-point", constraints=limits, tol=1e-15).x
@@ -81,8 +85,16 @@ class Proposal:
         for shift in SURELY * sizes[:, None] * ways[: len(sizes)]:
             both = (self._top(REACH, tilt) - top for tilt in (shift, -shift))
             moves.append(max(both, key=np.linalg.norm) / SURELY)
-        across = self.kinked * self.centre.error * np.linalg.pinv(self.model.gradient[:, None])
+        across = self._error_at_kink() * np.linalg.pinv(self.model.gradient[:, None])
         return np.vstack([moves, across, STEP * np.eye(self.box.size)])
+
+    def _error_at_kink(self) -> float:
+        """That of the objective on its rougher side, which need not be the centre's."""
+        at, error = self.place[None], 0.0
+        for name, column in self.edges.inputs.items() if self.kinked else ():
+            both = (self.edges.values(at, **{name: by * column.error}) for by in (SURELY, -SURELY))
+            error += np.nan_to_num(np.abs([*both] - self.edges.values(at))).max() / SURELY
+        return error
 
     def doubt(self, name: str, moves: Array) -> float:
         """What such moves, either way, add to a column's error, with any misfit at the centre."""
@@ -148,9 +160,10 @@ class Climb:
         if not trial.allowed:
             return centre, length / 2
         # The trial's quadratic knows both, and is believed as far as their values bear it out.
-        rise = -self.surface.quadratic(trial, "objective").rise(centre.place)
+        model = self.surface.quadratic(trial, "objective")
+        smooth = model.gradient.any() and not proposal.kinked  # A plateau begins at a corner.
         slack = SURELY * math.hypot(trial.error, centre.error) or ROUGH * abs(centre.value) / 2
-        seen, slack = trial.value - centre.value, 0.0 if proposal.kinked else slack
-        rise = np.clip(rise, seen - slack, seen + slack)
+        seen = trial.value - centre.value
+        rise = np.clip(-model.rise(centre.place), seen - slack, seen + slack) if smooth else seen
         radius = max(radius, 2 * length) if rise > proposal.gain / 2 else length / 2
         return trial if rise > 0 else centre, radius
