@@ -270,10 +270,49 @@ def test_a_sampled_kink_is_placed_no_better_than_the_column_that_makes_it():
     vanes = {"hot_temperature": 3.388, "vane_mass": 2.079, "vane_damping": 0.6605}
     ratchet = fsr.Ratchet(**vanes, pawl_mass=0, pawl_damping=0, stiffness=1.129, angle_deg=47.4)
     objective = pl.col("power").clip(upper_bound=0.02836) * pl.col("efficiency").fill_null(0)
-    run = {"max_seconds": 6, "precision": 0.03, "method": "direct", "seed": 677120, "threads": 2}
-    best = fsr.optimize(ratchet, objective, {"load": (0.2571, 3.603)}, **run).row(0, named=True)
-    # The load at which the solver's power crosses the cap.
-    assert_near(best, "load", 1.327015, sharp=0.1)
+    run = {"max_seconds": 6, "precision": 0.03, "method": "direct", "threads": 2}
+    search = functools.partial(fsr.optimize, ratchet, objective, {"load": (0.2571, 3.603)}, **run)
+    tops = pl.concat(search(seed=seed) for seed in (677120, 1, 2, 3, 4, 5))
+    # The load at which the solver's power crosses the cap. Most seeds end with wide errors.
+    assert ((tops["load"] - 1.327015).abs() < ERRORS * tops["load_se"]).all()
+    assert tops["load_se"].min() < 0.1
+
+
+LIGHT = fsr.Ratchet(
+    **{"pawl_mass": 0, "pawl_damping": 0, "stiffness": 2.68, "vane_mass": 0.619},
+    **{"hot_temperature": 2.32, "cold_temperature": 1.03, "vane_damping": 1.26},
+    **{"height": 0.991, "spacing": 1.93, "angle_deg": 36.1},
+)
+FRUGAL = pl.when(pl.col("entropy_rate") <= 0.03863).then("power")
+
+
+@pytest.mark.long
+@pytest.mark.usefixtures("work_clock")
+@pytest.mark.parametrize(
+    ("objective", "loads", "precision", "seed", "load"),
+    [
+        (FRUGAL.fill_null(0), (0.47598, 0.84137), 0.05, 973678, 0.706474),
+        (pl.col("power").clip(upper_bound=0.082434), (0.6729, 0.69326), 0.1, 57455, 0.688153),
+    ],
+    ids=["a jump", "a cap just over the peak"],
+)
+def test_noise_at_a_corner_does_not_make_a_place_sharp(objective, loads, precision, seed, load):
+    """The loads are from polynomials through sharp solves."""
+    run = {"method": "direct", "precision": precision, "seed": seed, "max_seconds": 4, "threads": 2}
+    best = fsr.optimize(LIGHT, objective, {"load": loads}, **run).row(0, named=True)
+    assert_near(best, "load", load, sharp=0.3)
+
+
+@pytest.mark.long
+def test_a_corner_of_three_columns_has_true_errors_in_wide_bounds():
+    tooth = {"height": 0.898, "spacing": 2.1, "angle_deg": 47.7, "vane_damping": 1.51}
+    ratchet = LIGHT.replace(**tooth, hot_temperature=3.9, cold_temperature=0.734, vane_mass=0.591)
+    sizes = {"power": 0.5212, "efficiency": 0.6428, "mean_velocity": 0.2399}
+    least = pl.min_horizontal(pl.col(name) / size for name, size in sizes.items())
+    bounds = {"load": (-1, 58.32), "stiffness": (0.8, 10)}
+    best = measured(ratchet, fsr.optimize, maximize=least, bounds=bounds, method="solve")
+    # Where sharp solves make all three the same.
+    assert_near(best, "stiffness", 4.20474, sharp=0.01)
 
 
 def test_a_field_that_does_nothing_is_not_said_to_be_known():

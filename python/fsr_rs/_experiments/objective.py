@@ -19,7 +19,9 @@ from .measure import COLUMNS
 Row = dict[str, Any]
 BY_REGIME = {"regime", "efficiency", *REGIME_COLUMNS}
 # How polars prints the operations that have corners or steps.
-KINKS = r"\.(abs|(min|max)_horizontal|clip\w*|sign|round|floor|ceil)\(|\.otherwise\((?!null)"
+KINKS = (
+    r"\.(abs|(min|max)_horizontal|clip\w*|fill_null|sign|round|floor|ceil)\(|\.otherwise\((?!null)"
+)
 
 
 @dataclasses.dataclass

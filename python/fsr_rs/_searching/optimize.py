@@ -41,11 +41,13 @@ def _optimum(proposal: Proposal, winner: Trial | None) -> tuple[Row, list[str]]:
     trial, surface = winner or proposal.centre, proposal.surface
     row, doubts, box = dict(trial.row), list(trial.doubts), surface.box
     moves = np.vstack([proposal.moves, trial.place - proposal.place])
-    for name in {"objective", *TARGETS} & row.keys() & proposal.centre.row.keys():
-        row[f"{name}_se"] = math.hypot(row[f"{name}_se"], proposal.doubt(name, moves))
+    row["objective_se"] = math.hypot(row["objective_se"], proposal.doubt("objective", moves))
     # Whatever the quadratics say, the top is at least as high as a trial surely was.
     heights = (each.value - 2 * SURELY * each.error for each in surface.tried if each.checked)
     row["objective_se"] = max(row["objective_se"], max(heights) - trial.value)
+    moves = np.vstack([moves, proposal.level_moves(row["objective_se"])])
+    for name in {*TARGETS} & row.keys() & proposal.centre.row.keys():
+        row[f"{name}_se"] = math.hypot(row[f"{name}_se"], proposal.doubt(name, moves))
     spread = np.linalg.norm(moves, axis=0)
     low, high = (box.fields(trial.place + side * spread) for side in (-1, 1))
     row |= {f"{name}_se": (high[name] - low[name]) / 2 for name in low}

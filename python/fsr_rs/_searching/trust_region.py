@@ -21,6 +21,7 @@ class Proposal:
     def __init__(self, surface: Surface, centre: Trial, radius: float) -> None:
         self.surface, self.centre, self.box = surface, centre, surface.box
         self.model, self.precision = surface.quadratic(centre, "objective"), surface.wanted
+        self.least_gain = self.precision**2 * abs(centre.value)
         self.edges = Edges(surface, centre, self.model)
         self.kinked = surface.objective.has_crest(centre.row)
         if self.kinked and centre.checked:
@@ -96,6 +97,24 @@ class Proposal:
             error += np.nan_to_num(np.abs([*both] - self.edges.values(at))).max() / SURELY
         return error
 
+    def level_moves(self, error: float) -> Array:
+        """At a kink, the furthest move along each field that costs no more than this error.
+
+        Slopes say little there. Walkers fill that region, by steps along their own differences.
+        """
+        random, steps = np.random.default_rng(0), np.zeros((MOST_ROUNDS, self.box.size))
+        # A grid's error moves all places alike, so there it is the gain at which a search stops.
+        solved = self.centre.row["method"] == "solve"
+        margin = self.least_gain if solved else max(error, self._error_at_kink())
+        least = self.edges.values(self.place[None]) - margin
+        for _ in range(MOST_ROUNDS * self.kinked):
+            moved = steps + random.permutation(steps) - random.permutation(steps)
+            moved += STEP * random.standard_normal(steps.shape)
+            places = (self.place + moved.clip(-REACH, REACH)).clip(0, 1)
+            kept = self.edges.values(places) >= least
+            steps[kept] = places[kept] - self.place
+        return np.asarray(steps[np.abs(steps).argmax(axis=0)])
+
     def doubt(self, name: str, moves: Array) -> float:
         """What such moves, either way, add to a column's error, with any misfit at the centre."""
         model, row = self.surface.quadratic(self.centre, name), self.centre.row
@@ -110,7 +129,7 @@ class Proposal:
         # It walks on across a plateau, which may rise further off.
         walks_on = np.linalg.norm(step) > 2 * REACH / 3 and self.is_sharp
         error = 0.0 if walks_on else math.hypot(*self.model.shifts @ step)
-        return self.gain <= max(error, self.precision**2 * abs(self.centre.value))
+        return self.gain <= max(error, self.least_gain)
 
     @property
     def is_sharp(self) -> bool:
