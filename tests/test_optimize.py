@@ -11,7 +11,6 @@ from support import ERRORS, IDEAL, SOFT, assert_near, measured
 
 import fsr_rs as fsr
 from fsr_rs._cli import main
-from fsr_rs._experiments.objective import Objective
 from fsr_rs._tables.expression import parse_formula
 
 QUICK = SOFT.replace(hot_temperature=3)
@@ -303,6 +302,60 @@ def test_noise_at_a_corner_does_not_make_a_place_sharp(objective, loads, precisi
     assert_near(best, "load", load, sharp=0.3)
 
 
+JUMP = "case when forward_rate <= 0.01675 then power else 0.5*power end"
+BAND = pl.when(pl.col("entropy_rate").is_between(0.01314, 0.01452)).then("power")
+CAST = pl.col("power") * (pl.col("forward_rate") <= 0.01675).cast(pl.Float64)
+
+
+@pytest.mark.usefixtures("work_clock")
+@pytest.mark.parametrize(
+    ("objective", "loads", "seed", "load"),
+    [
+        (JUMP, (0.2527, 1.0927), 282712, 1.0809),
+        (CAST, (0.2527, 2), 1, 1.0809),
+        (BAND, (0.98753, 1.0217), 894403, 1.00204),
+    ],
+    ids=["a jump by a bound", "a comparison as a number", "a band as narrow as the noise"],
+)
+def test_a_sampled_top_at_a_noisy_limit_covers_its_place_and_height(objective, loads, seed, load):
+    """The loads are from polynomials through sharp solves."""
+    ratchet = LIGHT.replace(
+        **{"hot_temperature": 2.27, "cold_temperature": 1.07, "stiffness": 5.45, "height": 1.01},
+        **{"vane_mass": 3.95, "vane_damping": 1.59, "spacing": 1.95, "angle_deg": 38.6},
+    )
+    run = {"method": "direct", "precision": 0.05, "seed": seed, "max_seconds": 8, "threads": 2}
+    best = fsr.optimize(ratchet, objective, {"load": loads}, **run).row(0, named=True)
+    assert_near(best, "load", load, sharp=0.1)
+    assert_near(best, "objective", measured(ratchet.replace(load=load))["power"], sharp=0.2)
+
+
+@pytest.mark.parametrize("shape", ["smooth", "edge", "jump", "kink"])
+def test_a_top_on_a_curved_limit_is_found_among_six_fields(shape):
+    """A plane over an ellipsoid, whose top follows from a Lagrange multiplier."""
+    names, slopes, bends = list("abcdef"), np.linspace(1, 2, 6), np.linspace(2, 6, 6)
+    ratchet = fsr.SoftRatchet(
+        f"5*y^2*exp(sin(2*pi*x)/2 + sin(4*pi*x)/5 + 0*({'+'.join(names)}))",
+        **dict.fromkeys(names, 0.1),
+    )
+    plane = sum(pl.col(n) * by for n, by in zip(names, slopes, strict=True)) + 0 * pl.col(
+        "hop_rate"
+    )
+    beyond = sum(pl.col(n) ** 2 * by for n, by in zip(names, bends, strict=True)) - 1
+    height = math.sqrt(sum(slopes**2 / bends))
+    objective = {
+        "smooth": plane - beyond * height / 2,
+        "edge": pl.when(beyond <= 0).then(plane),
+        "jump": pl.when(beyond <= 0).then(plane).otherwise(-beyond),
+        "kink": plane - beyond.abs() * height,
+    }[shape]
+    bounds = dict.fromkeys(names, (-0.3, 0.6))
+    best = measured(ratchet, fsr.optimize, maximize=objective, bounds=bounds)
+    assert best["converged"]
+    assert_near(best, "objective", height, sharp=0.001)
+    for name, true in zip(names, slopes / bends / height, strict=True):
+        assert_near(best, name, true, sharp=0.03)
+
+
 @pytest.mark.long
 def test_a_corner_of_three_columns_has_true_errors_in_wide_bounds():
     tooth = {"height": 0.898, "spacing": 2.1, "angle_deg": 47.7, "vane_damping": 1.51}
@@ -386,17 +439,3 @@ def test_tops_at_kinks_and_edges_lie_within_their_errors(goal, bounds, top):
     assert row["converged"]
     for name, true in top.items():
         assert_near(row, name, true, sharp=0.05)
-
-
-@pytest.mark.parametrize(
-    ("formula", "crest"),
-    [
-        ("1 - abs(mean_velocity)", True),
-        ("case when power < 0.004 then power else 0.004 end", True),
-        ("abs(mean_velocity) * power", False),
-        ("case when power > 0.001 then power end", False),
-        ("power / mean_velocity", False),
-    ],
-)
-def test_only_a_kink_that_could_hold_a_top_gets_the_slower_search(formula, crest):
-    assert Objective.of(formula, []).has_crest({"power": 0.003, "mean_velocity": 0.01}) == crest

@@ -1,8 +1,6 @@
 """What `optimize` maximises: an expression of a row's columns. Null means not allowed."""
 
 import dataclasses
-import functools
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -18,10 +16,6 @@ from .measure import COLUMNS
 
 Row = dict[str, Any]
 BY_REGIME = {"regime", "efficiency", *REGIME_COLUMNS}
-# How polars prints the operations that have corners or steps.
-KINKS = (
-    r"\.(abs|(min|max)_horizontal|clip\w*|fill_null|sign|round|floor|ceil)\(|\.otherwise\((?!null)"
-)
 
 
 @dataclasses.dataclass
@@ -55,10 +49,6 @@ class Objective:
         """The columns to measure. An efficiency is known only once the ratchet's regime is."""
         own = [name for name in TARGETS if name in self.names]
         return list(dict.fromkeys([*own, *["engine_efficiency"] * ("efficiency" in own)]))
-
-    @functools.cached_property
-    def has_kinks(self) -> bool:
-        return bool(re.search(KINKS, str(self.expression)))
 
     @property
     def domain(self) -> str:
@@ -97,18 +87,9 @@ class Objective:
         values = np.array(pl.DataFrame(columns).select(self.expression).to_series(), float)
         return np.where(np.isfinite(values), values, np.nan)
 
-    def has_crest(self, row: Row) -> bool:
-        """Whether a column, at a few times its size here, has a kink at which a top could lie."""
-        for name in self.inputs(row) if self.has_kinks else ():
-            values = self.near(row, {name: row[name] * np.linspace(-1, 3, 200)})
-            bends, rounding = np.diff(values, 2), STEP**2 * np.abs(values[3:-3])
-            if (-bends[2:-2] > 3 * (abs(bends[:-4]) + abs(bends[4:])) + rounding).any():
-                return True
-        return False
-
     def is_on_floor(self, row: Row) -> bool:
-        """Whether it is level here, though other values of the measured columns would raise it."""
-        here = {name: row[name] for name in self.targets if name in row}
+        """Whether it is level here, though other values of its inputs would raise it."""
+        here = {name: row[name] for name in self.inputs(row)}
         nudges, sizes = STEP * np.array([-1, 1]), 10.0 ** np.arange(-40, 40, 0.25)
         far = np.random.default_rng(0).choice([*sizes, *-sizes], (len(here), 4 * len(sizes)))
         nudged = (self.near(row, {n: at + nudges * (abs(at) or 1)}) for n, at in here.items())
@@ -123,16 +104,17 @@ class Objective:
         return float(ratio) if 1 < ratio < np.inf else 1.0
 
     def slopes(self, row: Row) -> dict[str, float]:
-        """The size of its derivative by each measured column. Near a kink, it is the larger."""
-        if not (errors := {n: row[f"{n}_se"] for n in self.targets if row.get(f"{n}_se")}):
-            return {}
-        reach, each = 1.0 if self.has_kinks else np.sqrt(STEP), np.eye(len(errors))
-        # The first copy is the row itself, and each other has one column nudged up or down.
-        nudges = reach * np.hstack([0 * each[:, :1], each, -each])
-        changed = {n: row[n] + by * errors[n] for n, by in zip(errors, nudges, strict=True)}
-        value, *others = self.near(row, changed)
-        rises = np.nan_to_num(np.abs(np.reshape(others, (2, -1)) - value)).max(axis=0) / reach
-        return {name: rise / errors[name] for name, rise in zip(errors, rises, strict=True)}
+        """The size of its derivative by each of its inputs.
+
+        The truth may lie past a kink, so slopes within four errors count too, the further the less.
+        """
+        slopes, away = dict[str, float](), np.arange(-4, 5)
+        for name in self.inputs(row):
+            points = row[name] + away * row.get(f"{name}_se", 0.0)
+            step = STEP * (abs(row[name]) or 1.0)
+            here, there = self.near(row, {name: np.append(points, points + step)}).reshape(2, -1)
+            slopes[name] = np.max(np.nan_to_num(abs(there - here)) / step * (1 - abs(away) / 5))
+        return slopes
 
     def scored(self, row: Row) -> Row:
         """With its `objective`, if it is allowed.
@@ -142,7 +124,7 @@ class Objective:
         measured = {name: np.array([row[name]]) for name in self.targets if name in row}
         if not measured or np.isnan(value := self.near(row, measured)[0]):
             return row
-        error = sum(slope * row[f"{name}_se"] for name, slope in self.slopes(row).items())
+        error = sum(slope * row.get(f"{name}_se", 0) for name, slope in self.slopes(row).items())
         return row | {"objective": value, "objective_se": float(error)}
 
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -65,34 +65,23 @@ class Differences:
             derivatives.append(slopes | {name: slopes[name] * 0.0 for name in zeros})
         return Slopes(found, derivatives)
 
-    def copies(self, row: Mapping[str, Any], slopes: Slopes, names: list[str]) -> dict[str, Array]:
-        """These numbers of a row and its estimates, from which a function of them is differenced.
-
-        Each has a row as it is, and one with each source of error. Its columns are the ratchet and
-        then each variable's neighbour.
-        """
-        values = slopes.estimate.values
-        shape = 1 + max(len(each.shifts) for each in values.values()), 1 + len(self.neighbours)
-        copies = {name: np.full(shape, row[name]) for name in [*names, *values] if name in row}
+    def gradient(self, slopes: Slopes, name: str, value: float) -> tuple[Array, Array]:
+        """Of a column or a field, with a row for what each source of error adds to it."""
+        values, size = slopes.estimate.values, len(self.neighbours)
+        sources = max(len(each.shifts) for each in values.values())
+        found = np.zeros((1 + sources, size))
         for place, (own, rises) in enumerate(zip(self.neighbours, slopes.derivatives, strict=True)):
-            for name in names if own else ():
-                copies[name][:, 1 + place] = getattr(own[0].ratchet, name, row[name]) or 0.0
-            for name in copies.keys() & values.keys() - rises.keys():
-                copies[name][:, 1 + place] = np.nan
-            for name in copies.keys() & rises.keys():
-                copies[name][:, 1 + place] += own[0].step * rises[name].value
-                copies[name][1:, 1 + place] += own[0].step * rises[name].shifts
-        for name in copies.keys() & values.keys():
-            copies[name][1:] += values[name].shifts[:, None]
-        return copies
-
-    def gradient(self, copies: Array) -> tuple[Array, Array]:
-        """From the copies of a number, with a row for what each source of error adds to it."""
-        steps = [own[0].step if own else np.nan for own in self.neighbours]
-        slope, *moved = (copies[:, 1:] - copies[:, :1]) / steps
+            if name in rises:
+                found[0, place], found[1:, place] = rises[name].value, rises[name].shifts
+            elif own and name not in values:
+                found[0, place] = ((getattr(own[0].ratchet, name, value) or 0) - value) / own[
+                    0
+                ].step
+            else:
+                found[0, place] = np.nan
         # A slope that the grids do not give could be anything.
-        own = np.diag(abs(copies[0, 0]) * np.where(np.isnan(slope), 1.0, STEP))
-        return np.nan_to_num(slope), np.vstack([np.nan_to_num(moved - slope), own])
+        unknown = np.diag(abs(value) * np.where(np.isnan(found[0]), 1.0, STEP))
+        return np.nan_to_num(found[0]), np.vstack([found[1:], unknown])
 
 
 def _slope(here: Noisy, there: Noisy, step: float) -> Noisy:

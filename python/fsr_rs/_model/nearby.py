@@ -1,8 +1,7 @@
 """Ratchets a little way from another, from which derivatives are taken."""
 
 import contextlib
-import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -40,15 +39,13 @@ def check_variable(ratchet: Model, name: object) -> str:
     return checks.choice("field", name, variables(ratchet))
 
 
-def least_spacing(ratchet: Model, fields: dict[str, float]) -> float:
-    """That which the tooth would fill, with these fields. Zero if they cannot make it too long."""
+def tooth_share(ratchet: Model, fields: dict[str, Any]) -> Any:
+    """Of the spacing, with these fields or arrays. Zero if they cannot make the tooth too long."""
     if not isinstance(ratchet, Ratchet) or "flat" in fields or not fields.keys() & {*GEOMETRY}:
         return 0.0
     own = vars(ratchet) | fields
-    slopes = (
-        math.tan(math.radians(min(own[name], 90))) for name in ("angle_deg", "back_angle_deg")
-    )
-    return float(own["height"] * sum(slopes))
+    angles = (np.minimum(own[name], 90) for name in ("angle_deg", "back_angle_deg"))
+    return own["height"] * sum(np.tan(np.radians(each)) for each in angles) / own["spacing"]
 
 
 def with_room(ratchet: Model, names: list[str]) -> Model:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base import checks, formula
 from .._model.model import Model
-from .._model.nearby import LEAST_FLAT, SINGULAR, STEP, Neighbour, least_spacing, variables
+from .._model.nearby import LEAST_FLAT, SINGULAR, STEP, Neighbour, tooth_share, variables
 from .._tables.columns import Array
 
 MOST_FIELDS = 30
@@ -32,14 +32,17 @@ class Box:
         singular = [n in (*SINGULAR, "flat") and not low for n, (low, _) in self.bounds.items()]
         self.lowest = LEAST_FLAT * np.array(singular)
 
-    def fields(self, place: Array) -> dict[str, float]:
-        fields = {}
-        for (name, (low, high)), share in zip(self.bounds.items(), place.tolist(), strict=True):
+    def columns(self, places: Array) -> dict[str, Array]:
+        columns = {}
+        for (name, (low, high)), share in zip(self.bounds.items(), places.T, strict=True):
             if low * high > 0 and max(high / low, low / high) >= DECADE:
-                fields[name] = high if share == 1 else low * (high / low) ** share
+                columns[name] = np.where(share == 1, high, low * (high / low) ** share).T
             else:
-                fields[name] = low * (1 - share) + high * share
-        return fields
+                columns[name] = (low * (1 - share) + high * share).T
+        return columns
+
+    def fields(self, place: Array) -> dict[str, float]:
+        return {name: float(value) for name, value in self.columns(place).items()}
 
     def at(self, place: Array) -> Model | None:
         """None where there is no such ratchet."""
@@ -48,16 +51,14 @@ class Box:
         except ValueError:
             return None
 
-    def room(self, place: Array) -> float:
-        """The logarithm of the spacing over the length of the tooth, up to one."""
-        fields = self.fields(place)
-        share = least_spacing(self.ratchet, fields) / fields.get("spacing", self.ratchet.spacing)
-        return -math.log(max(share, math.exp(-1)))
+    def fits(self, places: Array, flat: float) -> Array:
+        """Whether the tooth leaves this share of the spacing flat."""
+        return np.asarray(tooth_share(self.ratchet, self.columns(places)) <= 1 - flat)
 
     def fitting(self, places: Array, count: int) -> list[Array]:
         """The first of these in which the tooth fits, moved into the cube and without repeats."""
         inside = {each.tobytes(): each for each in places.clip(self.lowest, 1)}
-        return [at for at in inside.values() if self.room(at) >= LEAST_FLAT][:count]
+        return [at for at in inside.values() if self.fits(at, LEAST_FLAT)][:count]
 
     def spread(self, count: int, random: np.random.Generator, low: bool) -> list[Array]:
         """Latin hypercubes. If `low`, most are near the lower bounds, as loads under stall are."""

@@ -16,6 +16,7 @@ from .._measuring.request import REPEATED, check, repeat_with
 from .._measuring.task import Work
 from .._model.labels import carrying_labels
 from .._model.model import as_dict, describe
+from .._model.nearby import STEP
 from .._model.sweeps import Ratchets, field_names
 from .._running.plan import distinct
 from .._running.run import Run
@@ -23,11 +24,12 @@ from .._running.settings import Settings
 from .._tables import frames
 from .._tables.columns import DERIVED, TARGETS
 from .box import Box
+from .proposal import Proposal
 from .sampled import MOST_SAMPLED_FIELDS, Sampled
 from .search import ROUGH
 from .solved import Solved
 from .surface import SURELY, Trial
-from .trust_region import Climb, Proposal
+from .trust_region import Climb
 
 COLUMNS = (*FIRST_COLUMNS, "objective", "objective_se", "round", "on_bounds", *LATER_COLUMNS)
 NOTHING = (
@@ -40,18 +42,19 @@ def _optimum(proposal: Proposal, winner: Trial | None) -> tuple[Row, list[str]]:
     """The row to quote, with what the doubt about the top's place adds to each error."""
     trial, surface = winner or proposal.centre, proposal.surface
     row, doubts, box = dict(trial.row), list(trial.doubts), surface.box
-    moves = np.vstack([proposal.moves, trial.place - proposal.place])
-    row["objective_se"] = math.hypot(row["objective_se"], proposal.doubt("objective", moves))
+    row["objective_se"] = math.hypot(row["objective_se"], proposal.objective_error)
     # Whatever the quadratics say, the top is at least as high as a trial surely was.
     heights = (each.value - 2 * SURELY * each.error for each in surface.tried if each.checked)
     row["objective_se"] = max(row["objective_se"], max(heights) - trial.value)
-    moves = np.vstack([moves, proposal.level_moves(row["objective_se"])])
     for name in {*TARGETS} & row.keys() & proposal.centre.row.keys():
-        row[f"{name}_se"] = math.hypot(row[f"{name}_se"], proposal.doubt(name, moves))
-    spread = np.linalg.norm(moves, axis=0)
-    low, high = (box.fields(trial.place + side * spread) for side in (-1, 1))
-    row |= {f"{name}_se": (high[name] - low[name]) / 2 for name in low}
-    row["converged"] &= bool(winner and relative_error(row) <= proposal.precision)
+        row[f"{name}_se"] = math.hypot(row[f"{name}_se"], proposal.column_error(name, trial.place))
+    ends = {}
+    for name, values in box.columns(proposal.doubt.places).items():
+        low, high = box.bounds[name]
+        row[f"{name}_se"] = error = abs(values - row[name]).max() + STEP * (high - low)
+        if min(row[name] - low, high - row[name]) <= error:
+            ends[name] = row[name] > (low + high) / 2
+    row["converged"] &= bool(winner and relative_error(row) <= surface.wanted)
     if surface.objective.is_on_floor(row):
         row["converged"] = False
         doubts.append("not converged: the objective is level here; narrow the bounds to its peak")
@@ -59,11 +62,9 @@ def _optimum(proposal: Proposal, winner: Trial | None) -> tuple[Row, list[str]]:
         remedy = "ask for less" if winner and not surface.exhausted else "raise max_seconds"
         why = f"its relative error is {relative_error(row):.2g}" if winner else "it was cut short"
         doubts.append(f"not converged: {why}; {remedy}, or narrow the bounds")
-    shares = zip(box.bounds, trial.place, spread, strict=True)
-    ends = {name: bool(at > 0.5) for name, at, by in shares if min(at, 1 - at) <= by}
     if wider := [name for name, upper in ends.items() if box.can_widen(name, upper)]:
         doubts.append(f"the best lies on a bound of {', '.join(wider)}; widen it")
-    if any(each < proposal.edges.gap for each in proposal.edges.depths(proposal.place, True)):
+    if proposal.surrogate.is_at_edge(trial.place):
         doubts.append(f"the best lies at the edge of {surface.objective.domain}")
     return row | {"on_bounds": ",".join(ends), "round": None}, doubts
 

@@ -8,8 +8,9 @@ import numpy as np
 from .._measuring.task import Work
 from .._tables.columns import Array
 from .quadratic import Quadratic
-from .search import MEASURED_SHARE, ROUGH, race
-from .surface import REACH, Surface, Trial
+from .search import MEASURED_SHARE, MOST_ROUNDS, ROUGH, race
+from .surface import REACH, SURELY, Surface, Trial
+from .surrogate import Surrogate
 
 # A regression on more fields than this would need too many trials.
 MOST_SAMPLED_FIELDS = 6
@@ -56,24 +57,46 @@ class Sampled(Surface):
         least = ROUGH * self.precision * (abs(centre.row[name]) or 1.0)
         return max(float(np.median(errors[-self.count :] or [0.0])), least)
 
-    def explore(self, centre: Trial) -> Work[bool]:
-        """An axis changes at most twofold, since a narrow ellipsoid sees bends that are noise."""
-        model, drop = self.quadratic(centre, "objective"), DROP * self._noise(centre, "objective")
-        slopes = np.outer(model.gradient, model.gradient) - model.shifts.T @ model.shifts
-        bends = slopes / drop**2 - model.hessian / (2 * drop)
-        falls, turn = np.linalg.eigh(self.axes @ bends @ self.axes.T)
+    def _ways(self, count: int) -> Array:
+        """Random unit vectors, in opposite pairs, which part a slope from a bend."""
+        ways = self.random.standard_normal((count, self.box.size))
+        ways /= np.linalg.norm(ways, axis=1, keepdims=True)
+        return np.stack([ways, -ways], axis=1)
+
+    def _reshape(self, centre: Trial, drop: float) -> bool:
+        """Fits the ellipsoid to where the surrogate surely changed by `drop`. True if too wide.
+
+        An axis changes at most twofold, since a narrow ellipsoid sees bends that are noise.
+        """
+        ways = self._ways(MOST_ROUNDS)
+        ends = centre.place + np.concatenate(ways) @ self.axes
+        rises, errors = Surrogate(self, centre).rises(centre.place, ends)
+        # The gentler of a pair counts, as the other may lie over a jump or an edge.
+        changes = np.fmin.reduce((abs(rises) - SURELY * errors).clip(0).reshape(-1, 2), axis=1)
+        terms = [np.outer(way, way).ravel() for way, _ in ways]
+        form = np.linalg.lstsq(terms, np.nan_to_num(changes / drop, nan=1.0))[0]
+        falls, turn = np.linalg.eigh(form.reshape(self.axes.shape))
         _, lengths, ways = np.linalg.svd(falls.clip(1 / 4, 4)[:, None] ** -0.5 * turn.T @ self.axes)
-        self.axes = lengths.clip(max=REACH)[:, None] * ways
-        ways = self.random.standard_normal((self.count, self.box.size))
-        ways *= (self.random.uniform(0.5, 1, self.count) / np.linalg.norm(ways, axis=1))[:, None]
-        # Opposite pairs part the slope from the bend.
-        steps = np.hstack([ways, -ways]).reshape(-1, self.box.size) @ self.axes
-        places = self.box.fitting(centre.place + steps, self.count)
+        self.axes = lengths.clip(max=2 * REACH)[:, None] * ways
+        return bool(falls.max() > 4)
+
+    def explore(self, centre: Trial) -> Work[bool]:
+        drop = DROP * self._noise(centre, "objective")
+        wide = self._reshape(centre, drop)
+        steps = self._ways(self.count) * self.random.uniform(0.5, 1, (self.count, 1, 1))
+        places = self.box.fitting(centre.place + np.concatenate(steps) @ self.axes, self.count)
         trials = yield from self.round([self.measure(each, centre) for each in places])
         far_below = centre.value - 2 * max(drop, DROP * centre.error)  # As a null or a plateau is.
-        near = any(each.value > far_below for each in trials)
+        near = any(each.value > far_below or self._is_like(each, centre) for each in trials)
         self.axes /= 1 if near else 4
-        return not near or falls.max() > 4
+        return wide or not near
+
+    def _is_like(self, trial: Trial, centre: Trial) -> bool:
+        """Whether noise alone could have made one into the other."""
+        return all(
+            abs(trial.row.get(name, np.inf) - centre.row[name]) < DROP * centre.row[f"{name}_se"]
+            for name in centre.row.keys() & self.objective.targets
+        )
 
     def quadratic(self, centre: Trial, name: str) -> Quadratic:
         known = [each for each in self.tried if each.row.get(name) is not None]
@@ -82,16 +105,12 @@ class Sampled(Surface):
         return Quadratic.fitted(centre.place, self.axes, places, data, noise)
 
     def sharpen(self, centre: Trial) -> Work[Trial | None]:
-        """A round with nothing allowed was too wide rather than too rough."""
         yield from ()
-        self.precision /= math.sqrt(2) if any(t.allowed for t in self.tried[-self.count :]) else 1
+        self.precision /= math.sqrt(2)
         return centre
 
-    def winner(self, place: Array, centre: Trial) -> Work[Trial | None]:
-        """With fresh noise, so that it is not the luckiest. At an edge, that noise may bar it."""
+    def winner(self, place: Array, centre: Trial) -> Work[Trial]:
+        """With fresh noise, so that it is not the luckiest."""
         precision = MEASURED_SHARE * self.wanted / self.objective.roughness(centre.row)
-        for _ in range(self.count):
-            (trial,) = yield from self.round([self._run(place, self.work / 2, precision)])
-            if trial.allowed:
-                return self.tried.pop()
-        return None
+        yield from self.round([self._run(place, self.work / 2, precision)])
+        return self.tried.pop()

@@ -65,14 +65,11 @@ class Solved(Surface):
         return trial
 
     def _keep_tangents(self, trial: Trial, slopes: Slopes, near: Differences) -> None:
-        copies = near.copies(trial.row, slopes, self.objective.inputs(trial.row))
-        values = self.objective.near(trial.row, {n: each.ravel() for n, each in copies.items()})
-        copies["objective"] = values.reshape(-1, 1 + self.box.size)
-        trial.allowed = not np.isnan(copies["objective"][0]).any()  # As right at an edge.
-        for name, each in copies.items() if trial.allowed else ():
-            (slope, shifts), error = near.gradient(each), trial.row.get(f"{name}_se", 0.0)
-            tangent = Quadratic(trial.place, each[0, 0], slope, np.diag(0 * slope), error, shifts)
-            trial.models[name] = tangent
+        for name in {*self.objective.inputs(trial.row), *slopes.estimate.values} & trial.row.keys():
+            value, error = trial.row[name], trial.row.get(f"{name}_se", 0.0)
+            slope, shifts = near.gradient(slopes, name, value)
+            flat = np.diag(0 * slope)
+            trial.models[name] = Quadratic(trial.place, value, slope, flat, error, shifts)
 
     def survey(self, places: list[Array]) -> Work[Trial | None]:
         """The coarse grid becomes that on which the best, or else any, has a rough value."""
@@ -88,8 +85,6 @@ class Solved(Surface):
         trial = yield from self._solve(place, self.precision)
         for name in trial.models.keys() & centre.models.keys():
             trial.models[name].hessian = centre.models[name].hessian_towards([trial.models[name]])
-            if self.box.size == 1:  # With no ridge to bend it, a long secant suits the centre too.
-                centre.models[name].hessian = trial.models[name].hessian
         return trial
 
     def explore(self, centre: Trial) -> Work[None]:

@@ -70,14 +70,14 @@ class Surface(abc.ABC):
         """Measures what else the quadratics about this centre need. True if that lay too wide."""
 
     def quadratic(self, centre: Trial, name: str) -> Quadratic:
-        """Of the objective, or of another number in the centre's row."""
+        """Of a number in the centre's row."""
         return centre.models[name]
 
     @abc.abstractmethod
     def sharpen(self, centre: Trial) -> Work[Trial | None]:
         """The centre from which to go on with more precise trials, if there can be any."""
 
-    def winner(self, place: Array, centre: Trial) -> Work[Trial | None]:
+    def winner(self, place: Array, centre: Trial) -> Work[Trial]:
         """The trial to quote for a top at this place. With no luck to lose, that is the centre."""
         yield from ()
-        return centre if centre.checked else None
+        return centre
