@@ -42,7 +42,7 @@ def _optimum(proposal: Proposal, winner: Trial | None) -> tuple[Row, list[str]]:
     """The row to quote, with what the doubt about the top's place adds to each error."""
     trial, surface = winner or proposal.centre, proposal.surface
     row, doubts, box = dict(trial.row), list(trial.doubts), surface.box
-    row["objective_se"] = math.hypot(row["objective_se"], proposal.objective_error)
+    row["objective_se"] = math.hypot(row["objective_se"], proposal.doubt.loss)
     # Whatever the quadratics say, the top is at least as high as a trial surely was.
     heights = (each.value - 2 * SURELY * each.error for each in surface.tried if each.checked)
     row["objective_se"] = max(row["objective_se"], max(heights) - trial.value)

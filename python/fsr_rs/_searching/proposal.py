@@ -57,24 +57,14 @@ class Proposal:
     def doubt(self) -> Doubt:
         return Doubt(self.surrogate, self.place)
 
-    def _misfit(self, name: str) -> float:
-        """What a column's quadratic surely misses at the centre."""
-        miss = self.surface.quadratic(self.centre, name).value - self.centre.row[name]
-        return float(max(0, abs(miss) - 2 * SURELY * self.centre.row.get(f"{name}_se", np.inf)))
-
     def column_error(self, name: str, place: Array) -> float:
         """How far a column at the true top may be from its value at this place."""
         model, places = self.surface.quadratic(self.centre, name), self.doubt.places
         changes = abs(model.rise(places) - model.rise(place))
         errors = np.linalg.norm((places - place) @ model.shifts.T, axis=1)
-        return math.hypot(self._misfit(name), np.hypot(changes, errors).max())
-
-    @property
-    def objective_error(self) -> float:
-        misfits = (slope * self._misfit(name) for name, slope in self.surrogate.slopes.items())
-        return math.hypot(self.doubt.loss, *misfits)
+        return float(np.hypot(changes, errors).max())
 
     @property
     def is_sharp(self) -> bool:
         allowed = math.sqrt(1 - MEASURED_SHARE**2) * self.surface.wanted * abs(self.centre.value)
-        return self.centre.checked and self.objective_error <= allowed
+        return self.centre.checked and self.doubt.loss <= allowed

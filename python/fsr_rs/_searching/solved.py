@@ -85,6 +85,8 @@ class Solved(Surface):
         trial = yield from self._solve(place, self.precision)
         for name in trial.models.keys() & centre.models.keys():
             trial.models[name].hessian = centre.models[name].hessian_towards([trial.models[name]])
+            if self.box.size == 1:  # With no ridge to bend it, a long secant suits the centre too.
+                centre.models[name].hessian = trial.models[name].hessian
         return trial
 
     def explore(self, centre: Trial) -> Work[None]:

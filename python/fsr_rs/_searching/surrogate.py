@@ -24,11 +24,11 @@ class Surrogate:
         # Near a smooth top, such a gain is what is left when the place is as sharp as the value.
         self.least_gain = surface.wanted**2 * abs(centre.value)
         self.tie = self.least_gain / 4  # Heights that differ by less count as level.
-        self.slopes = self.objective.slopes(centre.row)
-        self.quadratics = {name: surface.quadratic(centre, name) for name in self.slopes}
+        slopes = self.objective.slopes(centre.row)
+        self.quadratics = {name: surface.quadratic(centre, name) for name in slopes}
         models = self.quadratics.values()
         steepness = np.linalg.norm([each.gradient for each in models], axis=1)
-        slope = steepness @ list(self.slopes.values()) / abs(centre.value or 1)
+        slope = steepness @ list(slopes.values()) / abs(centre.value or 1)
         self.gap = 2 * STEP + EDGE_SHARE * surface.wanted / (1 + slope)
 
         sizes = np.maximum([each.error for each in models], self.gap * steepness)
