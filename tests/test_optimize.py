@@ -357,6 +357,18 @@ def test_a_top_on_a_curved_limit_is_found_among_six_fields(shape):
 
 
 @pytest.mark.long
+@pytest.mark.usefixtures("work_clock")
+@pytest.mark.parametrize("penalty", ["3*abs(efficiency - 0.3)", "0.03*sqrt(abs(efficiency - 0.3))"])
+def test_a_steep_kink_that_curves_does_not_make_a_place_sharp(penalty):
+    search = {"maximize": f"power - {penalty}", "bounds": {"load": (0, 3), "barrier": (0.2, 6)}}
+    best = measured(SOFT, fsr.optimize, **search)
+    assert best["converged"]
+    # From a polynomial through sharp solves along the kink.
+    assert_near(best, "barrier", 1.1728, sharp=0.1)
+    assert_near(best, "objective", 0.00896417, sharp=0.005)
+
+
+@pytest.mark.long
 def test_a_corner_of_three_columns_has_true_errors_in_wide_bounds():
     tooth = {"height": 0.898, "spacing": 2.1, "angle_deg": 47.7, "vane_damping": 1.51}
     ratchet = LIGHT.replace(**tooth, hot_temperature=3.9, cold_temperature=0.734, vane_mass=0.591)

@@ -51,7 +51,7 @@ class Proposal:
         (self.place,), _ = surrogate.tops(centre.place, radius, surrogate.margins, safe=True)
         (self.gain,), (error,) = surrogate.rises(centre.place, self.place)
         stays = np.array_equal(self.place, centre.place)
-        self.has_arrived = stays or self.gain <= max(error, surrogate.least_gain)
+        self.has_arrived = stays or self.gain <= max(error, surrogate.tie)
 
     @functools.cached_property
     def doubt(self) -> Doubt:

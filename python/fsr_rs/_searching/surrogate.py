@@ -21,15 +21,19 @@ class Surrogate:
         from scipy.linalg import block_diag
 
         self.objective, self.box, self.centre = surface.objective, surface.box, centre
-        # Near a smooth top, such a gain is what is left when the place is as sharp as the value.
-        self.least_gain = surface.wanted**2 * abs(centre.value)
-        self.tie = self.least_gain / 4  # Heights that differ by less count as level.
+        # Heights that differ by less count as level. A smooth top is then placed within `wanted`.
+        self.tie = surface.wanted**2 * abs(centre.value) / 8
         slopes = self.objective.slopes(centre.row)
         self.quadratics = {name: surface.quadratic(centre, name) for name in slopes}
         models = self.quadratics.values()
         steepness = np.linalg.norm([each.gradient for each in models], axis=1)
         slope = steepness @ list(slopes.values()) / abs(centre.value or 1)
         self.gap = 2 * STEP + EDGE_SHARE * surface.wanted / (1 + slope)
+        # A steep kink makes a narrow ridge. A cloud may stall this far along it, where it curves.
+        bends = np.linalg.norm([each.hessian for each in models], axis=(1, 2))
+        natural = steepness + np.sqrt(bends * [abs(each.value) for each in models])
+        curvature = 1 + np.max(bends / np.where(bends, natural, 1))
+        self.scatter = surface.wanted * np.sqrt(slope / curvature**3)
 
         sizes = np.maximum([each.error for each in models], self.gap * steepness)
         errors = [block_diag([each.error], np.linalg.qr(each.shifts).R) for each in models]
@@ -64,7 +68,7 @@ class Surrogate:
         def confine(places: Array) -> Array:
             steps = places.clip(self.box.lowest * safe, 1) - start
             lengths = np.linalg.norm(steps, axis=-1, keepdims=True)
-            return np.asarray(start + steps / np.maximum(lengths / radius, 1)).round(12)
+            return np.asarray(start + steps / np.maximum(lengths / radius, 1)).round(14)
 
         def heights(places: Array) -> Array:
             values = self.heights(places, nudges)
@@ -72,5 +76,9 @@ class Surrogate:
             allowed = np.isfinite(values) & self.box.fits(places, 2 * LEAST_FLAT * safe)
             return np.where(allowed, values, -np.inf)
 
-        starts = np.tile(start, (1 if safe else len(nudges), 1))
+        # The others start apart from the first, so that a stall shows as doubt about the place.
+        offsets = np.random.default_rng(0).standard_normal((1 if safe else len(nudges), len(start)))
+        offsets[0] = 0
+        apart = confine(start + self.scatter * offsets)
+        starts = np.where(np.isfinite(heights(apart[:, None])), apart, start)
         return evolve(heights, confine, starts, self.gap, self.tie)
