@@ -49,11 +49,11 @@ def _optimum(proposal: Proposal, winner: Trial | None) -> tuple[Row, list[str]]:
     for name in {*TARGETS} & row.keys() & proposal.centre.row.keys():
         row[f"{name}_se"] = math.hypot(row[f"{name}_se"], proposal.column_error(name, trial.place))
     ends = {}
-    for name, values in box.columns(proposal.doubt.places).items():
+    for name, values in box.columns(np.vstack([proposal.doubt.places, trial.place])).items():
         low, high = box.bounds[name]
-        row[f"{name}_se"] = error = abs(values - row[name]).max() + STEP * (high - low)
-        if min(row[name] - low, high - row[name]) <= error:
-            ends[name] = row[name] > (low + high) / 2
+        row[f"{name}_se"] = abs(values - row[name]).max() + (least := STEP * (high - low))
+        if min(values.min() - low, high - values.max()) <= least:
+            ends[name] = high - values.max() <= least
     row["converged"] &= bool(winner and relative_error(row) <= surface.wanted)
     if surface.objective.is_on_floor(row):
         row["converged"] = False
