@@ -368,6 +368,15 @@ def test_a_steep_kink_that_curves_does_not_make_a_place_sharp(penalty):
     assert_near(best, "objective", 0.00896417, sharp=0.005)
 
 
+@pytest.mark.usefixtures("work_clock")
+def test_a_steep_kink_on_a_circle_under_a_large_constant_has_true_errors():
+    text = "10 + load + stiffness/4 - 300*abs(load^2 + stiffness^2/16 - 1) + 0*power"
+    best = measured(SOFT, fsr.optimize, maximize=text, bounds={"load": (0, 2), "stiffness": (1, 8)})
+    assert best["converged"]
+    assert_near(best, "load", math.sqrt(0.5), sharp=0.1)
+    assert_near(best, "objective", 10 + math.sqrt(2), sharp=0.005)
+
+
 @pytest.mark.long
 def test_a_corner_of_three_columns_has_true_errors_in_wide_bounds():
     tooth = {"height": 0.898, "spacing": 2.1, "angle_deg": 47.7, "vane_damping": 1.51}

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._tables.columns import Array
 from .search import MEASURED_SHARE
-from .surface import SURELY, Surface, Trial
+from .surface import REACH, SURELY, Surface, Trial
 from .surrogate import Surrogate
 
 # The top is sought again under this many mixtures of the errors, and as many of larger ones, which
@@ -33,6 +33,8 @@ class Doubt:
         # An error that only lifts all places alike does no harm, as the winner is measured afresh.
         changes = abs(heights - heights[0]) / sizes
         regrets = (heights - surrogate.heights(tops[:1], nudges).ravel()) / sizes
+        # No slope is believed to go on beyond its reach.
+        regrets /= np.maximum(np.linalg.norm(tops - tops[0], axis=1) / REACH, 1)
         losses = np.fmax(np.fmin(regrets, changes), changes - SURELY * surrogate.centre.error)
         way, _ = np.nan_to_num(surrogate.rises(place, tops[0]))
         self.loss = math.hypot(*way, np.nan_to_num(losses).max(), surrogate.tie)

@@ -14,6 +14,9 @@ from .surface import Surface, Trial
 # A step keeps so far from an edge or a jump as costs this share of the precision. Nearer, it takes
 # finer grids or longer runs to tell on which side a trial lies.
 EDGE_SHARE = 0.1
+# Clouds start this many times as far apart as they are expected to stall, which is known only
+# roughly, and within this fraction of the bounds. Further off, the quadratics have false tops.
+SCATTER = 20.0
 
 
 class Surrogate:
@@ -33,7 +36,7 @@ class Surrogate:
         bends = np.linalg.norm([each.hessian for each in models], axis=(1, 2))
         natural = steepness + np.sqrt(bends * [abs(each.value) for each in models])
         curvature = 1 + np.max(bends / np.where(bends, natural, 1))
-        self.scatter = surface.wanted * np.sqrt(slope / curvature**3)
+        self.scatter = min(SCATTER * surface.wanted * slope / curvature**2, 1 / SCATTER)
 
         sizes = np.maximum([each.error for each in models], self.gap * steepness)
         errors = [block_diag([each.error], np.linalg.qr(each.shifts).R) for each in models]
@@ -81,4 +84,6 @@ class Surrogate:
         offsets[0] = 0
         apart = confine(start + self.scatter * offsets)
         starts = np.where(np.isfinite(heights(apart[:, None])), apart, start)
-        return evolve(heights, confine, starts, self.gap, self.tie)
+        tops, level = evolve(heights, confine, starts, self.gap, self.tie)
+        is_lower = heights(tops[:, None]) < heights(np.broadcast_to(start, tops.shape)[:, None])
+        return np.where(is_lower, start, tops), level
