@@ -74,9 +74,8 @@ class Differences:
             if name in rises:
                 found[0, place], found[1:, place] = rises[name].value, rises[name].shifts
             elif own and name not in values:
-                found[0, place] = ((getattr(own[0].ratchet, name, value) or 0) - value) / own[
-                    0
-                ].step
+                other, step = own[0]
+                found[0, place] = ((getattr(other, name, value) or 0) - value) / step
             else:
                 found[0, place] = np.nan
         # A slope that the grids do not give could be anything.

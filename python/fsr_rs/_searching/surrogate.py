@@ -14,9 +14,10 @@ from .surface import Surface, Trial
 # A step keeps so far from an edge or a jump as costs this share of the precision. Nearer, it takes
 # finer grids or longer runs to tell on which side a trial lies.
 EDGE_SHARE = 0.1
-# Clouds start this many times as far apart as they are expected to stall, which is known only
-# roughly, and within this fraction of the bounds. Further off, the quadratics have false tops.
+# Clouds start this many times as far apart as they are expected to stall, which is a rough guess.
 SCATTER = 20.0
+# Clouds that start further apart than this find false tops of the quadratics.
+MOST_SCATTER = 0.05
 
 
 class Surrogate:
@@ -36,7 +37,7 @@ class Surrogate:
         bends = np.linalg.norm([each.hessian for each in models], axis=(1, 2))
         natural = steepness + np.sqrt(bends * [abs(each.value) for each in models])
         curvature = 1 + np.max(bends / np.where(bends, natural, 1))
-        self.scatter = min(SCATTER * surface.wanted * slope / curvature**2, 1 / SCATTER)
+        self.scatter = min(SCATTER * surface.wanted * slope / curvature**2, MOST_SCATTER)
 
         sizes = np.maximum([each.error for each in models], self.gap * steepness)
         errors = [block_diag([each.error], np.linalg.qr(each.shifts).R) for each in models]
