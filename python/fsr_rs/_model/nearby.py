@@ -17,6 +17,8 @@ STEP = 1e-6
 MOST_CHANGE = 30.0
 # A term under this many may be lost on a grid. Made stronger, it then adds this factor of cells.
 FAINT, MORE_CELLS = 0.1, 1.15
+# A faint term's slope is lost in rounding, so its step is longer by up to this factor.
+MOST_STRETCH = 100.0
 # A potential must still be periodic after this many such steps.
 FURTHER = 1e4
 # The grid of a tooth with no flat is unlike its neighbours', so it gets this share of one.
@@ -103,7 +105,9 @@ def _size(ratchet: Model, name: str) -> float:
         if not value:
             return _felt_change(ratchet, name) or 1.0
         rate = _distance(ratchet, name, STEP * value) / STEP
-        return float(value * MOST_CHANGE / rate if MOST_CHANGE < rate < np.inf else value)
+        if not 0 < rate < np.inf:
+            return float(value)
+        return float(value * min(np.clip(rate, FAINT, MOST_CHANGE) / rate, MOST_STRETCH))
     usual = {
         "load": energy / ratchet.spacing,
         "flat": ratchet.spacing,
