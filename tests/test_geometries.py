@@ -488,6 +488,51 @@ def test_the_error_of_a_diffusion_allows_for_a_rare_long_stop():
     assert not row["converged"] or abs(row["diffusion"] - 1.5125) < ERRORS * row["diffusion_se"]
 
 
+def slipping_rotors(load, temperature, masses, friction):
+    """With dampings in the ratio of the masses, their centre of mass is free and x - y is one body
+    in a washboard. So the solver gives the vanes' diffusion."""
+    (vanes, pawl), share = masses, masses[1] / sum(masses)
+    common = {"spacing": 2 * np.pi, "hot_temperature": temperature}
+    reduced = {"vane_mass": vanes * share, "vane_damping": friction * vanes * share}
+    body = fsr.SoftRatchet("-cos(x)", load=load * share, **reduced, **common)
+    slips = solved(body, fsr.fluctuations, target="diffusion", precision=0.001)["diffusion"]
+    common |= {"vane_mass": vanes, "vane_damping": friction * vanes, "load": load}
+    common |= {"pawl_mass": pawl, "pawl_damping": friction * pawl, "cold_temperature": temperature}
+    diffusion = temperature / (friction * sum(masses)) + share**2 * slips
+    return fsr.SoftRatchet("-cos(x - y)", **common), diffusion
+
+
+@pytest.mark.filterwarnings("ignore:.*(not converged|null|slow|burn-in)")
+@pytest.mark.parametrize("case", [(-0.3993, 0.08, (1.1, 11), 0.2), (-0.404, 0.15, (2, 2), 0.1)])
+def test_the_error_of_a_diffusion_allows_for_rare_slips_of_a_rotor(case):
+    ratchet, diffusion = slipping_rotors(*case)
+    row = sampled(ratchet, fsr.fluctuations, target="diffusion", precision=0.1, max_seconds=2)
+    assert not row["converged"] or abs(row["diffusion"] - diffusion) < ERRORS * row["diffusion_se"]
+
+
+@pytest.mark.filterwarnings("ignore:.*null")
+@pytest.mark.parametrize("case", [(-0.534, 0.3, (2, 2), 0.1), (-0.3124, 0.4, (1.1, 11), 0.1)])
+def test_windows_outlast_the_slips_of_a_rotor(case):
+    ratchet, diffusion = slipping_rotors(*case)
+    run = {"target": "diffusion", "precision": 0.1}
+    rows = pl.DataFrame(
+        [sampled(ratchet, fsr.fluctuations, seed=seed, **run) for seed in range(30)]
+    )
+    assert rows["converged"].all()
+    error = rows["diffusion_se"].mean() / math.sqrt(len(rows))
+    assert abs(rows["diffusion"].mean() - diffusion) < ERRORS * error
+
+
+def test_massless_vanes_start_running_with_a_heavy_pawl_in_tow():
+    fields = {"load": -0.4, "hot_temperature": 0.01, "cold_temperature": 0.01, "pawl_mass": 1}
+    fields |= {"vane_damping": 0.09, "pawl_damping": 0.01, "pawl_shift": 2 * np.pi}
+    ratchet = fsr.SoftRatchet("-cos(x) + 2*(x - y)^2", spacing=2 * np.pi, **fields)
+    # Either state lasts for ever, so a run that began at rest would take sticking for the truth.
+    with pytest.warns(Warning, match="started running still differ"):
+        row = sampled(ratchet, target="cold_heat_rate", tolerance=0.01, max_seconds=2)
+    assert not row["converged"]
+
+
 @pytest.mark.parametrize(
     ("text", "value", "energy"),
     [
@@ -498,7 +543,7 @@ def test_the_error_of_a_diffusion_allows_for_a_rare_long_stop():
         ),
         (
             "b*exp(-((mod(x, 1) - 0.3)/0.002)^2)",
-            0.01,
+            1e-3,
             lambda x, b: b * np.exp(-(((x % 1 - 0.3) / 0.002) ** 2)),
         ),
         ("sin(4*pi*x + b)", 1e4, lambda x, b: np.sin(4 * np.pi * x + b)),

@@ -93,7 +93,7 @@ def _cheapest_sampling(task: Task, forecast: cost.Forecast | None) -> cost.Need:
     guided = guided and ratchet.traits.drops and not task.variances
     best = need("guided" if guided else "direct", forecast)
     # Vanes that can run have two states, which only direct runs are tested for.
-    runs = ratchet.traits.can_run and best.time < RUNNING_BURN_INS * best.plan.burn_in
+    runs = ratchet.traits.running_speed and best.time < RUNNING_BURN_INS * best.plan.burn_in
     if guided and settings.method == "auto" and settings.trajectories is None and not runs:
         # Splitting refuses some ratchets.
         with contextlib.suppress(ValueError):

@@ -40,10 +40,10 @@ def turn(task: Task) -> Work[Estimate | None]:
             schedule.start, schedule.pilot_end = schedule.goal, None
             for level, tallies in zip(state.levels, reading.now, strict=True):
                 level.noted.at_start = tallies
-            windows.begin_again(state, schedule, 1)
+            windows.begin_again(state, schedule)
             schedule.goal = max(schedule.goal, goal)
         case LongerWindows():
-            windows.begin_again(state, schedule, 2)
+            windows.begin_again(state, schedule)
         case Refine(factor):
             task.remember(found)
             schedule = state.schedule = _refined(task, schedule, factor)

@@ -14,8 +14,6 @@ from .._statistics.noisy import Values
 WINDOW_SHARE = 0.6
 # and has at least this many steps.
 FEWEST_WINDOW_STEPS = 30
-# A run was slow to settle if it took this many usual burn-ins.
-SLOW_SETTLING = 2.0
 # The last trajectory leaves a state after about this many of its lifetimes.
 LIFETIMES = 7.0
 
@@ -37,10 +35,10 @@ def note(level: Level, schedule: Schedule, stop: int, rows: NDArray[np.bool_]) -
         level.noted.windows = variances.with_window(windows, level.totals(), rows)
 
 
-def begin_again(state: State, schedule: Schedule, factor: int) -> None:
-    """From the goal, `factor` times as long."""
+def begin_again(state: State, schedule: Schedule) -> None:
+    """From the goal, twice as long: something has outlasted them, or the burn-in."""
     if schedule.window_steps:
-        schedule.window_steps *= factor
+        schedule.window_steps *= 2
         schedule.windows_start = schedule.goal
         schedule.goal += (LAGS + 1) * schedule.window_steps
         for level in state.levels:
@@ -53,13 +51,10 @@ def too_short(level: Level) -> bool:
 
 
 def _detour(plan: Plan, schedule: Schedule) -> float:
-    """Vanes that can run, and were slow to settle, have a second state that lasts a good share of
-    that time. One spell in it, running or stuck, changes the distance by about this much."""
-    ratchet, settling = plan.ratchet, schedule.start * plan.vane_step
-    if not (ratchet.traits.can_run and settling > SLOW_SETTLING * plan.usual_burn_in):
-        return 0.0
-    speed = ratchet.load / (ratchet.vane_damping + ratchet.vane_cold_damping)
-    return speed * settling / LIFETIMES
+    """Vanes that can run may have a second state, which lasts up to a good share of the time that
+    they took to settle. One spell in it, running or stuck, changes the distance by this much."""
+    settling = max(schedule.start * plan.vane_step, plan.usual_burn_in)
+    return plan.ratchet.traits.running_speed * settling / LIFETIMES
 
 
 def long_time_variances(levels: list[Level], schedule: Schedule) -> list[Values]:

@@ -103,8 +103,8 @@ class Traits(NamedTuple):
     pawl_takes_heat: bool
     has_direction: bool
     """Whether it differs from its mirror image, but for the load."""
-    can_run: bool
-    """Whether the load may keep the vanes running once they have begun."""
+    running_speed: float
+    """How fast the load may keep the vanes running once they have begun; zero if it cannot."""
     barrier: float = 0.0
     """U0, the energy of a pawl on top of a tooth."""
     drops: bool = False

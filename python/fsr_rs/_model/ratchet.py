@@ -245,6 +245,7 @@ class Ratchet(Model):
 def _traits(ratchet: Ratchet) -> Traits:
     work, heat = ratchet.load * ratchet.spacing, _core.hop_heat(ratchet.core)
     steepest, drops = ratchet.tooth.steepest, not ratchet.back_angle_deg
+    drag = ratchet.vane_damping + ratchet.vane_cold_damping
     return Traits(
         variables=state_variables(ratchet),
         totals=("collisions", "collision_energy"),
@@ -258,7 +259,7 @@ def _traits(ratchet: Ratchet) -> Traits:
         # An ideal pawl does only as it drops.
         pawl_takes_heat=bool(ratchet.pawl_damping or (drops and not ratchet.pawl_mass)),
         has_direction=ratchet.back_angle_deg != ratchet.angle_deg,
-        can_run=_core.can_run(ratchet.core),
+        running_speed=-ratchet.load / drag if _core.can_run(ratchet.core) else 0.0,
         barrier=ratchet.barrier,
         drops=drops,
         inertia=ratchet.pawl_mass * steepest * steepest / ratchet.vane_mass,

@@ -223,7 +223,7 @@ def _traits(ratchet: SoftRatchet) -> Traits:
         energy_scale=max(ratchet.hot_temperature, ratchet.cold_temperature * (not alone)) or 1.0,
         pawl_takes_heat=takes_heat,
         has_direction=core.has_direction,
-        can_run=core.can_run,
+        running_speed=core.running_speed,
         is_trapped=is_trapped,
         pawl_shift=shift,
         can_turn=core.couples and core.can_turn,

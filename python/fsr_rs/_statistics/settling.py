@@ -35,7 +35,7 @@ def unsettled(ratchet: Model, totals: Totals, numbers: np.ndarray | None = None)
     felt = abs(totals["energy_change"].mean()) > 1e-9 * ratchet.traits.energy_scale
     if felt and ratio(totals["energy_change"], time).differs_from_zero(_threshold(len(time))):
         return "the energy still drifts"
-    if not (ratchet.traits.can_run or (ratchet.load < 0 < ratchet.vane_mass)):
+    if not (ratchet.traits.running_speed or (ratchet.load < 0 < ratchet.vane_mass)):
         return None
     hops, odd = (
         totals["forward_hops" if ratchet.load < 0 else "backward_hops"],

@@ -14,8 +14,11 @@ from .._methods.sampler import Totals
 from .._running.state import CURRENTS, LAGS, PAIRS, Windows
 from .._tables.columns import Array
 from .noisy import Noisy, ratio
-from .settling import ERRORS
 
+# Neighbours have this correlation when a window is three relaxation times long.
+NEAR = 0.22
+# A false alarm only doubles the windows, and a miss biases the variance by about this many errors.
+FAR_ERRORS = 3.0
 NAMES = (
     "distance_variance",
     "hot_heat_variance",
@@ -66,6 +69,12 @@ def long_time_variances(windows: Windows, length: float, detour: float) -> dict[
 
 
 def outlasts_window(windows: Windows) -> bool:
-    """Whether windows that are two apart are still correlated."""
-    far = (_covariance(windows, LAGS - 1, pair) for pair in range(len(CURRENTS)))
-    return any(each.differs_from_zero(ERRORS) for each in far)
+    """Whether neighbouring windows are strongly correlated, or those two apart at all."""
+    for pair in range(len(CURRENTS)):
+        own, near, far = (_covariance(windows, lag, pair) for lag in range(LAGS))
+        # Bartlett's error holds if nothing outlasts a window. The scatter of the rows would hide a
+        # few long spells, since they raise it as much as the covariance.
+        chance = math.hypot(own.value, near.value, near.value) / math.sqrt(windows.pairs[-1].sum())
+        if abs(far.value) > FAR_ERRORS * chance or near.value > NEAR * own.value + 2 * chance:
+            return True
+    return False

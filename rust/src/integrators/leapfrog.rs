@@ -16,7 +16,6 @@ use super::block::{Block, Noise};
 use super::steps::Steps;
 use super::{Failure, Integrator, Stepper, Traits};
 use crate::model::bath::Kicker;
-use crate::model::mover::Mover;
 use crate::model::soft::formula::{Batch, Formula, POINTS};
 use crate::model::soft::geometry::OwnTotal;
 use crate::model::soft::{Bodies, Body, PAWL, SoftRatchet, VANES};
@@ -66,8 +65,7 @@ impl Integrator for Leapfrog {
         let Bodies { load, offsets, each, .. } = bodies;
         // A body that runs meets the landscape sooner, and must not leap over it.
         let running = bodies.drift().abs();
-        let along = ratchet.pawl_period().max(bodies.pawl_shift.abs()) / bodies.spacing;
-        let haste = [(VANES, running), (PAWL, running * along)]
+        let haste = [(VANES, running), (PAWL, running * ratchet.along())]
             .map(|(n, speed)| (speed * (each[n].mass / energy).sqrt() / USUAL_SPEEDS).max(1.0));
         let limits = bodies.moving().iter().zip(ratchet.survey.curvatures).zip(haste).flat_map(
             |((&Body { mass, damping, .. }, bend), haste)| match mass {

@@ -35,9 +35,14 @@ pub trait Mover: Any + Send + Sync {
     /// A point near the steady state.
     fn thermal_start(&self, stream: &mut Stream<Scalar>) -> [f64; 4];
 
-    /// The speed at which the load would make free vanes run, if their energy at that speed is more
+    /// The speed at which the load would make free vanes run, if the energy of that motion is more
     /// than a temperature: they may then go on running once they have begun.
     fn running_speed(&self) -> Option<f64>;
+
+    /// The velocities of both bodies when the vanes run at unit speed. One without mass has none.
+    fn in_step(&self) -> [f64; 2] {
+        [1.0, 0.0]
+    }
 
     /// The slowest time in which it forgets where it started; zero if it never does.
     fn relaxation_time(&self) -> f64;

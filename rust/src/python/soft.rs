@@ -175,7 +175,7 @@ impl Potential {
     }
 
     #[getter]
-    fn can_run(&self) -> bool {
-        self.ratchet.running_speed().is_some()
+    fn running_speed(&self) -> f64 {
+        self.ratchet.running_speed().unwrap_or(0.0)
     }
 }

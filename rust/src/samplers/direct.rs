@@ -138,7 +138,9 @@ impl Sampler for Direct {
     fn start(&self, key: Key, index: u64, row: &mut [u64]) {
         let mut trajectory = Trajectory::new(&self.motion, key, index, None);
         if let Some(speed) = self.motion.ratchet.running_speed().filter(|_| index % 2 == 1) {
-            trajectory.fields[VANE_VELOCITY] += speed;
+            let [vanes, pawl] = self.motion.ratchet.in_step();
+            trajectory.fields[VANE_VELOCITY] += speed * vanes;
+            trajectory.fields[PAWL_VELOCITY] += speed * pawl;
             trajectory.restart_tallies(&self.motion);
         }
         bytemuck::cast_slice_mut(row)[0] = trajectory;

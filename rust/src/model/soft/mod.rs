@@ -128,6 +128,11 @@ impl SoftRatchet {
         Ok(Self { survey, bodies, formula, held_load: given.load - bodies.load })
     }
 
+    /// How far a pawl that keeps up with the vanes goes, over how far they do.
+    pub fn along(&self) -> f64 {
+        self.pawl_period().max(self.bodies.pawl_shift.abs()) / self.bodies.spacing
+    }
+
     /// Its periods in x and in y, over those of one that it is `like`.
     pub fn stretch(&self, like: &Self) -> [f64; 2] {
         let [own, theirs] = [self, like].map(|each| {
@@ -178,9 +183,19 @@ impl Mover for SoftRatchet {
         [offset, vanes, lift, pawl + spin]
     }
 
+    /// A pawl that goes along adds its inertia and its friction, unless it is a rotor that slips.
     fn running_speed(&self) -> Option<f64> {
-        let (vanes, speed) = (self.bodies.each[VANES], self.bodies.drift());
-        (vanes.mass * speed * speed > 2.0 * vanes.temperature).then_some(speed)
+        let (Bodies { load, each: [vanes, pawl], .. }, share) = (self.bodies, self.along().powi(2));
+        let slips = self.pawl_period() > 0.0 && vanes.damping > 0.0;
+        let speed = -load / (vanes.damping + if slips { 0.0 } else { pawl.damping * share });
+        let inertia = vanes.mass + pawl.mass * share;
+        let coldest = vanes.temperature.min(pawl.temperature);
+        (speed.is_finite() && inertia * speed * speed > 2.0 * coldest).then_some(speed)
+    }
+
+    fn in_step(&self) -> [f64; 2] {
+        let [vanes, pawl] = self.bodies.each.map(|body| f64::from(body.mass > 0.0));
+        [vanes, pawl * self.bodies.pawl_shift / self.bodies.spacing]
     }
 
     fn relaxation_time(&self) -> f64 {
@@ -197,7 +212,9 @@ impl Mover for SoftRatchet {
         }
         let times = [VANES, PAWL].map(|n| {
             let (Body { mass, damping, .. }, climb) = (self.bodies.each[n], self.survey.climbs[n]);
-            let memory = if damping > 0.0 { 1.5 * mass / damping } else { 0.0 };
+            // A body without friction is slowed through the other.
+            let friction = if damping > 0.0 { damping } else { self.bodies.each[1 - n].damping };
+            let memory = if friction > 0.0 { 1.5 * mass / friction } else { 0.0 };
             memory.max(creeping[n] / energy) * libm::exp(climb.min(DEEPEST_TRAP) - 1.0).max(1.0)
         });
         if self.bodies.is_alone() { times[VANES] } else { times[VANES].max(times[PAWL]) }
