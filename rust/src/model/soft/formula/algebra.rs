@@ -137,7 +137,7 @@ impl Algebra {
             (Vanishing, Some(_), _) => self.apply(Multiply, b, a),
             (Power, _, Some(0.0)) => self.number(1.0),
             (Power, _, Some(0.5)) => self.apply(Sqrt, a, a),
-            (Power, _, Some(power)) if power.fract() == 0.0 && power.abs() <= 64.0 => {
+            (Power, _, Some(power)) if power.fract() == 0.0 && power.abs() <= 4096.0 => {
                 if power < 0.0 {
                     let inverse = self.by_number(Power, a, -power);
                     return of!(self, (Divide 1.0 inverse));
