@@ -7,8 +7,10 @@ use super::cover::Tile;
 use super::formula::bounds::Pair;
 use super::formula::{Formula, Sample};
 
-/// A difference of this share of a temperature, over no distance, is a jump.
+/// A difference of this share of a temperature is a jump, if the gentler side's slope cannot explain it,
 const LEAST_JUMP: f64 = 1e-3;
+/// and one of this share if neither side's can.
+const FAINTEST_JUMP: f64 = 1e-8;
 /// And one of this many temperatures is a pole.
 const LEAST_POLE: f64 = 1e4;
 /// A kink is closed in on with this many halvings.
@@ -93,7 +95,7 @@ impl Crossing {
             match tile.singular {
                 Some(own) => narrow.extend((own == axis).then(|| ends([-0.7, 1.9]))),
                 None if tile.is_creased => wide.push(ends([-0.01, 1.02])),
-                None if breaks[axis].iter().any(is_end) => wide.push(ends([-0.01, 0.02])),
+                None if breaks[axis].iter().any(is_end) => wide.push(ends([-0.004, 0.007])),
                 None => {}
             }
         }
@@ -125,8 +127,9 @@ impl Crossing {
     fn halve(&mut self, middle: Sample) {
         let (half, axis) = (0.5 * self.length(), self.axis);
         let rough = |start: Sample, end: Sample| {
-            let miss = |at: Sample| (end.value - start.value - half * at.slopes[axis]).abs();
-            miss(start) + miss(end)
+            let [first, last] = [start, end].map(|at| half * at.slopes[axis]);
+            // A parabola leaves no second part, so its bend cannot hide a faint jump.
+            (last - first).abs() + (2.0 * (end.value - start.value) - first - last).abs()
         };
         let dropped = usize::from(rough(self.samples[0], middle) > rough(middle, self.samples[1]));
         (self.places[dropped], self.samples[dropped]) = (self.middle(), middle);
@@ -139,10 +142,11 @@ impl Crossing {
 
     pub fn is_jump(&self, temperature: f64) -> Result<bool, Fault> {
         let ([start, end], [x, y]) = (self.samples, self.middle());
-        let gentler = start.slopes[self.axis].abs().min(end.slopes[self.axis].abs());
+        let [left, right] = self.samples.map(|at| 4.0 * at.slopes[self.axis].abs() * self.length());
         let change = (end.value - start.value).abs();
         if change < LEAST_POLE * temperature && self.kink().is_finite() {
-            Ok(change > LEAST_JUMP * temperature + 4.0 * gentler * self.length())
+            Ok(change > LEAST_JUMP * temperature + left.min(right)
+                || change > FAINTEST_JUMP * temperature + left.max(right))
         } else if change.is_finite() && self.kink() * self.length() < temperature {
             Ok(true)
         } else {
