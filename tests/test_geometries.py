@@ -547,9 +547,12 @@ def test_massless_vanes_start_running_with_a_heavy_pawl_in_tow():
             lambda x, b: b * np.exp(-(((x % 1 - 0.3) / 0.002) ** 2)),
         ),
         ("sin(4*pi*x + b)", 1e4, lambda x, b: np.sin(4 * np.pi * x + b)),
+        ("cos(4*pi*x + b)/100", 0, lambda x, b: np.cos(4 * np.pi * x + b) / 100),
+        ("sin(b)*sin(4*pi*x)/100", 0, lambda x, b: np.sin(b) * np.sin(4 * np.pi * x) / 100),
+        ("b*cos(2*pi*x - 1)^100", 5.5e-17, lambda x, b: b * np.cos(2 * np.pi * x - 1) ** 100),
     ],
 )
-def test_a_faint_bump_and_a_large_phase_have_their_derivatives(text, value, energy):
+def test_faint_terms_and_phases_have_their_derivatives(text, value, energy):
     ratchet = fsr.SoftRatchet(f"cos(2*pi*x) + {text}", b=value, load=-2, hot_temperature=1)
     row = fsr.sensitivities(ratchet, "mean_velocity", "b", precision=0.001).row(0, named=True)
     up, down = (
@@ -557,6 +560,20 @@ def test_a_faint_bump_and_a_large_phase_have_their_derivatives(text, value, ener
         for b in (value + 1e-3, value - 1e-3)
     )
     assert_near(row, "derivative", (up - down) / 2e-3, sharp=0.02, bias=1e-5)
+
+
+def test_a_phase_has_the_same_derivative_after_many_turns():
+    ratchet = WASHBOARD.replace(potential="-cos(x) + sin(2*x + c)/100", c=0, load=-0.5)
+    ratchets = [ratchet.replace(c=c) for c in (50, 50 - 16 * np.pi)]
+    far, near = fsr.sensitivities(ratchets, "mean_velocity", "c", 0.001).iter_rows(named=True)
+    assert far["derivative"] == pytest.approx(near["derivative"], rel=1e-5)
+
+
+@pytest.mark.parametrize(("height", "field"), [(1e-6, "c"), (0, "a")])
+def test_a_faint_jump_has_no_converged_derivative(height, field):
+    ratchet = WASHBOARD.replace(potential="-cos(x) + a*step(sin(x - c))", a=height, c=1, load=-0.5)
+    with pytest.warns(Warning, match="jumps|model itself changes"):
+        assert not fsr.sensitivities(ratchet, "mean_velocity", field)["converged"].any()
 
 
 def test_a_slope_that_a_symmetry_makes_zero_is_zero_within_its_error():

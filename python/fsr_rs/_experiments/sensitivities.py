@@ -16,7 +16,15 @@ from .._measuring.slopes import Differences
 from .._measuring.task import Task
 from .._model.labels import carrying_labels
 from .._model.model import as_dict, describe
-from .._model.nearby import STEP, check_variable, neighbours, variables, with_faint_terms, with_room
+from .._model.nearby import (
+    STEP,
+    check_variable,
+    is_parameter,
+    neighbours,
+    variables,
+    with_faint_terms,
+    with_room,
+)
 from .._model.sweeps import Ratchets, field_names
 from .._running.plan import distinct
 from .._running.run import Run
@@ -55,11 +63,16 @@ class Sensitivity:
             self.fields = list(dict.fromkeys(check_variable(self.ratchet, n) for n in fields))
         self.roomy = with_room(self.ratchet, self.fields)
         sides = [neighbours(self.roomy, name) for name in self.fields]
-        # At zero a symmetry often leaves no slope, where a difference to one side shows the bend.
-        self.zeros = [name for name in self.fields if not getattr(self.ratchet, name)]
+        # A difference to one side can be mostly bend: at zero, where a symmetry often leaves no
+        # slope, and anywhere in a typed formula.
+        self.two_sided = [
+            name
+            for name in self.fields
+            if is_parameter(self.ratchet, name) or not getattr(self.ratchet, name)
+        ]
         self.differences = Differences(
             dataclasses.replace(task, state=State(self.roomy)),
-            sides + [sides[self.fields.index(name)][::-1] for name in self.zeros],
+            sides + [sides[self.fields.index(name)][::-1] for name in self.two_sided],
             with_faint_terms(self.roomy, self.fields),
         )
         self.refiner = Refiner(self.differences.equation, task.settings.precision, self._read)
@@ -84,7 +97,7 @@ class Sensitivity:
                 continue
             value *= not column.is_zero(self.ratchet)
             slopes: dict[str, Noisy] = {}
-            for field, own in zip([*self.fields, *self.zeros], derivatives, strict=True):
+            for field, own in zip([*self.fields, *self.two_sided], derivatives, strict=True):
                 if name in own:
                     slopes[field] = _between(slopes.get(field, own[name]), own[name])
             # For a change of each field by its own size, or by its usual one if it is zero.

@@ -1,7 +1,8 @@
 """Ratchets a little way from another, from which derivatives are taken."""
 
 import contextlib
-from typing import Any, NamedTuple
+import math
+from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 
@@ -13,12 +14,15 @@ from .soft import SoftRatchet, program
 
 # A field changes by this share of itself. More would bend the slope, and less would lose digits.
 STEP = 1e-6
-# No field's size changes U by more than this many temperatures.
-MOST_CHANGE = 30.0
-# A term under this many may be lost on a grid. Made stronger, it then adds this factor of cells.
+# A parameter changes by at most this share of itself, and is lost in rounding under this one.
+MOST_SHARE, ROUNDING = 0.01, 1e-12
+# A change of U under this many temperatures may be rounding.
+LEAST_CHANGE = 1e-10
+# A change grows in proportion while ten times the cause has this many times the effect.
+LEAST_GROWTH = 5.0
+# A term under this many temperatures may be lost on a grid. Made stronger, it then adds this
+# factor of cells.
 FAINT, MORE_CELLS = 0.1, 1.15
-# A faint term's slope is lost in rounding, so its step is longer by up to this factor.
-MOST_STRETCH = 100.0
 # A potential must still be periodic after this many such steps.
 FURTHER = 1e4
 # The grid of a tooth with no flat is unlike its neighbours', so it gets this share of one.
@@ -38,6 +42,11 @@ def variables(ratchet: Model) -> list[str]:
     """The fields that are numbers, and what can be set in the place of one."""
     own = [name for name, value in vars(ratchet).items() if not isinstance(value, str)]
     return [*own, *ratchet.derived_fields]
+
+
+def is_parameter(ratchet: Model, name: str) -> TypeGuard[SoftRatchet]:
+    """Whether this field is one that only a typed potential has."""
+    return isinstance(ratchet, SoftRatchet) and name not in SOFT_FIELDS
 
 
 def check_variable(ratchet: Model, name: object) -> str:
@@ -77,16 +86,24 @@ def _distance(ratchet: SoftRatchet, name: str, change: float) -> float:
 
 
 def _felt_change(ratchet: SoftRatchet, name: str) -> float:
-    """The least power of ten that changes U by a temperature, if any does."""
-    sizes = (10.0**power for power in range(-40, 40))
-    return next((size for size in sizes if not _distance(ratchet, name, size) < 1), 0.0)
+    """The power of ten at which the change of U reaches a temperature, or stops growing in
+    proportion, as that by a phase does. Zero if U does not feel this parameter."""
+    last, value = 0.0, abs(getattr(ratchet, name))
+    for power in range(math.floor(math.log10(value * ROUNDING or 1e-40)), 40):
+        distance = _distance(ratchet, name, 10.0**power)
+        if last > LEAST_CHANGE and not LEAST_GROWTH * last < distance < math.inf:
+            return 10.0 ** (power - 1)
+        if not distance < 1:
+            return 10.0**power
+        last = distance
+    return 0.0
 
 
 def with_faint_terms(ratchet: Model, names: list[str]) -> Model:
     """A ratchet whose grids also resolve the terms that these parameters all but switch off."""
     found = ratchet
     for name in names:
-        if not isinstance(found, SoftRatchet) or name in SOFT_FIELDS:
+        if not is_parameter(found, name):
             continue
         value = getattr(found, name)
         if _distance(found, name, value) < FAINT and (size := _felt_change(found, name)):
@@ -98,16 +115,13 @@ def with_faint_terms(ratchet: Model, names: list[str]) -> Model:
 
 
 def _size(ratchet: Model, name: str) -> float:
-    """The change of a field that matters. One that is zero has no size of its own, in any units,
-    and a large phase matters long before it has doubled."""
+    """The change of a field that matters. A parameter's value says little of that: it may be zero,
+    or a large phase."""
     value, energy = abs(getattr(ratchet, name)), ratchet.traits.energy_scale
-    if isinstance(ratchet, SoftRatchet) and name not in SOFT_FIELDS:
-        if not value:
-            return _felt_change(ratchet, name) or 1.0
-        rate = _distance(ratchet, name, STEP * value) / STEP
-        if not 0 < rate < np.inf:
-            return float(value)
-        return float(value * min(np.clip(rate, FAINT, MOST_CHANGE) / rate, MOST_STRETCH))
+    if is_parameter(ratchet, name):
+        size = _felt_change(ratchet, name) or value or 1.0
+        # A step keeps well clear of zero, unless the value is a zero but for rounding.
+        return float(min(size, MOST_SHARE * value / STEP) if value > ROUNDING * size else size)
     usual = {
         "load": energy / ratchet.spacing,
         "flat": ratchet.spacing,
@@ -127,5 +141,8 @@ def neighbours(ratchet: Model, name: str) -> list[Neighbour]:
         if isinstance(ratchet, SoftRatchet) and not ratchet.core.repeats(*program(further)):
             continue
         with contextlib.suppress(ValueError):
-            found.append(Neighbour(ratchet.replace(**_changes(ratchet, name, step)), step))
+            other = ratchet.replace(**_changes(ratchet, name, step))
+            # A term that is switched on may bring a jump.
+            if ratchet.traits.flaw or not other.traits.flaw:
+                found.append(Neighbour(other, step))
     return found
