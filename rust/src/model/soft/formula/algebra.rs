@@ -137,14 +137,16 @@ impl Algebra {
             (Vanishing, Some(_), _) => self.apply(Multiply, b, a),
             (Power, _, Some(0.0)) => self.number(1.0),
             (Power, _, Some(0.5)) => self.apply(Sqrt, a, a),
-            (Power, _, Some(power)) if power.fract() == 0.0 && power.abs() <= 4096.0 => {
+            (Power, _, Some(power)) if power.fract() == 0.0 && power.abs() <= 1e9 => {
                 if power < 0.0 {
                     let inverse = self.by_number(Power, a, -power);
                     return of!(self, (Divide 1.0 inverse));
                 }
                 // An even power ends in a square, whose bounds are never negative.
-                let lower = if power % 2.0 == 0.0 { 0.5 * power } else { 1.0 };
-                let [lower, upper] = [lower, power - lower].map(|n| self.by_number(Power, a, n));
+                let is_even = power % 2.0 == 0.0;
+                let upper =
+                    self.by_number(Power, a, if is_even { 0.5 * power } else { power - 1.0 });
+                let lower = if is_even { upper } else { a };
                 self.apply(Multiply, lower, upper)
             }
             (Power, _, None) => of!(self, (Exp (Multiply b (Log a)))),
