@@ -117,11 +117,26 @@ def test_a_series_knows_what_it_cannot_see(term):
             assert_near(row, name, runs, sharp=1)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "sin(6*pi*x)/sin(2*pi*x)",
+        "x^2 + (1 - cos(x))/x^2",
+        "atan(tan(pi*x))^2",
+        "3*max(0, 1 - 1000*abs(sin(pi*x)))",
+    ],
+)
+def test_a_pole_that_cancels_or_a_steep_kink_is_no_jump(text):
+    assert not fsr.SoftRatchet(text).traits.flaw
+
+
 def test_a_jump_is_not_converged_and_says_where():
     for text in (
         "y^2 + step(y - 0.3)*(2 + sin(2*pi*x))",
         "y^2*(1 + mod(x, 1))",
         "y^2 + step(y - sin(2*pi*x))",
+        "y^2 + 3*tanh(tan(pi*x))",
+        "y^2 + 15*exp(-((mod(x, 1) - 0.4)/1e-6)^2)",
     ):
         with pytest.warns(fsr.StatisticsWarning, match="jumps near x = "):
             assert not solved(fsr.SoftRatchet(text), target="hot_heat_rate", precision=0.5)[

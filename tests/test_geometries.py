@@ -549,6 +549,12 @@ def test_massless_vanes_start_running_with_a_heavy_pawl_in_tow():
         ("sin(4*pi*x + b)", 1e4, lambda x, b: np.sin(4 * np.pi * x + b)),
         ("cos(4*pi*x + b)/100", 0, lambda x, b: np.cos(4 * np.pi * x + b) / 100),
         ("sin(b)*sin(4*pi*x)/100", 0, lambda x, b: np.sin(b) * np.sin(4 * np.pi * x) / 100),
+        ("b*cos(pi*x)^20000", 0, lambda x, b: b * np.cos(np.pi * x) ** 20000),
+        (
+            "b*max(0, 1 - abs(sin(pi*x))/0.01)",
+            0,
+            lambda x, b: b * np.maximum(0, 1 - abs(np.sin(np.pi * x)) / 0.01),
+        ),
         ("b*cos(2*pi*x - 1)^100", 5.5e-17, lambda x, b: b * np.cos(2 * np.pi * x - 1) ** 100),
     ],
 )
@@ -572,7 +578,7 @@ def test_a_phase_has_the_same_derivative_after_many_turns():
 @pytest.mark.parametrize(("height", "field"), [(1e-6, "c"), (0, "a")])
 def test_a_faint_jump_has_no_converged_derivative(height, field):
     ratchet = WASHBOARD.replace(potential="-cos(x) + a*step(sin(x - c))", a=height, c=1, load=-0.5)
-    with pytest.warns(Warning, match="jumps|model itself changes"):
+    with pytest.warns(Warning, match="jumps near"):
         assert not fsr.sensitivities(ratchet, "mean_velocity", field)["converged"].any()
 
 

@@ -70,10 +70,12 @@ class Sensitivity:
             for name in self.fields
             if is_parameter(self.ratchet, name) or not getattr(self.ratchet, name)
         ]
+        like = with_faint_terms(self.roomy, self.fields)
+        self.flaw = self.ratchet.traits.flaw or like.traits.flaw
         self.differences = Differences(
             dataclasses.replace(task, state=State(self.roomy)),
             sides + [sides[self.fields.index(name)][::-1] for name in self.two_sided],
-            with_faint_terms(self.roomy, self.fields),
+            like,
         )
         self.refiner = Refiner(self.differences.equation, task.settings.precision, self._read)
         # A derivative shows the coarsest grids' flaws far more than a rate does.
@@ -131,12 +133,12 @@ class Sensitivity:
         for quantity in self.quantities:
             for field in self.fields:
                 row = found.get((quantity, field), {"converged": False})
-                row = row | {"converged": row["converged"] and not self.ratchet.traits.flaw}
+                row = row | {"converged": row["converged"] and not self.flaw}
                 yield shared | row | {"quantity": quantity, "field": field}
 
     def doubts(self) -> Iterator[str]:
-        if flaw := self.ratchet.traits.flaw:
-            yield f"not converged: {flaw}"
+        if self.flaw:
+            yield f"not converged: {self.flaw}"
         if not self.refiner.converged:
             why = self.refiner.why or Unsolved.Stopped.value
             yield f"not converged: {why}; ask for less{', or raise it' * ('max_seconds' in why)}"

@@ -1,7 +1,9 @@
 """Ratchets a little way from another, from which derivatives are taken."""
 
 import contextlib
+import functools
 import math
+from collections.abc import Iterable
 from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
@@ -21,8 +23,8 @@ LEAST_CHANGE = 1e-10
 # A change grows in proportion while ten times the cause has this many times the effect.
 LEAST_GROWTH = 5.0
 # A term under this many temperatures may be lost on a grid. Made stronger, it then adds this
-# factor of cells.
-FAINT, MORE_CELLS = 0.1, 1.15
+# many edges to the lattice.
+FAINT, MORE_EDGES = 0.1, 3
 # A potential must still be periodic after this many such steps.
 FURTHER = 1e4
 # The grid of a tooth with no flat is unlike its neighbours', so it gets this share of one.
@@ -79,18 +81,35 @@ def _changes(ratchet: Model, name: str, step: float) -> dict[str, float]:
     return {name: value + step}
 
 
-def _distance(ratchet: SoftRatchet, name: str, change: float) -> float:
-    """What that change of a parameter does to U, in temperatures."""
+def _distance(ratchet: SoftRatchet, name: str, change: float, probe: SoftRatchet) -> float:
+    """What that change of a parameter does to U, in temperatures, at the features of `probe`."""
     _, words = program(vars(ratchet) | {name: getattr(ratchet, name) + change})
-    return ratchet.core.distance(words) / ratchet.traits.energy_scale
+    return ratchet.core.distance(words, probe.core) / ratchet.traits.energy_scale
 
 
+def _finer(ratchet: SoftRatchet, name: str, changes: Iterable[float]) -> SoftRatchet:
+    """If this parameter is faint, the first so changed that has more detail; or the ratchet."""
+    value, own = getattr(ratchet, name), ratchet.core
+    for change in changes if _distance(ratchet, name, value, ratchet) < FAINT else ():
+        with contextlib.suppress(ValueError):
+            other = ratchet.replace(**{name: value + change})
+            core = other.core
+            is_finer = core.edges >= own.edges + MORE_EDGES or core.breaks > own.breaks
+            is_too_fine = core.jump or (own.edges and not core.edges)
+            if (is_finer or is_too_fine) and core.extents == own.extents:
+                return other
+    return ratchet
+
+
+@functools.lru_cache(64)
 def _felt_change(ratchet: SoftRatchet, name: str) -> float:
     """The power of ten at which the change of U reaches a temperature, or stops growing in
     proportion, as that by a phase does. Zero if U does not feel this parameter."""
     last, value = 0.0, abs(getattr(ratchet, name))
+    # A narrow term that is switched off shows only once it is on. It may have any of these units.
+    probe = _finer(ratchet, name, [ratchet.traits.energy_scale / 10, ratchet.spacing / 10, 0.1])
     for power in range(math.floor(math.log10(value * ROUNDING or 1e-40)), 40):
-        distance = _distance(ratchet, name, 10.0**power)
+        distance = _distance(ratchet, name, 10.0**power, probe)
         if last > LEAST_CHANGE and not LEAST_GROWTH * last < distance < math.inf:
             return 10.0 ** (power - 1)
         if not distance < 1:
@@ -103,14 +122,8 @@ def with_faint_terms(ratchet: Model, names: list[str]) -> Model:
     """A ratchet whose grids also resolve the terms that these parameters all but switch off."""
     found = ratchet
     for name in names:
-        if not is_parameter(found, name):
-            continue
-        value = getattr(found, name)
-        if _distance(found, name, value) < FAINT and (size := _felt_change(found, name)):
-            with contextlib.suppress(ValueError):
-                other = found.replace(**{name: value + size / 10})
-                is_finer = other.core.cells > MORE_CELLS * found.core.cells
-                found = other if is_finer and other.core.extents == found.core.extents else found
+        if is_parameter(found, name):
+            found = _finer(found, name, [_felt_change(found, name) / 10])
     return found
 
 
@@ -141,8 +154,5 @@ def neighbours(ratchet: Model, name: str) -> list[Neighbour]:
         if isinstance(ratchet, SoftRatchet) and not ratchet.core.repeats(*program(further)):
             continue
         with contextlib.suppress(ValueError):
-            other = ratchet.replace(**_changes(ratchet, name, step))
-            # A term that is switched on may bring a jump.
-            if ratchet.traits.flaw or not other.traits.flaw:
-                found.append(Neighbour(other, step))
+            found.append(Neighbour(ratchet.replace(**_changes(ratchet, name, step)), step))
     return found

@@ -202,8 +202,8 @@ def _traits(ratchet: SoftRatchet) -> Traits:
     core, work, flaw = ratchet.core, ratchet.load * ratchet.spacing, None
     if core.jump:
         flaw = (
-            "the potential jumps near x = {:.3g}, y = {:.3g}, where it has no force; round the "
-            "jump off, as (1 + tanh(y/w))/2 does step(y)"
+            "the potential jumps near x = {:.3g}, y = {:.3g}, or has detail there under 1e-4 of "
+            "its size; widen that, or round the jump off, as (1 + tanh(y/w))/2 does step(y)"
         ).format(*core.jump)
     takes_heat, alone = core.couples and ratchet.pawl_damping > 0, core.extents[1] == "Absent"
     is_trapped, is_channel = core.extents[0] == "Held", core.extents == ["Periodic", "Held"]

@@ -98,10 +98,10 @@ impl Potential {
         Ok(check_periods(&other, &bodies, &own.survey.starts).is_ok())
     }
 
-    /// The range of another formula's difference from its own, where these bodies go.
-    fn distance(&self, words: Vec<Written>) -> PyResult<f64> {
+    /// The range of another formula's difference from its own, where the bodies of `probe` go.
+    fn distance(&self, words: Vec<Written>, probe: &Self) -> PyResult<f64> {
         // The starts stand in a few columns, between which a narrow term could hide.
-        let (survey, offsets) = (&self.ratchet.survey, self.ratchet.bodies.offsets);
+        let (survey, offsets) = (&probe.ratchet.survey, probe.ratchet.bodies.offsets);
         let sizes = [
             offsets.width() / survey.valleys.len() as f64,
             0.3 * survey.most(|own| -own.width).abs(),
@@ -111,7 +111,7 @@ impl Potential {
                 .map(|axis| start[axis] + sizes[axis] * ((n as f64 * SCATTER[axis]).fract() - 0.5))
         };
         let points = || survey.starts.iter().cycle().take(PROBED_POINTS).enumerate().map(scattered);
-        let values = |formula: &Formula| formula.values(points());
+        let values = |formula: &Formula| formula.values(points().chain(survey.landmarks.clone()));
         let pairs = values(&formula(&words)?.tilted(self.ratchet.held_load))
             .into_iter()
             .zip(values(&self.ratchet.formula));
@@ -143,10 +143,15 @@ impl Potential {
         self.ratchet.bodies.own_total().map(|total| total.name())
     }
 
-    /// Those of its coarsest lattice, or zero if it has none.
     #[getter]
-    fn cells(&self) -> usize {
-        self.ratchet.survey.mesh.as_ref().map_or(0, |mesh| mesh.cells())
+    fn breaks(&self) -> usize {
+        self.ratchet.survey.breaks
+    }
+
+    /// Those of its coarsest lattice, on both axes, or zero if it has none.
+    #[getter]
+    fn edges(&self) -> usize {
+        self.ratchet.survey.mesh.iter().flat_map(|mesh| &mesh.edges).map(Vec::len).sum()
     }
 
     #[getter]

@@ -18,7 +18,7 @@ const BEND: f64 = 1.0;
 /// A function whose force is felt may be this rough, which lets a sine turn by two radians.
 const ROUGHEST: f64 = 8.0;
 /// No side is under this share of the period, or of the valley's breadth.
-const FINEST: f64 = 1e-5;
+pub const FINEST: f64 = 1e-5;
 const MOST_BREAKS: usize = 1000;
 
 #[derive(Clone, Copy, Debug)]
@@ -29,6 +29,35 @@ pub struct Tile {
     pub is_tight: [bool; 2],
     /// The axis along which the bounds stayed wide, down to the finest size.
     pub singular: Option<usize>,
+}
+
+impl Tile {
+    /// A point of a singular box where U is over `least` away from the box's start, and the lower
+    /// of both values. A pole or a cusp gives none. Bounds can be far too wide, so they only lead.
+    pub fn spike(&self, bounder: &mut Bounder, least: f64) -> Option<([f64; 2], f64)> {
+        let (axis, mut place) = (self.singular?, self.sides.map(|own| own.at(0.5)));
+        let mut line = place.map(Interval::from);
+        let mut over = |side: Interval| {
+            line[axis] = side;
+            let jet = bounder.over(line)?.jet;
+            jet.curvatures[axis].width().is_finite().then_some(jet.value)
+        };
+        over(self.sides[axis])?;
+        // Rounding can leave a 0/0 just beyond an end, as sin(x) does at pi.
+        let mut side = self.sides[axis].part(FINEST, 1.0 - FINEST);
+        let start = over(side.low.into())?;
+        for _ in 0..f64::MANTISSA_DIGITS {
+            over(side).filter(|bounds| bounds.hull(start).width() > least)?;
+            place[axis] = side.at(0.5);
+            let both = start.hull(over(place[axis].into())?);
+            if both.width() > least {
+                return Some((place, both.low));
+            }
+            let [low, high] = [side.part(0.0, 0.5), side.part(0.5, 1.0)];
+            side = if over(low)?.width() > over(high)?.width() { low } else { high };
+        }
+        None
+    }
 }
 
 /// The places in `range` of the kinks and jumps that depend on one variable alone. The other one is

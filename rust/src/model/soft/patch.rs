@@ -3,15 +3,15 @@
 use std::f64::consts::{FRAC_1_PI, LN_2};
 
 use super::Fault;
-use super::cover::Tile;
+use super::cover::{FINEST, Tile};
 use super::formula::bounds::Pair;
 use super::formula::{Formula, Sample};
 
-/// A difference of this share of a temperature is a jump, if the gentler side's slope cannot explain it,
+/// A difference of this share of a temperature, over no distance, is a jump.
 const LEAST_JUMP: f64 = 1e-3;
-/// and one of this share if neither side's can.
+/// So is one of this share, where the samples are sharp.
 const FAINTEST_JUMP: f64 = 1e-8;
-/// And one of this many temperatures is a pole.
+/// One of this many temperatures is a pole.
 const LEAST_POLE: f64 = 1e4;
 /// A kink is closed in on with this many halvings.
 const HALVINGS: usize = 26;
@@ -77,6 +77,8 @@ pub struct Crossing {
     pub axis: usize,
     pub places: [[f64; 2]; 2],
     pub samples: [Sample; 2],
+    /// Whether it was closed in on, and is clear of any 0/0 that would blur its samples.
+    is_sharp: bool,
 }
 
 impl Crossing {
@@ -99,20 +101,33 @@ impl Crossing {
                 None => {}
             }
         }
-        let sampled = |lines: Vec<(usize, [[f64; 2]; 2])>| -> Vec<Self> {
-            let samples = formula.at(lines.iter().flat_map(|(_, places)| *places));
-            let pairs = lines.into_iter().zip(samples.chunks(2));
-            pairs
-                .map(|((axis, places), at)| Self { axis, places, samples: [at[0], at[1]] })
-                .collect()
-        };
-        let mut found = sampled(wide);
+        let mut found = Self::sampled(formula, wide, true);
         for _ in 0..HALVINGS * usize::from(!found.is_empty()) {
             let middles = formula.at(found.iter().map(Self::middle));
             found.iter_mut().zip(middles).for_each(|(own, middle)| own.halve(middle));
         }
-        found.extend(sampled(narrow));
+        found.extend(Self::sampled(formula, narrow, false));
         found
+    }
+
+    /// Over every edge of these tiles.
+    pub fn between(formula: &Formula, tiles: &[Tile], scales: [f64; 2]) -> Vec<Self> {
+        let edges = [(0, 0.0), (0, 1.0), (1, 0.0), (1, 1.0)];
+        let lines = tiles.iter().flat_map(|tile| {
+            edges.map(|(axis, end)| {
+                let reach = 0.1 * FINEST * scales[axis] / tile.sides[axis].width();
+                (axis, [end - reach, end + reach].map(|share| point(tile.sides, axis, share)))
+            })
+        });
+        Self::sampled(formula, lines.collect(), false)
+    }
+
+    fn sampled(formula: &Formula, lines: Vec<(usize, [[f64; 2]; 2])>, is_sharp: bool) -> Vec<Self> {
+        let samples = formula.at(lines.iter().flat_map(|(_, places)| *places));
+        let pairs = lines.into_iter().zip(samples.chunks(2));
+        pairs
+            .map(|((axis, places), at)| Self { axis, places, samples: [at[0], at[1]], is_sharp })
+            .collect()
     }
 
     pub fn middle(&self) -> [f64; 2] {
@@ -140,13 +155,21 @@ impl Crossing {
         (self.samples[1].slopes[self.axis] - self.samples[0].slopes[self.axis]).abs()
     }
 
+    /// Whether U changes by more than the steeper side's slope explains.
+    pub fn is_torn(&self, temperature: f64) -> bool {
+        let ([start, end], least) =
+            (self.samples, if self.is_sharp { FAINTEST_JUMP } else { LEAST_JUMP });
+        let steeper = start.slopes[self.axis].abs().max(end.slopes[self.axis].abs());
+        (end.value - start.value).abs() > least * temperature + 4.0 * steeper * self.length()
+    }
+
     pub fn is_jump(&self, temperature: f64) -> Result<bool, Fault> {
         let ([start, end], [x, y]) = (self.samples, self.middle());
-        let [left, right] = self.samples.map(|at| 4.0 * at.slopes[self.axis].abs() * self.length());
+        let gentler = start.slopes[self.axis].abs().min(end.slopes[self.axis].abs());
         let change = (end.value - start.value).abs();
         if change < LEAST_POLE * temperature && self.kink().is_finite() {
-            Ok(change > LEAST_JUMP * temperature + left.min(right)
-                || change > FAINTEST_JUMP * temperature + left.max(right))
+            let explained = LEAST_JUMP * temperature + 4.0 * gentler * self.length();
+            Ok(change > explained || self.is_torn(temperature))
         } else if change.is_finite() && self.kink() * self.length() < temperature {
             Ok(true)
         } else {

@@ -1,9 +1,10 @@
 //! What a potential is like over one period, or a whole trap: whether it is one at all, and its scales.
 //!
-//! All of it is read off a [`Tiling`], so no feature is too narrow to count.
+//! All of it is read off a [`Tiling`], so no feature is too narrow to be found.
 
 use super::cover::Tile;
 use super::formula::Formula;
+use super::formula::bounds::Bounder;
 use super::geometry::OwnTotal;
 use super::mesh::Mesh;
 use super::patch::{Crossing, Patch, Section};
@@ -20,6 +21,8 @@ const KINK_CURVATURE: f64 = 8.0;
 const ANHARMONICITY: f64 = 0.1;
 /// A force that jumps by less than this, in temperatures over the size of the valley, has no kink.
 const LEAST_KINK: f64 = 0.01;
+/// A change of this many temperatures within the finest box is as bad as a jump.
+const LEAST_SPIKE: f64 = 0.02;
 const STARTS: usize = 1024;
 const KEPT_VALLEYS: usize = 128;
 
@@ -30,6 +33,8 @@ pub struct Survey {
     pub mesh: Option<Mesh>,
     /// Points of x and y that share the thermal probability evenly.
     pub starts: Vec<[f64; 2]>,
+    /// One in each box where the bodies often go, and so some on every narrow feature.
+    pub landmarks: Vec<[f64; 2]>,
     /// The greatest second derivatives that the bodies often meet, in x and in y.
     pub curvatures: [f64; 2],
     /// The greatest on top of any ridge in y.
@@ -44,7 +49,9 @@ pub struct Survey {
     pub is_quadratic: bool,
     /// Whether the force jumps anywhere that the bodies often go.
     pub has_kink: bool,
-    /// A place where U jumps.
+    /// The count of kinks and jumps that depend on one variable alone.
+    pub breaks: usize,
+    /// A place where U jumps, or changes within the finest box.
     pub jump: Option<[f64; 2]>,
     /// Whether the force on the vanes depends on y.
     pub couples: bool,
@@ -84,6 +91,17 @@ impl Survey {
             let curvature = KINK_CURVATURE * crossing.kink().powi(2) / energy;
             curvatures[crossing.axis] = curvature.max(curvatures[crossing.axis]);
         }
+        // A jump that is no break, as in tanh(tan x), can hide between two boxes.
+        let seams = Crossing::between(formula, &tiles, cover.scales);
+        let is_met =
+            |own: &&Crossing| own.samples.iter().any(|at| is_often(at.value, own.middle()));
+        let torn = seams.iter().filter(is_met).find(|own| own.is_torn(energy));
+        let mut bounder = Bounder::new(formula);
+        let spike = singular.iter().find_map(|tile| {
+            let (place, value) = tile.spike(&mut bounder, LEAST_SPIKE * energy)?;
+            is_often(value, place).then_some(place)
+        });
+        let jump = jump.or(torn.map(Crossing::middle)).or(spike);
         let patches = Patch::of(formula, &tiles);
         let often: Vec<_> =
             patches.iter().filter(|own| is_often(own.value, own.middle())).collect();
@@ -160,6 +178,8 @@ impl Survey {
             has_direction,
             can_turn,
             starts,
+            landmarks: often.iter().map(|patch| patch.off_centre()).chain(spike).collect(),
+            breaks: cover.breaks.iter().map(Vec::len).sum(),
         })
     }
 
