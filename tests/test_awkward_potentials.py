@@ -135,6 +135,7 @@ def test_a_jump_is_not_converged_and_says_where():
         "y^2 + step(y - 0.3)*(2 + sin(2*pi*x))",
         "y^2*(1 + mod(x, 1))",
         "y^2 + step(y - sin(2*pi*x))",
+        "x^2 + y^2 - 6*step(0.1 - sqrt((x - 1)^2 + y^2))",
         "y^2 + 3*tanh(tan(pi*x))",
         "y^2 + 15*exp(-((mod(x, 1) - 0.4)/1e-6)^2)",
     ):

@@ -127,6 +127,13 @@ def with_faint_terms(ratchet: Model, names: list[str]) -> Model:
     return found
 
 
+def may_move_a_crease(ratchet: Model, other: Model) -> bool:
+    """Whether they differ in a potential with a kink that cuts across the cells of a lattice."""
+    if not (isinstance(other, SoftRatchet) and other.core.is_creased):
+        return False
+    return program(vars(ratchet))[1] != program(vars(other))[1]
+
+
 def _size(ratchet: Model, name: str) -> float:
     """The change of a field that matters. A parameter's value says little of that: it may be zero,
     or a large phase."""

@@ -144,6 +144,11 @@ impl Potential {
     }
 
     #[getter]
+    fn is_creased(&self) -> bool {
+        self.ratchet.survey.is_creased
+    }
+
+    #[getter]
     fn breaks(&self) -> usize {
         self.ratchet.survey.breaks
     }

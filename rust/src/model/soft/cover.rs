@@ -20,6 +20,7 @@ const ROUGHEST: f64 = 8.0;
 /// No side is under this share of the period, or of the valley's breadth.
 pub const FINEST: f64 = 1e-5;
 const MOST_BREAKS: usize = 1000;
+const MOST_TRIES: usize = 1000;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Tile {
@@ -32,6 +33,27 @@ pub struct Tile {
 }
 
 impl Tile {
+    /// A point in it where a floor or a step changes, however small the curve on which it does.
+    pub fn fork(&self, bounder: &mut Bounder, scales: [f64; 2]) -> Option<[f64; 2]> {
+        let mut open = vec![self.sides.map(|side| side.part(FINEST, 1.0 - FINEST))];
+        for _ in 0..MOST_TRIES {
+            let sides = open.pop()?;
+            let sizes = [VANES, PAWL].map(|axis| sides[axis].width() / scales[axis]);
+            let axis = usize::from(sizes[PAWL] > sizes[VANES]);
+            if !bounder.over(sides).is_some_and(|bounds| bounds.is_forked) {
+                continue;
+            } else if sizes[axis] < 1e-3 * FINEST {
+                return Some(sides.map(|side| side.at(0.5)));
+            }
+            open.extend([0.0, 0.5].map(|start| {
+                let mut half = sides;
+                half[axis] = sides[axis].part(start, start + 0.5);
+                half
+            }));
+        }
+        None
+    }
+
     /// A point of a singular box where U is over `least` away from the box's start, and the lower
     /// of both values. A pole or a cusp gives none. Bounds can be far too wide, so they only lead.
     pub fn spike(&self, bounder: &mut Bounder, least: f64) -> Option<([f64; 2], f64)> {

@@ -4,7 +4,7 @@ use std::f64::consts::{FRAC_1_PI, LN_2};
 
 use super::Fault;
 use super::cover::{FINEST, Tile};
-use super::formula::bounds::Pair;
+use super::formula::bounds::{Bounder, Pair};
 use super::formula::{Formula, Sample};
 
 /// A difference of this share of a temperature, over no distance, is a jump.
@@ -110,14 +110,22 @@ impl Crossing {
         found
     }
 
-    /// Over every edge of these tiles.
-    pub fn between(formula: &Formula, tiles: &[Tile], scales: [f64; 2]) -> Vec<Self> {
-        let edges = [(0, 0.0), (0, 1.0), (1, 0.0), (1, 1.0)];
-        let lines = tiles.iter().flat_map(|tile| {
-            edges.map(|(axis, end)| {
-                let reach = 0.1 * FINEST * scales[axis] / tile.sides[axis].width();
-                (axis, [end - reach, end + reach].map(|share| point(tile.sides, axis, share)))
-            })
+    /// Where a jump could hide from those: on the edges of tiles, as in tanh(tan x), and on a
+    /// curve so small that it misses the lines through a tile's middle.
+    pub fn hidden(formula: &Formula, tiles: &[Tile], scales: [f64; 2]) -> Vec<Self> {
+        let (mut bounder, mut places) = (Bounder::new(formula), Vec::new());
+        for tile in tiles {
+            let fork = tile.is_creased.then(|| tile.fork(&mut bounder, scales)).flatten();
+            for axis in 0..2 {
+                let ends = [0.0, 1.0].map(|end| point(tile.sides, axis, end));
+                places.extend(ends.into_iter().chain(fork).map(|place| (axis, place)));
+            }
+        }
+        let lines = places.into_iter().map(|(axis, place)| {
+            let mut ends = [place; 2];
+            ends[0][axis] -= 0.1 * FINEST * scales[axis];
+            ends[1][axis] += 0.1 * FINEST * scales[axis];
+            (axis, ends)
         });
         Self::sampled(formula, lines.collect(), false)
     }

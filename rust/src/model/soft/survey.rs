@@ -49,6 +49,8 @@ pub struct Survey {
     pub is_quadratic: bool,
     /// Whether the force jumps anywhere that the bodies often go.
     pub has_kink: bool,
+    /// Whether some kink depends on both variables, and so lies on no edge of a lattice.
+    pub is_creased: bool,
     /// The count of kinks and jumps that depend on one variable alone.
     pub breaks: usize,
     /// A place where U jumps, or changes within the finest box.
@@ -91,11 +93,10 @@ impl Survey {
             let curvature = KINK_CURVATURE * crossing.kink().powi(2) / energy;
             curvatures[crossing.axis] = curvature.max(curvatures[crossing.axis]);
         }
-        // A jump that is no break, as in tanh(tan x), can hide between two boxes.
-        let seams = Crossing::between(formula, &tiles, cover.scales);
+        let hidden = Crossing::hidden(formula, &tiles, cover.scales);
         let is_met =
             |own: &&Crossing| own.samples.iter().any(|at| is_often(at.value, own.middle()));
-        let torn = seams.iter().filter(is_met).find(|own| own.is_torn(energy));
+        let torn = hidden.iter().filter(is_met).find(|own| own.is_torn(energy));
         let mut bounder = Bounder::new(formula);
         let spike = singular.iter().find_map(|tile| {
             let (place, value) = tile.spike(&mut bounder, LEAST_SPIKE * energy)?;
@@ -173,6 +174,7 @@ impl Survey {
             has_kink: crossings
                 .iter()
                 .any(|own| own.kink() * cover.scales[own.axis] > LEAST_KINK * energy),
+            is_creased: tiles.iter().any(|tile| tile.is_creased),
             jump,
             couples: !bodies.is_alone() && valleys.iter().any(shaken),
             has_direction,

@@ -82,6 +82,8 @@ pub struct Bounds {
     /// Whether the box may hold one of those, and for each axis one that depends on it alone.
     pub is_creased: bool,
     pub has_break: [bool; 2],
+    /// Whether a floor or a step takes two values in it, so that U could jump.
+    pub is_forked: bool,
     /// Along each axis, how far the roughest function in the formula is from a parabola, for its own
     /// size. A faint term hides from the bounds on the sum, but not from this.
     pub roughness: [f64; 2],
@@ -111,6 +113,7 @@ impl<'a> Bounder<'a> {
     /// None if the formula has no value anywhere in the box.
     pub fn over(&mut self, sides: Pair) -> Option<Bounds> {
         let (mut whole, mut roughness) = (None::<Jet>, [0.0; 2]);
+        let mut is_forked = false;
         self.creases.clear();
         loop {
             let piece = self.piece(sides).map(|jet| {
@@ -120,11 +123,12 @@ impl<'a> Bounder<'a> {
             whole = whole.into_iter().chain(piece).reduce(|a, b| a.each(b, Interval::hull));
             while self.forks.pop_if(|upper| *upper).is_some() {}
             let Some(upper) = self.forks.last_mut() else { break };
-            *upper = true;
+            (*upper, is_forked) = (true, true);
         }
         Some(Bounds {
             jet: whole?,
             roughness,
+            is_forked,
             is_creased: !self.creases.is_empty(),
             has_break: [[true, false], [false, true]].map(|only| self.creases.contains(&only)),
         })
