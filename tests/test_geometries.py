@@ -568,13 +568,11 @@ def test_faint_terms_and_phases_have_their_derivatives(text, value, energy):
     assert_near(row, "derivative", (up - down) / 2e-3, sharp=0.02, bias=1e-5)
 
 
-@pytest.mark.filterwarnings("ignore:.*not converged")
-def test_the_error_of_a_derivative_allows_for_a_kink_that_moves_across_cells():
-    # Moving the kink is the same as moving the smooth term the other way.
-    texts = ["cos(y + p) + abs(sin((x - y - a)/2))", "cos(y + p - a) + abs(sin((x - y)/2))"]
-    ratchets = [fsr.SoftRatchet(f"cos(x) + {t}", p=1.5, a=0.3, spacing=2 * np.pi) for t in texts]
-    moved, fixed = fsr.sensitivities(ratchets, "pawl_velocity", "a", 0.1).iter_rows(named=True)
-    assert_near(moved, "derivative", fixed, sharp=0.1)
+def test_a_kink_that_moves_across_cells_has_no_derivative():
+    ratchet = fsr.SoftRatchet("k*min(cos(2*pi*(x - y)), a)", k=0.5, a=0.84, load=0.2)
+    with pytest.warns(Warning, match="mean_velocity by a is null.*moves a kink"):
+        rows = fsr.sensitivities(ratchet, "mean_velocity", ["a", "k"])
+    assert rows["converged"].to_list() == [False, True]
 
 
 def test_a_phase_has_the_same_derivative_after_many_turns():

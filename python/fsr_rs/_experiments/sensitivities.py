@@ -145,7 +145,8 @@ class Sensitivity:
         elif null := [f"{r['quantity']} by {r['field']}" for r in self.rows() if "value" not in r]:
             yield (
                 f"the derivative of {', '.join(null[:4])} is null, since that column has no "
-                "meaning here, or the model itself changes with that field"
+                "meaning here, or the model itself changes with that field, or the field moves a "
+                "kink that depends on both x and y; compare two runs of measure instead"
             )
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._model.model import Model
-from .._model.nearby import STEP, Neighbour, may_move_a_crease
+from .._model.nearby import STEP, Neighbour, moves_a_crease
 from .._running.solves import Nearby, NearbyNumbers, Resolution
 from .._statistics.declared import DECLARED
 from .._statistics.estimate import ROUNDING, Estimate, columns_of
@@ -31,6 +31,8 @@ class Differences:
         self, task: Task, neighbours: Sequence[Sequence[Neighbour]], like: Model | None = None
     ) -> None:
         self.task, self.neighbours = task, neighbours
+        ratchet = task.state.ratchet
+        self.creased = [bool(own) and moves_a_crease(ratchet, own[0].ratchet) for own in neighbours]
         self.equation = dataclasses.replace(task.equation, like=like)
         self.rounding = self.equation.core.rounding()
 
@@ -56,7 +58,7 @@ class Differences:
                 if moved:
                     share = own[0].step / own[which].step
                     changed[grid] = {n: base[n] + share * (moved[n] - base[n]) for n in base}
-            if len(changed) < len(grids):
+            if len(changed) < len(grids) or self.creased[place]:
                 derivatives.append({})
                 continue
             other, step = own[0]
@@ -64,10 +66,6 @@ class Differences:
                 other, rates_of(other, noisy_numbers(stencil, changed, self.rounding))
             )
             slopes = {n: _slope(here[n], there[n], step) for n in here if n in there}
-            if may_move_a_crease(ratchet, other):
-                for name, slope in slopes.items():
-                    shifts = stencil.at_first_order(slope.shifts)
-                    slopes[name] = dataclasses.replace(slope, shifts=shifts)
             # What stays zero by a symmetry does not change, though the grids lack that symmetry.
             zeros = (n for n in slopes if all(map(DECLARED[n].is_zero, (ratchet, other))))
             derivatives.append(slopes | {name: slopes[name] * 0.0 for name in zeros})

@@ -25,6 +25,8 @@ LEAST_GROWTH = 5.0
 # A term under this many temperatures may be lost on a grid. Made stronger, it then adds this
 # many edges to the lattice.
 FAINT, MORE_EDGES = 0.1, 3
+# A kink has moved if the change of U jumps there by this share of its range.
+LEAST_SHIFT = 1e-3
 # A potential must still be periodic after this many such steps.
 FURTHER = 1e4
 # The grid of a tooth with no flat is unlike its neighbours', so it gets this share of one.
@@ -127,11 +129,17 @@ def with_faint_terms(ratchet: Model, names: list[str]) -> Model:
     return found
 
 
-def may_move_a_crease(ratchet: Model, other: Model) -> bool:
-    """Whether they differ in a potential with a kink that cuts across the cells of a lattice."""
-    if not (isinstance(other, SoftRatchet) and other.core.is_creased):
+def moves_a_crease(ratchet: Model, other: Model) -> bool:
+    """Whether a kink moves across the cells of a lattice. A result then changes in steps, as the
+    kink passes their middles, and several grids can agree on a false slope."""
+    # With the spacing, the lattice is stretched along with the kinks.
+    if not isinstance(ratchet, SoftRatchet) or other.spacing != ratchet.spacing:
         return False
-    return program(vars(ratchet))[1] != program(vars(other))[1]
+    core, (_, words) = ratchet.core, program(vars(other))
+    shift = core.crease_shift(words)
+    return shift > ROUNDING * ratchet.traits.energy_scale and shift > LEAST_SHIFT * core.distance(
+        words, core
+    )
 
 
 def _size(ratchet: Model, name: str) -> float:

@@ -102,10 +102,6 @@ class Stencil:
         """The error that each direction holds, from the shifts of one number."""
         return size(shifts[: 3 * len(self.lags)].reshape(3, -1).T)
 
-    def at_first_order(self, shifts: Array) -> Array:
-        """The shifts of a number whose error goes only as the size of a cell, and erratically."""
-        return shifts
-
     def confirmed(self, fits: Fits) -> Self:
         """With whatever else an answer needs before it is accepted."""
         return self
@@ -165,10 +161,6 @@ class Halving(Stencil):
         for coarse, fine in itertools.pairwise(self.grids):
             limits[fine] = values[fine] + (values[fine] - values[coarse]) / 3
         return super().combine(limits)
-
-    def at_first_order(self, shifts: Array) -> Array:
-        """Each change is then about half of the one before."""
-        return np.where(np.arange(len(shifts)) == 1, 0.5 / self.coarser_share, 1.0) * shifts
 
 
 @dataclasses.dataclass(frozen=True)

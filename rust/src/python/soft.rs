@@ -143,9 +143,10 @@ impl Potential {
         self.ratchet.bodies.own_total().map(|total| total.name())
     }
 
-    #[getter]
-    fn is_creased(&self) -> bool {
-        self.ratchet.survey.is_creased
+    /// How far another formula's difference from its own jumps at kinks that depend on both variables.
+    fn crease_shift(&self, words: Vec<Written>) -> PyResult<f64> {
+        let other = formula(&words)?.tilted(self.ratchet.held_load);
+        Ok(self.ratchet.survey.creases.shift(&self.ratchet.formula, &other))
     }
 
     #[getter]

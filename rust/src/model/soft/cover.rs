@@ -33,14 +33,21 @@ pub struct Tile {
 }
 
 impl Tile {
-    /// A point in it where a floor or a step changes, however small the curve on which it does.
-    pub fn fork(&self, bounder: &mut Bounder, scales: [f64; 2]) -> Option<[f64; 2]> {
-        let mut open = vec![self.sides.map(|side| side.part(FINEST, 1.0 - FINEST))];
+    /// A point in it on a curve, however small. `holds` says whether a box may hold that curve.
+    pub fn find(
+        &self,
+        bounder: &mut Bounder,
+        scales: [f64; 2],
+        holds: fn(Bounds) -> bool,
+    ) -> Option<[f64; 2]> {
+        let [x, y] = self.sides.map(|side| side.part(FINEST, 1.0 - FINEST));
+        // Lines come first, since loose bounds lead astray far less often on them.
+        let mut open = vec![[x, y], [x, y.at(0.5).into()], [x.at(0.5).into(), y]];
         for _ in 0..MOST_TRIES {
             let sides = open.pop()?;
             let sizes = [VANES, PAWL].map(|axis| sides[axis].width() / scales[axis]);
             let axis = usize::from(sizes[PAWL] > sizes[VANES]);
-            if !bounder.over(sides).is_some_and(|bounds| bounds.is_forked) {
+            if !bounder.over(sides).is_some_and(holds) {
                 continue;
             } else if sizes[axis] < 1e-3 * FINEST {
                 return Some(sides.map(|side| side.at(0.5)));

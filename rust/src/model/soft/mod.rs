@@ -7,6 +7,7 @@
 //! Either mass may be zero. The formula decides the [`geometry`], and may have no y at all.
 
 mod cover;
+mod creases;
 pub mod formula;
 pub mod geometry;
 pub mod mesh;

@@ -115,7 +115,8 @@ impl Crossing {
     pub fn hidden(formula: &Formula, tiles: &[Tile], scales: [f64; 2]) -> Vec<Self> {
         let (mut bounder, mut places) = (Bounder::new(formula), Vec::new());
         for tile in tiles {
-            let fork = tile.is_creased.then(|| tile.fork(&mut bounder, scales)).flatten();
+            let find = || tile.find(&mut bounder, scales, |bounds| bounds.is_forked);
+            let fork = tile.is_creased.then(find).flatten();
             for axis in 0..2 {
                 let ends = [0.0, 1.0].map(|end| point(tile.sides, axis, end));
                 places.extend(ends.into_iter().chain(fork).map(|place| (axis, place)));

@@ -3,6 +3,7 @@
 //! All of it is read off a [`Tiling`], so no feature is too narrow to be found.
 
 use super::cover::Tile;
+use super::creases::Creases;
 use super::formula::Formula;
 use super::formula::bounds::Bounder;
 use super::geometry::OwnTotal;
@@ -49,8 +50,7 @@ pub struct Survey {
     pub is_quadratic: bool,
     /// Whether the force jumps anywhere that the bodies often go.
     pub has_kink: bool,
-    /// Whether some kink depends on both variables, and so lies on no edge of a lattice.
-    pub is_creased: bool,
+    pub creases: Creases,
     /// The count of kinks and jumps that depend on one variable alone.
     pub breaks: usize,
     /// A place where U jumps, or changes within the finest box.
@@ -174,7 +174,10 @@ impl Survey {
             has_kink: crossings
                 .iter()
                 .any(|own| own.kink() * cover.scales[own.axis] > LEAST_KINK * energy),
-            is_creased: tiles.iter().any(|tile| tile.is_creased),
+            creases: Creases {
+                tiles: tiles.iter().copied().filter(|tile| tile.is_creased).collect(),
+                scales: cover.scales,
+            },
             jump,
             couples: !bodies.is_alone() && valleys.iter().any(shaken),
             has_direction,

@@ -1,0 +1,37 @@
+//! Kinks that depend on both variables, and so lie on no edge of a lattice.
+
+use super::cover::Tile;
+use super::formula::Formula;
+use super::formula::bounds::Bounder;
+
+/// In sizes of the potential: far beyond a derivative's step, and well within any feature.
+const REACH: f64 = 3e-5;
+
+pub struct Creases {
+    pub tiles: Vec<Tile>,
+    pub scales: [f64; 2],
+}
+
+impl Creases {
+    /// The greatest jump across them of the difference between two formulas. There is none unless
+    /// a kink has moved.
+    pub fn shift(&self, own: &Formula, other: &Formula) -> f64 {
+        let mut bounder = Bounder::new(own);
+        let find = |tile: &Tile| tile.find(&mut bounder, self.scales, |bounds| bounds.is_creased);
+        let lines = self.tiles.iter().filter_map(find).flat_map(|place| [(place, 0), (place, 1)]);
+        let points: Vec<_> = lines
+            .flat_map(|(mut place, axis)| {
+                let middle = place[axis];
+                [-2.0, -1.0, 1.0, 2.0].map(|steps| {
+                    place[axis] = middle + steps * REACH * self.scales[axis];
+                    place
+                })
+            })
+            .collect();
+        let [own, other] = [own, other].map(|formula| formula.values(points.iter().copied()));
+        let changes: Vec<_> = own.iter().zip(other).map(|(own, other)| other - own).collect();
+        // Each side is continued in a straight line to the kink.
+        let jump = |at: &[f64]| ((2.0 * at[2] - at[3]) - (2.0 * at[1] - at[0])).abs();
+        changes.chunks(4).map(jump).fold(0.0, f64::max)
+    }
+}
