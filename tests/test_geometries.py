@@ -575,6 +575,14 @@ def test_a_kink_that_moves_across_cells_has_no_derivative():
     assert rows["converged"].to_list() == [False, True]
 
 
+@pytest.mark.filterwarnings("ignore:.*moves a kink")
+@pytest.mark.parametrize(("width", "moves"), [("1", True), ("x0/3", False)])
+def test_the_spacing_moves_a_kink_that_does_not_stretch_with_it(width, moves):
+    ratchet = fsr.SoftRatchet(f"3*max(0, {width} - abs(mod(x - y, x0) - x0/2))", spacing=3)
+    row = fsr.sensitivities(ratchet, "hot_heat_rate", "spacing", 0.1).row(0, named=True)
+    assert (row["derivative"] is None) == moves
+
+
 def test_a_phase_has_the_same_derivative_after_many_turns():
     ratchet = WASHBOARD.replace(potential="-cos(x) + sin(2*x + c)/100", c=0, load=-0.5)
     ratchets = [ratchet.replace(c=c) for c in (50, 50 - 16 * np.pi)]

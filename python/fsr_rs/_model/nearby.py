@@ -132,14 +132,12 @@ def with_faint_terms(ratchet: Model, names: list[str]) -> Model:
 def moves_a_crease(ratchet: Model, other: Model) -> bool:
     """Whether a kink moves across the cells of a lattice. A result then changes in steps, as the
     kink passes their middles, and several grids can agree on a false slope."""
-    # With the spacing, the lattice is stretched along with the kinks.
-    if not isinstance(ratchet, SoftRatchet) or other.spacing != ratchet.spacing:
+    if not (isinstance(ratchet, SoftRatchet) and isinstance(other, SoftRatchet)):
         return False
-    core, (_, words) = ratchet.core, program(vars(other))
-    shift = core.crease_shift(words)
-    return shift > ROUNDING * ratchet.traits.energy_scale and shift > LEAST_SHIFT * core.distance(
-        words, core
-    )
+    shift = ratchet.core.crease_shift(other.core)
+    if shift <= ROUNDING * ratchet.traits.energy_scale:
+        return False
+    return shift > LEAST_SHIFT * ratchet.core.distance(program(vars(other))[1], ratchet.core)
 
 
 def _size(ratchet: Model, name: str) -> float:

@@ -143,10 +143,10 @@ impl Potential {
         self.ratchet.bodies.own_total().map(|total| total.name())
     }
 
-    /// How far another formula's difference from its own jumps at kinks that depend on both variables.
-    fn crease_shift(&self, words: Vec<Written>) -> PyResult<f64> {
-        let other = formula(&words)?.tilted(self.ratchet.held_load);
-        Ok(self.ratchet.survey.creases.shift(&self.ratchet.formula, &other))
+    /// How far another's difference from it jumps at kinks that depend on both variables.
+    fn crease_shift(&self, other: &Self) -> f64 {
+        let (own, other) = (&self.ratchet, &other.ratchet);
+        own.survey.creases.shift(&own.formula, &other.formula, other.stretch(own))
     }
 
     #[getter]

@@ -13,9 +13,9 @@ pub struct Creases {
 }
 
 impl Creases {
-    /// The greatest jump across them of the difference between two formulas. There is none unless
-    /// a kink has moved.
-    pub fn shift(&self, own: &Formula, other: &Formula) -> f64 {
+    /// The greatest jump across them of the difference between two formulas, the other on a lattice
+    /// with this `stretch`. There is none unless a kink has moved on it.
+    pub fn shift(&self, own: &Formula, other: &Formula, stretch: [f64; 2]) -> f64 {
         let mut bounder = Bounder::new(own);
         let find = |tile: &Tile| tile.find(&mut bounder, self.scales, |bounds| bounds.is_creased);
         let lines = self.tiles.iter().filter_map(find).flat_map(|place| [(place, 0), (place, 1)]);
@@ -28,7 +28,8 @@ impl Creases {
                 })
             })
             .collect();
-        let [own, other] = [own, other].map(|formula| formula.values(points.iter().copied()));
+        let own = own.values(points.iter().copied());
+        let other = other.values(points.iter().map(|at| [0, 1].map(|n| at[n] * stretch[n])));
         let changes: Vec<_> = own.iter().zip(other).map(|(own, other)| other - own).collect();
         // Each side is continued in a straight line to the kink.
         let jump = |at: &[f64]| ((2.0 * at[2] - at[3]) - (2.0 * at[1] - at[0])).abs();
