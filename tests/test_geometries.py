@@ -568,8 +568,12 @@ def test_faint_terms_and_phases_have_their_derivatives(text, value, energy):
     assert_near(row, "derivative", (up - down) / 2e-3, sharp=0.02, bias=1e-5)
 
 
-def test_a_kink_that_moves_across_cells_has_no_derivative():
-    ratchet = fsr.SoftRatchet("k*min(cos(2*pi*(x - y)), a)", k=0.5, a=0.84, load=0.2)
+@pytest.mark.parametrize(
+    "text",
+    ["k*min(cos(2*pi*(x - y)), a)", "k*sqrt(1 - cos(2*pi*(x - a)))", "k*atan(tan(pi*(x - a)))^2"],
+)
+def test_a_kink_that_moves_across_cells_has_no_derivative(text):
+    ratchet = fsr.SoftRatchet(text, k=0.5, a=0.84, load=0.2)
     with pytest.warns(Warning, match="mean_velocity by a is null.*moves a kink"):
         rows = fsr.sensitivities(ratchet, "mean_velocity", ["a", "k"])
     assert rows["converged"].to_list() == [False, True]

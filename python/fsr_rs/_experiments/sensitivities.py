@@ -146,7 +146,8 @@ class Sensitivity:
             yield (
                 f"the derivative of {', '.join(null[:4])} is null, since that column has no "
                 "meaning here, or the model itself changes with that field, or the field moves a "
-                "kink that depends on both x and y; compare two runs of measure instead"
+                "kink that slants or is not written with abs, min or max; compare two runs of "
+                "measure instead"
             )
 
 

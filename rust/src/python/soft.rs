@@ -143,7 +143,7 @@ impl Potential {
         self.ratchet.bodies.own_total().map(|total| total.name())
     }
 
-    /// How far another's difference from it jumps at kinks that depend on both variables.
+    /// How far another's difference from it jumps at kinks that lie on no edge of a lattice.
     fn crease_shift(&self, other: &Self) -> f64 {
         let (own, other) = (&self.ratchet, &other.ratchet);
         own.survey.creases.shift(&own.formula, &other.formula, other.stretch(own))

@@ -1,4 +1,5 @@
-//! Kinks that depend on both variables, and so lie on no edge of a lattice.
+//! Kinks that lie on no edge of a lattice: those that depend on both variables, and those that come
+//! from a root or a pole.
 
 use super::cover::Tile;
 use super::formula::Formula;
@@ -9,6 +10,8 @@ const REACH: f64 = 3e-5;
 
 pub struct Creases {
     pub tiles: Vec<Tile>,
+    /// Points on those of the second kind.
+    pub cusps: Vec<[f64; 2]>,
     pub scales: [f64; 2],
 }
 
@@ -18,7 +21,8 @@ impl Creases {
     pub fn shift(&self, own: &Formula, other: &Formula, stretch: [f64; 2]) -> f64 {
         let mut bounder = Bounder::new(own);
         let find = |tile: &Tile| tile.find(&mut bounder, self.scales, |bounds| bounds.is_creased);
-        let lines = self.tiles.iter().filter_map(find).flat_map(|place| [(place, 0), (place, 1)]);
+        let places = self.tiles.iter().filter_map(find).chain(self.cusps.iter().copied());
+        let lines = places.flat_map(|place| [(place, 0), (place, 1)]);
         let points: Vec<_> = lines
             .flat_map(|(mut place, axis)| {
                 let middle = place[axis];

@@ -78,7 +78,7 @@ pub struct Crossing {
     pub places: [[f64; 2]; 2],
     pub samples: [Sample; 2],
     /// Whether it was closed in on, and is clear of any 0/0 that would blur its samples.
-    is_sharp: bool,
+    pub is_sharp: bool,
 }
 
 impl Crossing {

@@ -176,6 +176,7 @@ impl Survey {
                 .any(|own| own.kink() * cover.scales[own.axis] > LEAST_KINK * energy),
             creases: Creases {
                 tiles: tiles.iter().copied().filter(|tile| tile.is_creased).collect(),
+                cusps: crossings.iter().filter(|own| !own.is_sharp).map(Crossing::middle).collect(),
                 scales: cover.scales,
             },
             jump,
