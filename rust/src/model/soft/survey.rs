@@ -86,7 +86,8 @@ impl Survey {
         let ground = profile.grounds(OFTEN * energy);
         let is_often = |value: f64, [x, _]: [f64; 2]| value < ground(x) + OFTEN * energy;
 
-        crossings.retain(|own| own.samples.iter().any(|at| is_often(at.value, own.middle())));
+        let is_met = |own: &Crossing| own.samples.iter().any(|at| is_often(at.value, own.middle()));
+        crossings.retain(is_met);
         let (mut jump, mut curvatures) = (None, profile.curvatures(formula, OFTEN * energy));
         for crossing in &crossings {
             jump = jump.or(crossing.is_jump(energy)?.then(|| crossing.middle()));
@@ -94,9 +95,7 @@ impl Survey {
             curvatures[crossing.axis] = curvature.max(curvatures[crossing.axis]);
         }
         let hidden = Crossing::hidden(formula, &tiles, cover.scales);
-        let is_met =
-            |own: &&Crossing| own.samples.iter().any(|at| is_often(at.value, own.middle()));
-        let torn = hidden.iter().filter(is_met).find(|own| own.is_torn(energy));
+        let torn = hidden.iter().find(|own| is_met(own) && own.is_torn(energy));
         let mut bounder = Bounder::new(formula);
         let spike = singular.iter().find_map(|tile| {
             let (place, value) = tile.spike(&mut bounder, LEAST_SPIKE * energy)?;
