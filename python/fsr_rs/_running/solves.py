@@ -44,6 +44,7 @@ class Refinement(enum.Enum):
 
     Plain = enum.auto()
     Halving = enum.auto()
+    Creased = enum.auto()
     Checked = enum.auto()
 
 

@@ -143,24 +143,37 @@ class Stencil:
 
 
 class Halving(Stencil):
-    """For cells that each step halves, with an error that goes as the square of their size.
+    """For cells that each step halves, with an error that goes as powers of their size.
 
-    Every grid but the coarsest stands for Richardson's extrapolation from it and the one before.
+    Every grid stands for Richardson's extrapolation from it and those before, as far as they exist.
     """
 
+    powers: ClassVar[tuple[int, ...]] = (2,)
     # Each change between those is about a tenth of the one before.
     coarser_share = 0.06
 
     @property
     def grids(self) -> list[Resolution]:
         (coarsest,), _, (finest,) = self.lines[0]
-        return [(step,) for step in range(max(coarsest - 1, 0), finest + 1)]
+        return [(step,) for step in range(max(coarsest - len(self.powers), 0), finest + 1)]
 
     def combine(self, values: Mapping[Resolution, Array]) -> tuple[Array, Array]:
-        limits = {self.grids[0]: values[self.grids[0]]}
-        for coarse, fine in itertools.pairwise(self.grids):
-            limits[fine] = values[fine] + (values[fine] - values[coarse]) / 3
+        limits = dict(values)
+        for first, power in enumerate(self.powers):
+            limits |= {
+                fine: limits[fine] + (limits[fine] - limits[coarse]) / (2**power - 1)
+                for coarse, fine in itertools.pairwise(self.grids[first:])
+            }
         return super().combine(limits)
+
+
+class Creased(Halving):
+    """A kink that slants is spread over a cell. A heat goes by the square of the force, so part of
+    its error goes as the cell's size itself."""
+
+    powers = (2, 1)
+    # What is left depends on where the kink lies in each cell, and falls less steadily.
+    coarser_share = Stencil.coarser_share
 
 
 @dataclasses.dataclass(frozen=True)
@@ -227,11 +240,13 @@ class Checked(Stencil):
 def first_stencil(equation: Equation, precision: float) -> Stencil:
     seconds = functools.partial(grid_seconds, equation)
 
-    def halving(fourth: Resolution) -> Halving:
-        return Halving.first([Direction("halvings", 1 + (seconds(fourth) < QUICK_SECONDS), None)])
+    def halving(fourth: Resolution, kind: type[Halving] = Halving) -> Halving:
+        return kind.first([Direction("halvings", 1 + (seconds(fourth) < QUICK_SECONDS), None)])
 
     if equation.refinement is Refinement.Halving:
         return halving((3,))
+    if equation.refinement is Refinement.Creased:
+        return halving((3,), Creased)
     plain = Stencil.first(equation.directions(precision))
     if equation.refinement is Refinement.Checked:
         return Checked(**vars(plain), lattice=halving(Checked.on_lattice((3,))), seconds=seconds)

@@ -52,6 +52,8 @@ pub enum Refinement {
     Plain,
     /// Each step halves the cells, and the error goes as the square of their size.
     Halving,
+    /// The same, but part of the error goes as their size itself.
+    Creased,
     /// A last direction is no refinement, but leads to an unlike method. Its step one is the same
     /// grid for a simpler model. From two up, its steps are halving grids for that model.
     Checked,

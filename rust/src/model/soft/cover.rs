@@ -140,6 +140,25 @@ impl Cover<'_> {
         Some(tiles)
     }
 
+    /// Adds a break in the middle of each run of singular tiles that has none, and ends no range.
+    pub fn break_at(&mut self, singular: &[Tile], offsets: Interval) {
+        for (axis, range) in [offsets, self.heights].into_iter().enumerate() {
+            let own = singular.iter().filter(|tile| tile.singular == Some(axis));
+            let mut runs: Vec<_> = own.map(|tile| tile.sides[axis].part(-1.0, 2.0)).collect();
+            runs.sort_unstable_by(|a, b| a.low.total_cmp(&b.low));
+            runs.dedup_by(|next, run| {
+                let overlaps = next.low <= run.high;
+                *run = if overlaps { run.hull(*next) } else { *run };
+                overlaps
+            });
+            let breaks = &mut self.breaks[axis];
+            let taken = [&breaks[..], &[range.low, range.high]].concat();
+            runs.retain(|run| !taken.iter().any(|at| (run.low..run.high).contains(at)));
+            breaks.extend(runs.iter().map(|run| run.at(0.5)));
+            breaks.sort_unstable_by(f64::total_cmp);
+        }
+    }
+
     /// A strip's boxes are halved in y. Those that need it are then halved in x, all together.
     fn explore(
         &mut self,

@@ -65,7 +65,7 @@ pub struct Survey {
 
 impl Survey {
     pub fn new(formula: &Formula, bodies: &Bodies) -> Result<Self, Fault> {
-        let (cover, Tiling { mut tiles, columns, is_whole, is_bounded }) =
+        let (mut cover, Tiling { mut tiles, columns, is_whole, is_bounded }) =
             Tiling::new(formula, bodies)?;
         let energy = bodies.energy_scale();
         let is_endless =
@@ -102,6 +102,7 @@ impl Survey {
             is_often(value, place).then_some(place)
         });
         let jump = jump.or(torn.map(Crossing::middle)).or(spike);
+        cover.break_at(&singular, bodies.offsets);
         let patches = Patch::of(formula, &tiles);
         let often: Vec<_> =
             patches.iter().filter(|own| is_often(own.value, own.middle())).collect();
@@ -143,7 +144,10 @@ impl Survey {
         }
         let shaken =
             |own: &Valley| own.shaking[VANES].sqrt() * cover.scales[VANES] > 1e-12 * energy;
-        let mesh = || Mesh::new(bodies, &cover, &patches, &profile);
+        let cusps = crossings.iter().filter(|own| !own.is_sharp).map(Crossing::middle).collect();
+        let creases = Creases::new(formula, &tiles, cusps, cover.scales);
+        let ledges = creases.ledges(formula, &cover.breaks);
+        let mesh = || Mesh::new(bodies, &cover, &patches, &ledges, &profile);
         let mirrors =
             Mirrors { formula, bodies, profile: &profile, starts: &starts, points: &points };
         let has_direction = bodies.is_alone()
@@ -173,11 +177,7 @@ impl Survey {
             has_kink: crossings
                 .iter()
                 .any(|own| own.kink() * cover.scales[own.axis] > LEAST_KINK * energy),
-            creases: Creases {
-                tiles: tiles.iter().copied().filter(|tile| tile.is_creased).collect(),
-                cusps: crossings.iter().filter(|own| !own.is_sharp).map(Crossing::middle).collect(),
-                scales: cover.scales,
-            },
+            creases,
             jump,
             couples: !bodies.is_alone() && valleys.iter().any(shaken),
             has_direction,

@@ -66,6 +66,8 @@ impl SoftProblem {
             Refinement::Plain
         } else if has_mass {
             Refinement::Checked
+        } else if like.survey.creases.exist() {
+            Refinement::Creased
         } else {
             Refinement::Halving
         };
@@ -78,7 +80,9 @@ impl SoftProblem {
             return Err(Unsolved::NoNoise);
         }
         match (self.refinement, steps) {
-            (Refinement::Halving, &[halvings]) => return Ok(Discretization::Lattice { halvings }),
+            (Refinement::Halving | Refinement::Creased, &[halvings]) => {
+                return Ok(Discretization::Lattice { halvings });
+            }
             _ if bodies.is_alone() => return Ok(Discretization::Hierarchy),
             _ if !bodies.is_channel() => return Err(Unsolved::TooLarge),
             (Refinement::Checked, &[.., check @ 2..=usize::MAX]) => {
@@ -95,7 +99,7 @@ impl Problem for SoftProblem {
     fn directions(&self) -> Vec<Direction> {
         let check = Direction::new("check", 0, Some(0));
         match self.refinement {
-            Refinement::Halving => vec![Direction::new("halvings", 1, None)],
+            Refinement::Halving | Refinement::Creased => vec![Direction::new("halvings", 1, None)],
             _ if self.like.bodies.is_alone() => hierarchy::directions(&self.like),
             Refinement::Plain => series::directions(&self.like, FAINTEST),
             Refinement::Checked => {

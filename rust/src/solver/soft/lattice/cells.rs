@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use crate::model::soft::formula::Formula;
 use crate::model::soft::formula::interval::Interval;
 use crate::model::soft::geometry::Extent;
 use crate::model::soft::profile::pass;
@@ -14,6 +15,9 @@ pub const NO_CELL: u32 = u32::MAX;
 /// times more. So what is left out shows in the changes between them.
 const DEPTH: f64 = 12.0;
 const DEEPENING: f64 = 1.35;
+/// A rank-one lattice rule near the golden ratio. Its points share no x, no y and no diagonal.
+const MEAN_POINTS: i32 = 47;
+const MEAN_STRIDE: i32 = 29;
 
 /// They are numbered by column, and within that by row.
 pub struct Cells {
@@ -138,6 +142,19 @@ impl Cells {
 
     pub fn middles(&self) -> impl Iterator<Item = [f64; 2]> {
         (0..self.places.len()).map(|cell| [VANES, PAWL].map(|axis| self.side(cell, axis).at(0.5)))
+    }
+
+    /// The mean of U over each cell.
+    pub fn means(&self, formula: &Formula) -> Vec<f64> {
+        let (count, half) = (f64::from(MEAN_POINTS), MEAN_POINTS / 2);
+        let mut means = vec![0.0; self.places.len()];
+        for n in -half..=half {
+            let shares = [n, n * MEAN_STRIDE].map(|n| (0.5 + f64::from(n) / count).rem_euclid(1.0));
+            let point = |cell| [VANES, PAWL].map(|axis| self.side(cell, axis).at(shares[axis]));
+            let values = formula.values((0..means.len()).map(point));
+            means.iter_mut().zip(values).for_each(|(mean, value)| *mean += value / count);
+        }
+        means
     }
 
     /// Each cell with its neighbour ahead along an axis.

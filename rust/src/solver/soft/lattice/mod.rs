@@ -81,7 +81,12 @@ impl Chain {
         halvings: usize,
     ) -> Result<Self, Unsolved> {
         let (cells, bodies) = (Cells::new(&ratchet, like, halvings)?, ratchet.bodies);
-        let mut energies = ratchet.formula.values(cells.middles());
+        // The middles cannot tell where a kink lies between them, so several lattices could agree
+        // on a wrong place for it.
+        let mut energies = match like.survey.creases.exist() {
+            true => cells.means(&ratchet.formula),
+            false => ratchet.formula.values(cells.middles()),
+        };
         let highest = least(&energies) + HIGHEST * bodies.energy_scale();
         energies.iter_mut().for_each(|energy| *energy = energy.min(highest));
         let mut rates = vec![[0.0; 4]; energies.len()];
