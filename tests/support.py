@@ -101,6 +101,18 @@ def assert_near(row, name, expected, *, sharp, bias=0.0):
     assert abs(row[name] - expected) <= ERRORS * error + bias * abs(expected), name
 
 
+def quadratures(energy, load, temperature, count=20_000):
+    """Stratonovich's speed and Reimann's diffusion, for a period and a damping of one."""
+    x = (np.arange(3 * count) + 0.5) / count - 1
+    weight = np.exp((energy(x) + load * x) / temperature)
+    behind, ahead = (np.cumsum(each) - each / 2 for each in (1 / weight, weight))
+    own = slice(count, 2 * count)
+    plus = weight[own] * (behind[own] - behind[:count]) / count / temperature
+    minus = (ahead[2 * count :] - ahead[own]) / weight[own] / count / temperature
+    speed = -math.expm1(load / temperature) / plus.mean()
+    return speed, temperature * (plus**2 * minus).mean() / plus.mean() ** 3
+
+
 def typical_error(table, name):
     return math.sqrt((table[f"{name}_se"] ** 2).mean())
 

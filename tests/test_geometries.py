@@ -10,7 +10,17 @@ import polars as pl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import DEFECT, ERRORS, ROOT, assert_near, decades, measured, sampled, solved
+from support import (
+    DEFECT,
+    ERRORS,
+    ROOT,
+    assert_near,
+    decades,
+    measured,
+    quadratures,
+    sampled,
+    solved,
+)
 from support import on_each_instruction_set as on_each
 
 import fsr_rs as fsr
@@ -31,18 +41,6 @@ KINDS = {
     "gyrator": (GYRATOR, "circulation"),
     "rotors": (ROTORS.replace(load=-2), "pawl_velocity"),
 }
-
-
-def quadratures(energy, load, temperature, count=20_000):
-    """Stratonovich's speed and Reimann's diffusion, for a period and a damping of one."""
-    x = (np.arange(3 * count) + 0.5) / count - 1
-    weight = np.exp((energy(x) + load * x) / temperature)
-    behind, ahead = (np.cumsum(each) - each / 2 for each in (1 / weight, weight))
-    own = slice(count, 2 * count)
-    plus = weight[own] * (behind[own] - behind[:count]) / count / temperature
-    minus = (ahead[2 * count :] - ahead[own]) / weight[own] / count / temperature
-    speed = -math.expm1(load / temperature) / plus.mean()
-    return speed, temperature * (plus**2 * minus).mean() / plus.mean() ** 3
 
 
 def sawtooth(height, shift):

@@ -29,6 +29,8 @@ const ARC: f64 = 0.4;
 const MEMORY_SHARE: f64 = 0.25;
 /// and moves the vanes by this share of the spacing, or of their trap.
 const TRAVEL_SHARE: f64 = 0.07;
+/// Among kinks, a body without mass moves by this share of the narrowest feature.
+const DETAIL_SHARE: f64 = 0.5;
 /// Those limits serve up to this many thermal speeds.
 const USUAL_SPEEDS: f64 = 2.0;
 /// This many are taken together, as one step of a run's clock.
@@ -76,7 +78,13 @@ impl Integrator for Leapfrog {
         let (Body { mass, damping, .. }, way) = (each[VANES], TRAVEL_SHARE * offsets.width());
         let travel = way * (mass / energy).sqrt().max(0.5 * way * damping / energy) / haste[VANES];
         let falling = (way * damping / load.abs()).max((way * mass / load.abs()).sqrt());
-        let step = limits.chain([travel, falling]).fold(f64::INFINITY, f64::min);
+        // An exact integral of the force leaves no first-law defect that would betray a missed feature.
+        let creeping = each.iter().zip(ratchet.survey.finest).map(|(body, length)| {
+            let is_exact = ratchet.survey.has_kink && body.mass == 0.0 && !bodies.is_alone();
+            let time = 0.5 * (DETAIL_SHARE * length).powi(2) * body.damping / energy;
+            if is_exact { time } else { f64::INFINITY }
+        });
+        let step = limits.chain(creeping).chain([travel, falling]).fold(f64::INFINITY, f64::min);
         Steps { vane_step: scale * step * f64::from(GROUP), pawl_steps: GROUP }
     }
 

@@ -2,6 +2,7 @@
 //! from a root or a pole, whose place is known only roughly.
 
 use super::cover::Tile;
+use super::details::Detail;
 use super::formula::Formula;
 use super::formula::bounds::{Bounder, Pair};
 
@@ -9,17 +10,6 @@ use super::formula::bounds::{Bounder, Pair};
 const REACH: f64 = 3e-5;
 /// The force beside a kink is probed at this many distances, each twice the one before.
 const PROBES: usize = 14;
-
-/// Within `distance` of a kink along `axis`, the force changes abruptly again.
-pub struct Ledge {
-    pub sides: Pair,
-    pub place: [f64; 2],
-    /// U there.
-    pub value: f64,
-    pub axis: usize,
-    pub distance: f64,
-    pub force: f64,
-}
 
 pub struct Creases {
     /// Each tile that holds one of the first kind, with a point on it.
@@ -48,31 +38,30 @@ impl Creases {
         place
     }
 
-    /// Two kinks close together can hold a strong force, though U hardly changes. The `breaks` lie on
+    /// Beside each kink, the nearest abrupt change of the force that `is_felt`. The `breaks` lie on
     /// edges already, so the search ends at them.
-    pub fn ledges(&self, formula: &Formula, breaks: &[Vec<f64>; 2]) -> Vec<Ledge> {
-        let mut found = Vec::new();
+    pub fn details(
+        &self,
+        formula: &Formula,
+        breaks: &[Vec<f64>; 2],
+        is_felt: impl Fn(&Detail) -> bool,
+    ) -> Vec<Detail> {
+        let (mut found, reaches) = (Vec::new(), |probe: usize| f64::from(1 << probe));
         for &(sides, place) in &self.slanting {
             for (axis, way) in [(0, -1.0), (0, 1.0), (1, -1.0), (1, 1.0)] {
-                let reaches = |probe: usize| f64::from(1 << probe);
                 let steps = [0.01].into_iter().chain((0..PROBES).map(reaches));
                 let at = formula.at(steps.map(|steps| self.beside(place, axis, way * steps)));
                 let force = |n: usize| at[n].slopes[axis];
                 let ripple = |n: usize| (force(n + 2) - 2.0 * force(n + 1) + force(0)).abs();
                 // A smooth force's grows fourfold with each probe.
-                let is_abrupt = |&n: &usize| 2.0 * ripple(n) > ripple(n + 1);
-                let distance = |n: usize| reaches(n + 1) * REACH * self.scales[axis];
+                let abrupt = (0..PROBES - 2).filter(|&n| 2.0 * ripple(n) > ripple(n + 1));
+                let mut details = abrupt.map(|n| {
+                    let length = reaches(n) * REACH * self.scales[axis];
+                    Detail { sides, place, value: at[0].value, axis, length, force: ripple(n) }
+                });
                 let ahead = breaks[axis].iter().map(|at| way * (at - place[axis]));
                 let room = ahead.filter(|&own| own > 0.0).fold(f64::INFINITY, f64::min);
-                let abrupt = (0..PROBES - 2).filter(|&n| distance(n) < room).filter(is_abrupt);
-                found.extend(abrupt.map(|n| Ledge {
-                    sides,
-                    place,
-                    value: at[0].value,
-                    axis,
-                    distance: distance(n),
-                    force: ripple(n),
-                }));
+                found.extend(details.find(|own| 2.0 * own.length < room && is_felt(own)));
             }
         }
         found

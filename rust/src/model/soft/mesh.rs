@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::cover::{Cover, between};
-use super::creases::Ledge;
+use super::details::Detail;
 use super::formula::interval::Interval;
 use super::patch::Patch;
 use super::profile::Profile;
@@ -14,8 +14,8 @@ use super::{Bodies, PAWL, VANES};
 const CHANGES: [f64; 3] = [6.0, 1.5, 3.0];
 /// Where a faint ripple is felt, a cell may be as long as this many of its tiles.
 const TILES_IN_CELL: f64 = 3.0;
-/// Or as this many times the way from a kink to the next.
-const LEDGES_IN_CELL: f64 = 2.0;
+/// And as this many of any detail beside a kink.
+const DETAILS_IN_CELL: f64 = 4.0;
 /// A cell is longer than its neighbour by at most this share.
 const GROWTH: f64 = 0.7;
 const LEAST_COLUMNS: f64 = 4.0;
@@ -119,7 +119,7 @@ impl Mesh {
         bodies: &Bodies,
         Cover { warmth, scales, breaks, .. }: &Cover,
         patches: &[Patch],
-        ledges: &[Ledge],
+        details: &[Detail],
         profile: &Profile,
     ) -> Option<Self> {
         // The elements of a lone body must follow Boltzmann's factor right up the walls.
@@ -137,11 +137,8 @@ impl Mesh {
                 let most = if is_felt { TILES_IN_CELL * patch.sides[axis].width() } else { length };
                 (patch.sides[axis], length.min(most))
             };
-            let felt = ledges.iter().filter(|own| {
-                let height = own.value - ground(own.place[VANES]);
-                own.axis == axis && warmth.feels(own.force, scales[axis], height, axis)
-            });
-            let narrow = felt.map(|own| (own.sides[axis], LEDGES_IN_CELL * own.distance));
+            let along = details.iter().filter(|own| own.axis == axis);
+            let narrow = along.map(|own| (own.sides[axis], DETAILS_IN_CELL * own.length));
             let mut needs: Vec<_> = patches.iter().map(need).chain(narrow).collect();
             needs.sort_unstable_by(|(a, first), (b, second)| {
                 a.low

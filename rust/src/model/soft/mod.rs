@@ -8,6 +8,8 @@
 
 mod cover;
 mod creases;
+mod crossing;
+mod details;
 pub mod formula;
 pub mod geometry;
 pub mod mesh;

@@ -2,19 +2,9 @@
 
 use std::f64::consts::{FRAC_1_PI, LN_2};
 
-use super::Fault;
-use super::cover::{FINEST, Tile};
-use super::formula::bounds::{Bounder, Pair};
+use super::cover::Tile;
+use super::formula::bounds::Pair;
 use super::formula::{Formula, Sample};
-
-/// A difference of this share of a temperature, over no distance, is a jump.
-const LEAST_JUMP: f64 = 1e-3;
-/// So is one of this share, where the samples are sharp.
-const FAINTEST_JUMP: f64 = 1e-8;
-/// One of this many temperatures is a pole.
-const LEAST_POLE: f64 = 1e4;
-/// A kink is closed in on with this many halvings.
-const HALVINGS: usize = 26;
 
 /// Along one axis, through a tile's middle.
 #[derive(Clone, Copy, Debug)]
@@ -37,7 +27,7 @@ pub struct Patch {
 }
 
 /// On the line through the middle along this axis, at a share of the way.
-fn point(sides: Pair, axis: usize, share: f64) -> [f64; 2] {
+pub fn point(sides: Pair, axis: usize, share: f64) -> [f64; 2] {
     [0, 1].map(|n| sides[n].at(if n == axis { share } else { 0.5 }))
 }
 
@@ -69,120 +59,5 @@ impl Patch {
     /// A point with no symmetry of its own. The middles of a sawtooth's two ramps look alike.
     pub fn off_centre(&self) -> [f64; 2] {
         [self.sides[0].at(FRAC_1_PI), self.sides[1].at(LN_2)]
-    }
-}
-
-/// Both sides of a kink, a jump or a point that has no bounds, as near to it as is safe.
-pub struct Crossing {
-    pub axis: usize,
-    pub places: [[f64; 2]; 2],
-    pub samples: [Sample; 2],
-    /// Whether it was closed in on, and is clear of any 0/0 that would blur its samples.
-    pub is_sharp: bool,
-}
-
-impl Crossing {
-    /// Of every tile that may hold one, or ends on one of the `breaks`.
-    pub fn of<'a>(
-        formula: &Formula,
-        tiles: impl Iterator<Item = &'a Tile>,
-        breaks: &[Vec<f64>; 2],
-    ) -> Vec<Self> {
-        let (mut wide, mut narrow) = (Vec::new(), Vec::new());
-        for (tile, axis) in tiles.flat_map(|tile| [(tile, 0), (tile, 1)]) {
-            let (side, ends) = (tile.sides[axis], |shares: [f64; 2]| {
-                (axis, shares.map(|share| point(tile.sides, axis, share)))
-            });
-            let is_end = |at: &f64| (at - side.low).abs() < 1e-3 * side.width();
-            match tile.singular {
-                Some(own) => narrow.extend((own == axis).then(|| ends([-0.7, 1.9]))),
-                None if tile.is_creased => wide.push(ends([-0.01, 1.02])),
-                None if breaks[axis].iter().any(is_end) => wide.push(ends([-0.004, 0.007])),
-                None => {}
-            }
-        }
-        let mut found = Self::sampled(formula, wide, true);
-        for _ in 0..HALVINGS * usize::from(!found.is_empty()) {
-            let middles = formula.at(found.iter().map(Self::middle));
-            found.iter_mut().zip(middles).for_each(|(own, middle)| own.halve(middle));
-        }
-        found.extend(Self::sampled(formula, narrow, false));
-        found
-    }
-
-    /// Where a jump could hide from those: on the edges of tiles, as in tanh(tan x), and on a
-    /// curve so small that it misses the lines through a tile's middle.
-    pub fn hidden(formula: &Formula, tiles: &[Tile], scales: [f64; 2]) -> Vec<Self> {
-        let (mut bounder, mut places) = (Bounder::new(formula), Vec::new());
-        for tile in tiles {
-            let find = || tile.find(&mut bounder, scales, |bounds| bounds.is_forked);
-            let fork = tile.is_creased.then(find).flatten();
-            for axis in 0..2 {
-                let ends = [0.0, 1.0].map(|end| point(tile.sides, axis, end));
-                places.extend(ends.into_iter().chain(fork).map(|place| (axis, place)));
-            }
-        }
-        let lines = places.into_iter().map(|(axis, place)| {
-            let mut ends = [place; 2];
-            ends[0][axis] -= 0.1 * FINEST * scales[axis];
-            ends[1][axis] += 0.1 * FINEST * scales[axis];
-            (axis, ends)
-        });
-        Self::sampled(formula, lines.collect(), false)
-    }
-
-    fn sampled(formula: &Formula, lines: Vec<(usize, [[f64; 2]; 2])>, is_sharp: bool) -> Vec<Self> {
-        let samples = formula.at(lines.iter().flat_map(|(_, places)| *places));
-        let pairs = lines.into_iter().zip(samples.chunks(2));
-        pairs
-            .map(|((axis, places), at)| Self { axis, places, samples: [at[0], at[1]], is_sharp })
-            .collect()
-    }
-
-    pub fn middle(&self) -> [f64; 2] {
-        [0, 1].map(|n| 0.5 * (self.places[0][n] + self.places[1][n]))
-    }
-
-    fn length(&self) -> f64 {
-        self.places[1][self.axis] - self.places[0][self.axis]
-    }
-
-    /// Keeps the half on which U is further from a straight line.
-    fn halve(&mut self, middle: Sample) {
-        let (half, axis) = (0.5 * self.length(), self.axis);
-        let rough = |start: Sample, end: Sample| {
-            let [first, last] = [start, end].map(|at| half * at.slopes[axis]);
-            // A parabola leaves no second part, so its bend cannot hide a faint jump.
-            (last - first).abs() + (2.0 * (end.value - start.value) - first - last).abs()
-        };
-        let dropped = usize::from(rough(self.samples[0], middle) > rough(middle, self.samples[1]));
-        (self.places[dropped], self.samples[dropped]) = (self.middle(), middle);
-    }
-
-    /// The change of the slope.
-    pub fn kink(&self) -> f64 {
-        (self.samples[1].slopes[self.axis] - self.samples[0].slopes[self.axis]).abs()
-    }
-
-    /// Whether U changes by more than the steeper side's slope explains.
-    pub fn is_torn(&self, temperature: f64) -> bool {
-        let ([start, end], least) =
-            (self.samples, if self.is_sharp { FAINTEST_JUMP } else { LEAST_JUMP });
-        let steeper = start.slopes[self.axis].abs().max(end.slopes[self.axis].abs());
-        (end.value - start.value).abs() > least * temperature + 4.0 * steeper * self.length()
-    }
-
-    pub fn is_jump(&self, temperature: f64) -> Result<bool, Fault> {
-        let ([start, end], [x, y]) = (self.samples, self.middle());
-        let gentler = start.slopes[self.axis].abs().min(end.slopes[self.axis].abs());
-        let change = (end.value - start.value).abs();
-        if change < LEAST_POLE * temperature && self.kink().is_finite() {
-            let explained = LEAST_JUMP * temperature + 4.0 * gentler * self.length();
-            Ok(change > explained || self.is_torn(temperature))
-        } else if change.is_finite() && self.kink() * self.length() < temperature {
-            Ok(true)
-        } else {
-            Err(Fault::NotFinite { x, y })
-        }
     }
 }

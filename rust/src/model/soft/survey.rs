@@ -4,11 +4,12 @@
 
 use super::cover::Tile;
 use super::creases::Creases;
+use super::crossing::{Crossing, jump, spike};
+use super::details::{Detail, finest};
 use super::formula::Formula;
-use super::formula::bounds::Bounder;
 use super::geometry::OwnTotal;
 use super::mesh::Mesh;
-use super::patch::{Crossing, Patch, Section};
+use super::patch::{Patch, Section};
 use super::profile::{FAINTEST, Profile, Valley, trap};
 use super::span::whole_line;
 use super::symmetry::{Mirrors, check_periods};
@@ -22,8 +23,6 @@ const KINK_CURVATURE: f64 = 8.0;
 const ANHARMONICITY: f64 = 0.1;
 /// A force that jumps by less than this, in temperatures over the size of the valley, has no kink.
 const LEAST_KINK: f64 = 0.01;
-/// A change of this many temperatures within the finest box is as bad as a jump.
-const LEAST_SPIKE: f64 = 0.02;
 const STARTS: usize = 1024;
 const KEPT_VALLEYS: usize = 128;
 
@@ -38,6 +37,8 @@ pub struct Survey {
     pub landmarks: Vec<[f64; 2]>,
     /// The greatest second derivatives that the bodies often meet, in x and in y.
     pub curvatures: [f64; 2],
+    /// Along each, the least length of a feature that passes heat.
+    pub finest: [f64; 2],
     /// The greatest on top of any ridge in y.
     pub ridge_curvature: f64,
     /// The least length over which such a ridge changes.
@@ -86,22 +87,14 @@ impl Survey {
         let ground = profile.grounds(OFTEN * energy);
         let is_often = |value: f64, [x, _]: [f64; 2]| value < ground(x) + OFTEN * energy;
 
-        let is_met = |own: &Crossing| own.samples.iter().any(|at| is_often(at.value, own.middle()));
-        crossings.retain(is_met);
-        let (mut jump, mut curvatures) = (None, profile.curvatures(formula, OFTEN * energy));
+        crossings.retain(|own| own.is_met(is_often));
+        let mut curvatures = profile.curvatures(formula, OFTEN * energy);
         for crossing in &crossings {
-            jump = jump.or(crossing.is_jump(energy)?.then(|| crossing.middle()));
             let curvature = KINK_CURVATURE * crossing.kink().powi(2) / energy;
             curvatures[crossing.axis] = curvature.max(curvatures[crossing.axis]);
         }
-        let hidden = Crossing::hidden(formula, &tiles, cover.scales);
-        let torn = hidden.iter().find(|own| is_met(own) && own.is_torn(energy));
-        let mut bounder = Bounder::new(formula);
-        let spike = singular.iter().find_map(|tile| {
-            let (place, value) = tile.spike(&mut bounder, LEAST_SPIKE * energy)?;
-            is_often(value, place).then_some(place)
-        });
-        let jump = jump.or(torn.map(Crossing::middle)).or(spike);
+        let spike = spike(&mut cover, &singular, is_often);
+        let jump = jump(formula, &crossings, &tiles, &cover, is_often)?.or(spike);
         cover.break_at(&singular, bodies.offsets);
         let patches = Patch::of(formula, &tiles);
         let often: Vec<_> =
@@ -146,8 +139,16 @@ impl Survey {
             |own: &Valley| own.shaking[VANES].sqrt() * cover.scales[VANES] > 1e-12 * energy;
         let cusps = crossings.iter().filter(|own| !own.is_sharp).map(Crossing::middle).collect();
         let creases = Creases::new(formula, &tiles, cusps, cover.scales);
-        let ledges = creases.ledges(formula, &cover.breaks);
-        let mesh = || Mesh::new(bodies, &cover, &patches, &ledges, &profile);
+        let details = creases.details(formula, &cover.breaks, |own| {
+            let height = own.value - ground(own.place[VANES]);
+            cover.warmth.feels(own.force, cover.scales[own.axis], height, own.axis)
+        });
+        let finest = [VANES, PAWL].map(|axis| {
+            let ripples = patches.iter().map(|own| Detail::ripple(own, axis, cover.scales));
+            let density = |value: f64, [x, _]: [f64; 2]| libm::exp((ground(x) - value) / energy);
+            finest(ripples.chain(details.iter().copied()), &patches, axis, density)
+        });
+        let mesh = || Mesh::new(bodies, &cover, &patches, &details, &profile);
         let mirrors =
             Mirrors { formula, bodies, profile: &profile, starts: &starts, points: &points };
         let has_direction = bodies.is_alone()
@@ -162,6 +163,7 @@ impl Survey {
             warmth: cover.warmth,
             mesh: is_whole.then(mesh).flatten(),
             curvatures,
+            finest,
             ridge_curvature: ridges
                 .clone()
                 .map(|own| -own.sections[PAWL].curvature)
