@@ -240,6 +240,9 @@ impl Cover<'_> {
             let own = self.bounder.over(line).map_or(0.0, |bounds| roughness(&bounds, PAWL));
             return Some(if own > 1e30 { PAWL } else { VANES });
         }
-        (along.max(across) > 1.0).then_some(if along > across { VANES } else { PAWL })
+        // A slanting ripple is at its cap on both axes. A box that is far too thin would not show it.
+        let share = |axis: usize| sides[axis].width() / scales[axis];
+        let is_along = (along, share(VANES)) > (across, share(PAWL));
+        (along.max(across) > 1.0).then_some(if is_along { VANES } else { PAWL })
     }
 }

@@ -9,7 +9,7 @@ use super::formula::bounds::{Bounder, Pair};
 /// In sizes of the potential: far beyond a derivative's step, and well within any feature.
 const REACH: f64 = 3e-5;
 /// The force beside a kink is probed at this many distances, each twice the one before.
-const PROBES: usize = 14;
+const PROBES: usize = 15;
 
 pub struct Creases {
     /// Each tile that holds one of the first kind, with a point on it.
@@ -54,7 +54,8 @@ impl Creases {
                 let force = |n: usize| at[n].slopes[axis];
                 let ripple = |n: usize| (force(n + 2) - 2.0 * force(n + 1) + force(0)).abs();
                 // A smooth force's grows fourfold with each probe.
-                let abrupt = (0..PROBES - 2).filter(|&n| 2.0 * ripple(n) > ripple(n + 1));
+                let is_abrupt = |&n: &usize| 3.0 * ripple(n) > ripple(n + 1).max(ripple(n + 2));
+                let abrupt = (0..PROBES - 3).filter(is_abrupt);
                 let mut details = abrupt.map(|n| {
                     let length = reaches(n) * REACH * self.scales[axis];
                     Detail { sides, place, value: at[0].value, axis, length, force: ripple(n) }

@@ -15,7 +15,7 @@ const CHANGES: [f64; 3] = [6.0, 1.5, 3.0];
 /// Where a faint ripple is felt, a cell may be as long as this many of its tiles.
 const TILES_IN_CELL: f64 = 3.0;
 /// And as this many of any detail beside a kink.
-const DETAILS_IN_CELL: f64 = 4.0;
+const DETAILS_IN_CELL: f64 = 2.5;
 /// A cell is longer than its neighbour by at most this share.
 const GROWTH: f64 = 0.7;
 const LEAST_COLUMNS: f64 = 4.0;

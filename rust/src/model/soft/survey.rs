@@ -23,6 +23,9 @@ const KINK_CURVATURE: f64 = 8.0;
 const ANHARMONICITY: f64 = 0.1;
 /// A force that jumps by less than this, in temperatures over the size of the valley, has no kink.
 const LEAST_KINK: f64 = 0.01;
+/// In temperatures over the period: a weak force between the bodies, and one whose heat is rounding.
+const WEAK_COUPLING: f64 = 0.3;
+const KEENEST: f64 = 0.003;
 const STARTS: usize = 1024;
 const KEPT_VALLEYS: usize = 128;
 
@@ -66,8 +69,19 @@ pub struct Survey {
 
 impl Survey {
     pub fn new(formula: &Formula, bodies: &Bodies) -> Result<Self, Fault> {
+        let first = Self::with_keenness(formula, bodies, 1.0)?;
+        // Where the bodies hardly feel each other, the faintest term may pass all of the heat.
+        let shaking = first.most(|own| own.shaking[VANES]).sqrt();
+        let coupling = shaking * bodies.offsets.width() / bodies.energy_scale();
+        if first.couples && coupling < WEAK_COUPLING {
+            return Self::with_keenness(formula, bodies, coupling.max(KEENEST));
+        }
+        Ok(first)
+    }
+
+    fn with_keenness(formula: &Formula, bodies: &Bodies, keenness: f64) -> Result<Self, Fault> {
         let (mut cover, Tiling { mut tiles, columns, is_whole, is_bounded }) =
-            Tiling::new(formula, bodies)?;
+            Tiling::new(formula, bodies, keenness)?;
         let energy = bodies.energy_scale();
         let is_endless =
             |tile: &Tile| 2.0 * tile.sides[PAWL].magnitude() > whole_line(bodies.spacing).high;

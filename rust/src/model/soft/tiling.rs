@@ -34,8 +34,12 @@ pub struct Tiling {
 
 impl Tiling {
     /// With the cover that made it.
-    pub fn new<'a>(formula: &'a Formula, bodies: &Bodies) -> Result<(Cover<'a>, Self), Fault> {
-        let (mut cover, winding) = probed(formula, bodies)?;
+    pub fn new<'a>(
+        formula: &'a Formula,
+        bodies: &Bodies,
+        keenness: f64,
+    ) -> Result<(Cover<'a>, Self), Fault> {
+        let (mut cover, winding) = probed(formula, bodies, keenness)?;
         let whole =
             (winding < MOST_WINDING).then(|| Self::whole(&mut cover, bodies.offsets)).flatten();
         let tiling = whole.map_or_else(|| Self::lines(&mut cover, bodies), Ok)?;
@@ -56,7 +60,8 @@ impl Tiling {
     /// for each function in the formula to be smooth along the valley between them.
     fn lines(cover: &mut Cover, bodies: &Bodies) -> Result<Self, Fault> {
         // With no lattice to make, each line needs only the heights near its own floor.
-        (cover.pass, cover.warmth) = (f64::MIN, Warmth::new(&Bodies { load: 0.0, ..*bodies }, 0.0));
+        let unloaded = Warmth::new(&Bodies { load: 0.0, ..*bodies }, 0.0, cover.warmth.keenness);
+        (cover.pass, cover.warmth) = (f64::MIN, unloaded);
         let (spacing, mut columns, begun) = (cover.scales[VANES], COLUMNS[0], cover.bounder.work);
         loop {
             let (mut tiles, mut ends) = (Vec::new(), Vec::new());
@@ -101,7 +106,11 @@ fn climb_round(bounder: &mut Bounder, bodies: &Bodies) -> f64 {
 }
 
 /// A cover that knows its scales from a few offsets, and how far the valley winds among those.
-fn probed<'a>(formula: &'a Formula, bodies: &Bodies) -> Result<(Cover<'a>, f64), Fault> {
+fn probed<'a>(
+    formula: &'a Formula,
+    bodies: &Bodies,
+    keenness: f64,
+) -> Result<(Cover<'a>, f64), Fault> {
     let (spacing, mut bounder) = (bodies.spacing, Bounder::new(formula));
     let (offset, is_held) =
         (|n| column_at(n, PROBES, bodies.offsets), bodies.extents[PAWL] == Extent::Held);
@@ -123,7 +132,7 @@ fn probed<'a>(formula: &'a Formula, bodies: &Bodies) -> Result<(Cover<'a>, f64),
         breaks(&mut bounder, VANES, bodies.offsets, first.at(0.47)),
         breaks(&mut bounder, PAWL, heights.part(-1.0, 2.0), offset(0)),
     ];
-    let mut warmth = Warmth::new(bodies, breadth / (8.0 * HELD).sqrt());
+    let mut warmth = Warmth::new(bodies, breadth / (8.0 * HELD).sqrt(), keenness);
     if bodies.extents[PAWL] == Extent::Periodic {
         warmth.work += climb_round(&mut bounder, bodies);
     }

@@ -19,15 +19,17 @@ pub struct Warmth {
     pub work: f64,
     /// The root of the energy that it can store in the valley, by dragging a pawl that lags.
     lag: f64,
+    /// Forces are felt down to this share of the usual limit.
+    pub keenness: f64,
 }
 
 impl Warmth {
     /// For a valley in which y has this thermal spread.
-    pub fn new(bodies: &Bodies, width: f64) -> Self {
+    pub fn new(bodies: &Bodies, width: f64, keenness: f64) -> Self {
         let (energy, work) = (bodies.energy_scale(), bodies.load.abs() * bodies.spacing);
         let pull = if bodies.pawl_shift == 0.0 { 0.0 } else { work / bodies.pawl_shift.abs() };
         let temperatures = bodies.each.map(|body| body.temperature.max(COLDEST * energy));
-        Self { energy, temperatures, work, lag: pull * width / (2.0 * energy).sqrt() }
+        Self { energy, temperatures, work, lag: pull * width / (2.0 * energy).sqrt(), keenness }
     }
 
     /// The height above the floor at which the density is down by exp(-`depth`), at the most.
@@ -38,7 +40,7 @@ impl Warmth {
     /// Whether a force there, over this length, is strong enough to change a heat.
     pub fn feels(&self, force: f64, length: f64, height: f64, body: usize) -> bool {
         height < self.reach(FELT_DEPTH)
-            && force * length > FAINTEST_FORCE * self.tolerance(height, body)
+            && force * length > self.keenness * FAINTEST_FORCE * self.tolerance(height, body)
     }
 
     /// The change of energy that matters to a body at this height. It grows as visits get rare.
