@@ -68,9 +68,23 @@ def test_rotors_with_slanting_kinks_have_the_heat_of_a_quadrature(k, w, load, co
     assert_near(row, "cold_heat_rate", tent_heat(k, w, load, cold, damping), sharp=0.1)
 
 
+def test_a_faint_ridge_that_passes_all_the_heat_is_resolved():
+    row = solved(fsr.SoftRatchet(TENT, k=5e-5, w=0.01, load=1), target="mean_velocity")
+    assert_near(row, "cold_heat_rate", tent_heat(5e-5, 0.01, 1, 1, 1), sharp=0.5)
+
+
 def test_trajectories_do_not_step_over_a_low_narrow_ridge():
     ratchet = fsr.SoftRatchet(TENT, k=0.05, w=0.01, load=3, cold_temperature=0.2)
     # The speed asks for no finer step.
     row = sampled(ratchet, target="mean_velocity", precision=0.05)
     assert_near(row, "cold_heat_rate", tent_heat(0.05, 0.01, 3, 0.2, 1), sharp=0.4)
     assert np.sqrt(2 * ratchet.hot_temperature * row["time_step"]) < 0.01
+
+
+@pytest.mark.long
+def test_the_heat_of_trajectories_across_slanting_kinks_is_not_low():
+    ratchet = fsr.SoftRatchet("abs(sin(pi*(x - y))) + abs(cos(pi*(x - y)))")
+    row = sampled(ratchet, target="cold_heat_rate", precision=0.3, trajectories=2**17)
+    # Its own error is mostly an allowance for the step. This is about five times its noise.
+    exact = solved(ratchet, target="cold_heat_rate", precision=0.003)["cold_heat_rate"]
+    assert row["cold_heat_rate"] == pytest.approx(exact, rel=0.05)

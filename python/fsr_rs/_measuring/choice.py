@@ -11,7 +11,7 @@ from .._running.settings import Settings
 from .._running.solves import Equation, Guide, Rates, Unsolved
 from .._running.state import Level
 from .._statistics.estimate import Estimate
-from .._statistics.extrapolation import FIRST_ORDER_SHARE, first_order_rates, first_step_scale
+from .._statistics.extrapolation import FIRST_ORDER_SHARE, first_step_scale, low_orders
 from . import cost, sampling
 from .task import Task, Work
 
@@ -83,7 +83,7 @@ def _cheapest_sampling(task: Task, forecast: cost.Forecast | None) -> cost.Need:
 
     def need(sampler: str, forecast: cost.Forecast | None = None) -> cost.Need:
         plan = first_plan(ratchet, settings, SAMPLERS[sampler])
-        if task.variances and first_order_rates(ratchet) and not settings.step_scale:
+        if task.variances and low_orders(ratchet) and not settings.step_scale:
             plan = plan.rescaled(FIRST_ORDER_SHARE)
         return cost.expected(plan, settings.precision, task.targets, forecast)
 

@@ -119,6 +119,7 @@ class Traits(NamedTuple):
     """Whether the bodies are coupled, and no mirror forbids `pawl_turns` or `swept_area` a mean."""
     creeps_over_kinks: bool = False
     """Whether a force jumps, and a body has no mass to carry it across in a straight line."""
+    has_slanting_kink: bool = False
     beyond_solver: str | None = None
     """What the solver would need, and it has not."""
     flaw: str | None = None

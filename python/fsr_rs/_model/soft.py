@@ -229,6 +229,7 @@ def _traits(ratchet: SoftRatchet) -> Traits:
         can_turn=core.couples and core.can_turn,
         creeps_over_kinks=core.has_kink
         and not (ratchet.vane_mass and (alone or ratchet.pawl_mass)),
+        has_slanting_kink=core.has_slanting_kink,
         beyond_solver="two bodies without mass, in a trap or a rotor" if needs_series else None,
         flaw=flaw,
     )

@@ -31,11 +31,16 @@ AIMED_STEP_SHARE = 0.35
 REFINEMENT = (0.3, 0.7)
 
 
-def first_order_rates(ratchet: Model) -> tuple[str, ...]:
-    """A step does not resolve the area that two bodies without mass sweep within it, and their
-    heats fluctuate with that area."""
-    is_creeping = ratchet.traits.variables == ("offset", "y")
-    return ("hot_heat_variance", "cold_heat_variance") * is_creeping
+def low_orders(ratchet: Model) -> dict[str, float]:
+    """The rates of two bodies without mass whose bias falls more slowly than the others'."""
+    variances = ["hot_heat_variance", "cold_heat_variance"]
+    if ratchet.traits.variables != ("offset", "y"):
+        return {}
+    # A step blurs such a kink over its own length, and misses the heat that passes there.
+    if ratchet.traits.has_slanting_kink:
+        return dict.fromkeys(["hot_heat", "cold_heat", *variances], 0.5)
+    # It does not resolve the area that the bodies sweep within it, with which the heats fluctuate.
+    return dict.fromkeys(variances, 1.0)
 
 
 def first_step_scale(integrator: Integrator, sampler: Sampler, precision: float) -> float:
@@ -56,8 +61,8 @@ class StepBias(NamedTuple):
     """The error after extrapolation, as a share of the correction."""
     bound: float | None
     """The most that a gross flow is off, as a share of it, where there is no coarser run."""
-    first_order: tuple[str, ...] = ()
-    """The rates whose bias is of first order, whatever that of the others."""
+    low_orders: dict[str, float]
+    """Those of the rates that have an order of their own."""
 
     @classmethod
     def of(cls, plan: Plan) -> "StepBias":
@@ -65,10 +70,11 @@ class StepBias(NamedTuple):
             (plan.step_scale / plan.integrator.smooth_scale) ** 2,
             plan.sampler.bias_bound,
         )
-        # Across kinks its order is not known, so the whole correction is in doubt.
-        least = 1.0 if plan.ratchet.traits.creeps_over_kinks else LEAST_REMAINING_BIAS
-        rough = first_order_rates(plan.ratchet)
-        return cls(plan.integrator.order, max(square, least), bound and bound * square, rough)
+        orders, least = low_orders(plan.ratchet), LEAST_REMAINING_BIAS
+        # Across other kinks its order is not known, so the whole correction is in doubt.
+        if plan.ratchet.traits.creeps_over_kinks and "hot_heat" not in orders:
+            least = 1.0
+        return cls(plan.integrator.order, max(square, least), bound and bound * square, orders)
 
 
 Derive = Callable[[Values], dict[str, Noisy]]
@@ -89,7 +95,7 @@ def richardson(levels: Sequence[Values], derive: Derive, bias: StepBias) -> Unbi
     fine, limit = {}, {}
     for name in levels[0]:
         fine[name], coarse = independent([level[name] for level in levels])
-        order = 1 if name in bias.first_order else bias.order
+        order = bias.low_orders.get(name, bias.order)
         limit[name] = fine[name] + (fine[name] - coarse) / (COARSENESS**order - 1)
     plain, best = derive(fine), derive(limit)
     left = {name: (best[name] - plain[name]) * bias.remaining for name in best if name in plain}

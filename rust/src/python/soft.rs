@@ -171,6 +171,14 @@ impl Potential {
     }
 
     #[getter]
+    fn has_slanting_kink(&self) -> bool {
+        let survey = &self.ratchet.survey;
+        // That of a root leaves no lattice if it slants.
+        let may_slant = survey.creases.exist() && survey.mesh.is_none();
+        survey.has_kink && (survey.creases.slant() || may_slant)
+    }
+
+    #[getter]
     fn jump(&self) -> Option<[f64; 2]> {
         self.ratchet.survey.jump
     }

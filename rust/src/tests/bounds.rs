@@ -76,3 +76,16 @@ fn bounds_cover_values_slopes_and_curvatures() {
     }
     assert!(checked > 15_000, "{checked}");
 }
+
+#[test]
+fn a_root_has_a_bounded_slope_where_its_base_rounds_to_zero() {
+    let name = |name: &str| Word::Name(name.into());
+    for power in [0.5, 0.7] {
+        let base = [Word::Number(1.0), name("x"), name("cos"), name("-")];
+        let formula = Formula::new(&[&base[..], &[Word::Number(power), name("^")]].concat());
+        let near = (1..1000).map(|n| [1e-10 * f64::from(n), 0.0]);
+        for sample in formula.unwrap().at(near) {
+            assert!(sample.value.abs() < 1e-6 && sample.slopes[0].abs() < 10.0, "{sample:?}");
+        }
+    }
+}

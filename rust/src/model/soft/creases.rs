@@ -29,8 +29,12 @@ impl Creases {
         Self { slanting, cusps, scales }
     }
 
+    pub fn slant(&self) -> bool {
+        !self.slanting.is_empty()
+    }
+
     pub fn exist(&self) -> bool {
-        !(self.slanting.is_empty() && self.cusps.is_empty())
+        self.slant() || !self.cusps.is_empty()
     }
 
     fn beside(&self, mut place: [f64; 2], axis: usize, reaches: f64) -> [f64; 2] {

@@ -188,7 +188,9 @@ impl Algebra {
                 Multiply if a == b => of!(self, (Multiply a (Multiply da 2.0))),
                 Multiply | Vanishing => of!(self, (Add (Multiply da b) (Multiply a db))),
                 Divide => of!(self, (Divide (Subtract da (Vanishing value db)) b)),
-                Power => of!(self, (Vanishing da (Multiply (Power a (Subtract b 1.0)) b))),
+                // A base such as 1 - cos(x) rounds to zero before its slope does.
+                Power => of!(self, (Vanishing value (Vanishing da (Divide b a)))),
+                Sqrt => of!(self, (Vanishing value (Vanishing da (Divide 0.5 a)))),
                 Max => of!(self, (Add (Vanishing (Heaviside (Subtract a b)) da)
                     (Vanishing (Subtract 1.0 (Heaviside (Subtract a b))) db))),
                 Sin => of!(self, (Multiply (Cos a) da)),
@@ -196,7 +198,6 @@ impl Algebra {
                 Exp => of!(self, (Multiply value da)),
                 Log => of!(self, (Divide da a)),
                 Softplus => of!(self, (Divide da (Add 1.0 (Exp (Subtract 0.0 a))))),
-                Sqrt => of!(self, (Vanishing da (Divide 0.5 value))),
                 Tanh => of!(self, (Multiply (Subtract 1.0 (Multiply value value)) da)),
                 Atan => of!(self, (Divide da (Add 1.0 (Multiply a a)))),
                 Abs => of!(self, (Multiply (Subtract (Multiply (Heaviside a) 2.0) 1.0) da)),

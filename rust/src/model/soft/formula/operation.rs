@@ -32,6 +32,12 @@ use Operation::*;
 /// A factor under this counts as zero.
 pub const UNDERFLOW: f64 = 1e-280;
 
+/// Of a root. Rounding can leave one such as 1 - cos(x) just under zero.
+#[inline(always)]
+fn base(a: f64) -> f64 {
+    if (-1e-12..0.0).contains(&a) { 0.0 } else { a }
+}
+
 pub fn softplus(a: f64) -> f64 {
     a.max(0.0) + libm::log1p(libm::exp(-a.abs()))
 }
@@ -52,7 +58,7 @@ impl Operation {
             Subtract => each!(|a, b| a - b),
             Multiply => each!(|a, b| a * b),
             Divide => each!(|a, b| a / b),
-            Power => each!(|a, b| libm::pow(a, b)),
+            Power => each!(|a, b| libm::pow(base(a), b)),
             Vanishing => each!(|a, b| if a.abs() < UNDERFLOW { 0.0 } else { a * b }),
             Max => each!(|a, b| if a >= b || a.is_nan() { a } else { b }),
             Sin | Cos => {
@@ -64,7 +70,7 @@ impl Operation {
             Exp => each!(|a, _| exp(a)),
             Log => each!(|a, _| libm::log(a)),
             Softplus => each!(|a, _| softplus(a)),
-            Sqrt => each!(|a, _| a.sqrt()),
+            Sqrt => each!(|a, _| base(a).sqrt()),
             Tanh => each!(|a, _| tanh(a)),
             Atan => each!(|a, _| libm::atan(a)),
             Abs => each!(|a, _| a.abs()),
