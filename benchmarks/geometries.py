@@ -15,7 +15,7 @@ from typed import SAMPLED_SECONDS, compared, given_numbers, kept, report, solved
 import fsr_rs as fsr
 
 # The methods were tuned on the seeds below this.
-SEED, COUNT = 4, 100
+SEED, COUNT = 5, 100
 
 
 def rows_of(kind: str, label: str, model):

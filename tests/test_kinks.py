@@ -69,8 +69,11 @@ def test_rotors_with_slanting_kinks_have_the_heat_of_a_quadrature(k, w, load, co
 
 
 def test_a_faint_ridge_that_passes_all_the_heat_is_resolved():
-    row = solved(fsr.SoftRatchet(TENT, k=5e-5, w=0.01, load=1), target="mean_velocity")
-    assert_near(row, "cold_heat_rate", tent_heat(5e-5, 0.01, 1, 1, 1), sharp=0.5)
+    ratchet = fsr.SoftRatchet(TENT, k=5e-5, w=0.005, load=1, cold_temperature=0.3)
+    # The speed is met on the coarsest lattices, so the heat's error is wide.
+    row = solved(ratchet, target="mean_velocity")
+    assert_near(row, "cold_heat_rate", tent_heat(5e-5, 0.005, 1, 0.3, 1), sharp=0.7)
+    assert row["cold_heat_rate"] == pytest.approx(tent_heat(5e-5, 0.005, 1, 0.3, 1), rel=0.2)
 
 
 def test_trajectories_do_not_step_over_a_low_narrow_ridge():
