@@ -91,3 +91,20 @@ def test_the_heat_of_trajectories_across_slanting_kinks_is_not_low():
     # Its own error is mostly an allowance for the step. This is about five times its noise.
     exact = solved(ratchet, target="cold_heat_rate", precision=0.003)["cold_heat_rate"]
     assert row["cold_heat_rate"] == pytest.approx(exact, rel=0.05)
+
+
+def test_a_rounded_kink_does_not_add_to_the_variance_of_the_heat():
+    ratchet = fsr.SoftRatchet("sqrt(sin(pi*x)^2 + 1e-5)", hot_temperature=1, load=0.1)
+    row = sampled(ratchet, fsr.fluctuations, target="diffusion", precision=0.02)
+    _, diffusion = quadratures(lambda x: np.sqrt(np.sin(np.pi * x) ** 2 + 1e-5), 0.1, 1)
+    # What the step adds is many times the truth, and so must the error be.
+    assert_near(row, "hot_heat_variance", 0.02 * diffusion, sharp=40)
+
+
+def test_a_faint_slanting_ripple_adds_its_heat():
+    text = "0.2*cos(2*pi*(x - y)) + 1e-4*cos(2*pi*30*(x - y))"
+    turns = 2 * np.pi * np.arange(4000) / 4000
+    weight = np.exp(-(0.2 * np.cos(turns) + 1e-4 * np.cos(30 * turns)) / 1.5)
+    force = 2 * np.pi * (0.2 * np.sin(turns) + 3e-3 * np.sin(30 * turns))
+    row = solved(fsr.SoftRatchet(text), target="cold_heat_rate")
+    assert_near(row, "cold_heat_rate", np.average(force**2, weights=weight) / 3, sharp=1e-3)

@@ -29,11 +29,18 @@ MOST_STEP_SHARE = 0.5
 AIMED_STEP_SHARE = 0.35
 # The range of the factor by which one refinement shortens the step.
 REFINEMENT = (0.3, 0.7)
+# Each rate that could be at fault for a defect of the first law, and the sign that would mend it.
+SUSPECTS = (
+    ("hot_heat", "defect", -1.0),
+    ("cold_heat", "defect", 1.0),
+    ("hot_heat_variance", "variance_defect", -1.0),
+    ("cold_heat_variance", "variance_defect", 1.0),
+)
 
 
 def low_orders(ratchet: Model) -> dict[str, float]:
     """The rates of two bodies without mass whose bias falls more slowly than the others'."""
-    variances = ["hot_heat_variance", "cold_heat_variance"]
+    variances = ["hot_heat_variance", "cold_heat_variance", "variance_defect"]
     if ratchet.traits.variables != ("offset", "y"):
         return {}
     # A step blurs such a kink over its own length, and misses the heat that passes there.
@@ -100,8 +107,8 @@ def richardson(levels: Sequence[Values], derive: Derive, bias: StepBias) -> Unbi
     plain, best = derive(fine), derive(limit)
     left = {name: (best[name] - plain[name]) * bias.remaining for name in best if name in plain}
     # Where the bias is not of that order the first law shows it, and either heat may be at fault.
-    for heat, sign in (("hot_heat", -1.0), ("cold_heat", 1.0)) if "defect" in limit else ():
-        mended = derive(limit | {heat: limit[heat] + limit["defect"] * sign})
+    for heat, defect, sign in (each for each in SUSPECTS if each[1] in limit):
+        mended = derive(limit | {heat: limit[heat] + limit[defect] * sign})
         for name in left.keys() & mended.keys():
             left[name] = max(left[name], mended[name] - best[name], key=lambda n: abs(n.value))
     return _with_step_errors(best, left)

@@ -151,6 +151,13 @@ def sampled_estimate(
     ]
     for own, more in zip(rates, variances, strict=False):
         own |= more
+        if "defect" in own and "hot_heat_variance" in own:
+            # In the long run the hot heat less the work varies as the cold heat does.
+            load, mixed = ratchet.load, own["distance_heat_covariance"]
+            rest = (
+                own["hot_heat_variance"] - mixed * (2 * load) + own["distance_variance"] * load**2
+            )
+            own["variance_defect"] = rest - own["cold_heat_variance"]
     found = estimate(ratchet, facts, rates, bias)
     _withhold_scarce(found, integrator, seen, weighted=events is not None)
     return found

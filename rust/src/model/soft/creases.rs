@@ -53,7 +53,7 @@ impl Creases {
         let (mut found, reaches) = (Vec::new(), |probe: usize| f64::from(1 << probe));
         for &(sides, place) in &self.slanting {
             for (axis, way) in [(0, -1.0), (0, 1.0), (1, -1.0), (1, 1.0)] {
-                let steps = [0.01].into_iter().chain((0..PROBES).map(reaches));
+                let steps = [0.0].into_iter().chain((0..PROBES).map(reaches)).map(|n| n + 0.01);
                 let at = formula.at(steps.map(|steps| self.beside(place, axis, way * steps)));
                 let force = |n: usize| at[n].slopes[axis];
                 let ripple = |n: usize| (force(n + 2) - 2.0 * force(n + 1) + force(0)).abs();

@@ -7,7 +7,7 @@ const COARSEST: f64 = 36.0;
 /// A colder body counts as at least this share of it.
 pub const COLDEST: f64 = 0.01;
 /// A force is felt from this share of a temperature over a valley's size, up to this many temperatures.
-const FAINTEST_FORCE: f64 = 0.02;
+const FAINTEST_FORCE: f64 = 3e-4;
 const FELT_DEPTH: f64 = 7.0;
 
 #[derive(Clone, Copy, Debug)]
