@@ -133,5 +133,9 @@ def truth(fields: dict, features: list, cells: float = 2e5, by: str | None = Non
     for name in levels[0]:
         a, b, c = (float(level[name]) for level in levels)
         rough, fine = b + (b - a) / 3, c + (c - b) / 3
-        found |= {name: fine, f"{name}_se": float(np.hypot(fine - rough, (c - b) / 30)) / 2}
+        error = float(np.hypot(fine - rough, (c - b) / 30)) / 2
+        # No edge follows a slanting kink, which leaves an uneven error of first order.
+        if "max(" in fields["potential"]:
+            fine, error = 2 * fine - rough, float(np.hypot(2 * error, c - b))
+        found |= {name: fine, f"{name}_se": error}
     return found

@@ -108,3 +108,12 @@ def test_a_faint_slanting_ripple_adds_its_heat():
     force = 2 * np.pi * (0.2 * np.sin(turns) + 3e-3 * np.sin(30 * turns))
     row = solved(fsr.SoftRatchet(text), target="cold_heat_rate")
     assert_near(row, "cold_heat_rate", np.average(force**2, weights=weight) / 3, sharp=1e-3)
+
+
+def test_trajectories_give_no_variance_of_a_heat_across_a_slanting_kink():
+    ratchet = fsr.SoftRatchet(TENT, k=1, w=0.3, load=1)
+    with pytest.warns(Warning, match="across a slanting kink; use the solver"):
+        row = sampled(ratchet, fsr.fluctuations, target="cold_heat_variance", max_seconds=1)
+    assert row["cold_heat_variance"] is row["hot_heat_variance"] is None
+    assert not row["converged"]
+    assert solved(ratchet, fsr.fluctuations, target="cold_heat_variance")["converged"]

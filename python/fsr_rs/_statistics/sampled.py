@@ -160,6 +160,10 @@ def sampled_estimate(
             own["variance_defect"] = rest - own["cold_heat_variance"]
     found = estimate(ratchet, facts, rates, bias)
     _withhold_scarce(found, integrator, seen, weighted=events is not None)
+    # Their bias rises and then falls with the step, so two steps can agree on a wrong value.
+    if bias and "hot_heat" in bias.low_orders:
+        why = "trajectories cannot give the heats' variances across a slanting kink; use the solver"
+        found.withhold(resting_on(Rests.HEAT_VARIANCE, ratchet), why)
     return found
 
 
