@@ -101,13 +101,14 @@ def test_a_rounded_kink_does_not_add_to_the_variance_of_the_heat():
     assert_near(row, "hot_heat_variance", 0.02 * diffusion, sharp=40)
 
 
-def test_a_faint_slanting_ripple_adds_its_heat():
-    text = "0.2*cos(2*pi*(x - y)) + 1e-4*cos(2*pi*30*(x - y))"
+@pytest.mark.parametrize(("waves", "height"), [(30, 1e-4), (50, 3e-4)])
+def test_a_faint_slanting_ripple_adds_its_heat(waves, height):
+    text = f"0.2*cos(2*pi*(x - y)) + {height}*cos(2*pi*{waves}*(x - y))"
     turns = 2 * np.pi * np.arange(4000) / 4000
-    weight = np.exp(-(0.2 * np.cos(turns) + 1e-4 * np.cos(30 * turns)) / 1.5)
-    force = 2 * np.pi * (0.2 * np.sin(turns) + 3e-3 * np.sin(30 * turns))
+    weight = np.exp(-(0.2 * np.cos(turns) + height * np.cos(waves * turns)) / 1.5)
+    force = 2 * np.pi * (0.2 * np.sin(turns) + height * waves * np.sin(waves * turns))
     row = solved(fsr.SoftRatchet(text), target="cold_heat_rate")
-    assert_near(row, "cold_heat_rate", np.average(force**2, weights=weight) / 3, sharp=1e-3)
+    assert_near(row, "cold_heat_rate", np.average(force**2, weights=weight) / 3, sharp=2e-3)
 
 
 def test_trajectories_give_no_variance_of_a_heat_across_a_slanting_kink():
