@@ -51,7 +51,7 @@ def test_a_foreign_file_is_refused_by_name(tmp_path, name, content):
 @pytest.mark.parametrize("suffix", [".csv", ".parquet"])
 def test_results_of_release_0_1_open_whole(suffix):
     table = fsr.load(ROOT / f"tests/fixtures/results-0.1{suffix}")
-    motions = ("mean_velocity", "pawl_velocity", "circulation")
+    motions = ("mean_velocity", "pawl_velocity", "circulation", "drive_power", "drive_efficiency")
     assert table.drop("back_angle_deg", *motions, *(f"{n}_se" for n in motions)).shape == (2, 46)
     assert table["seed"].dtype == pl.UInt128
     assert table.select("load", "seed", "duration", "version").row(1) == (1.0, 5, 2000.0, "0.1.0")

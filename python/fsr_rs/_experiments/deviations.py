@@ -124,6 +124,11 @@ def _run(
     **facts: str,
 ) -> pl.DataFrame:
     settings, listed = settings.replace(method="solve"), distinct(ratchets)
+    for ratchet in (each for each in listed if each.traits.period):
+        raise ValueError(
+            f"{function} does not serve a drive, which {describe(ratchet)} has; use fluctuations, "
+            "or simulate's rows"
+        )
     check_solvable(function, listed, settings, "use simulate's rows")
     check(listed, settings)
     curves = [curve_of(Task(State(ratchet), settings)) for ratchet in listed]

@@ -24,6 +24,7 @@ MOST_TRAJECTORIES = 100_000
 GROUPS = 64
 # The default ranges reach this many temperatures of energy, and miss under 1e-6 of the samples.
 REACH = 14.0
+IRRATIONAL = math.sqrt(0.5)
 
 
 def distributions(
@@ -48,7 +49,6 @@ def distributions(
     """
     settings, ratchet = Settings.of(locals()), one_ratchet(ratchet)
     plan = Plan.choose(ratchet, settings)
-    steps = whole_steps("duration", settings.duration, plan.vane_step)
     trajectories = checks.count("trajectories", trajectories, MOST_TRAJECTORIES, least=2)
     bins = checks.count("bins", bins, MOST_BINS)
     spans = ratchet.spans(REACH)
@@ -60,6 +60,9 @@ def distributions(
     settings = settings.replace(seed=(seed := checks.seed(seed)))
     rows = plan.start(seed, "distributions", 0, trajectories)
     ensemble = Ensemble(plan, rows, plan.burn_in_steps)
+    # Steps that divide a drive's period would sample the same few moments again and again.
+    sampling = plan.shortened(IRRATIONAL * plan.vane_step) if ratchet.traits.period else plan
+    steps = whole_steps("duration", settings.duration, sampling.vane_step)
     groups = min(GROUPS, trajectories)
     counts = np.zeros((groups, 4, bins), np.uint64)
     members = np.bincount(np.arange(trajectories) % groups)
@@ -72,7 +75,7 @@ def distributions(
         stride = 1
         while (left := plan.burn_in_steps + steps - int(ensemble.clocks[0])) > 0:
             started = time.monotonic()
-            plan.engine.histogram(rows, min(stride, left), list(spans.values()), counts)
+            sampling.engine.histogram(rows, min(stride, left), list(spans.values()), counts)
             stride *= 2 if time.monotonic() - started < 0.5 * SLICE_SECONDS else 1
             yield
 

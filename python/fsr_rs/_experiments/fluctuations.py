@@ -13,14 +13,14 @@ from .._model.ratchet import Ratchet
 from .._model.sweeps import Ratchets
 from .._running.plan import distinct
 from .._running.settings import MOST_TRAJECTORIES, Settings
-from .._tables.columns import FIELDS, FLUCTUATIONS, MOTIONS, STEPS, with_errors
+from .._tables.columns import DRIVING, FIELDS, FLUCTUATIONS, MOTIONS, STEPS, with_errors
 
 MEANS = ("hop_rate", "power", "hot_heat_rate", "cold_heat_rate", "entropy_rate")
 COLUMNS = (
     *FIELDS,
     *with_errors(*FLUCTUATIONS, *MEANS),
     *("trajectories", "simulated_time", "window", "converged", *RECORDED, "burn_in", "version"),
-    *(*STEPS, "approximate", "repeat_with", *with_errors(*MOTIONS)),
+    *(*STEPS, "approximate", "repeat_with", *with_errors(*MOTIONS, *DRIVING)),
 )
 FEWEST_ROWS = 32
 
@@ -56,7 +56,7 @@ def fluctuations(
     if settings.method == "splitting":
         raise ValueError("splitting gives no fluctuations; use method='direct' or 'solve'")
     for name in settings.targets:
-        checks.choice("target", name, (*FLUCTUATIONS, *MEANS, *MOTIONS))
+        checks.choice("target", name, (*FLUCTUATIONS, *MEANS, *MOTIONS, *DRIVING))
     if trajectories is not None:
         checks.count("trajectories", trajectories, MOST_TRAJECTORIES, FEWEST_ROWS)
     request = Request("fluctuations", distinct(ratchets), settings, COLUMNS)

@@ -12,11 +12,20 @@ from .._model.labels import carrying_labels
 from .._model.sweeps import Ratchets
 from .._running.plan import distinct
 from .._running.settings import MOST_TRAJECTORIES, Settings
-from .._tables.columns import EFFICIENCIES, MOTIONS, STEPS, SUMMARY, TARGETS, VERDICTS, with_errors
+from .._tables.columns import (
+    DRIVING,
+    EFFICIENCIES,
+    MOTIONS,
+    STEPS,
+    SUMMARY,
+    TARGETS,
+    VERDICTS,
+    with_errors,
+)
 
 FIRST_COLUMNS = (*SUMMARY, "converged", *RECORDED, "burn_in", "version", *STEPS, *VERDICTS)
 # These follow `optimize`'s own columns in its table, which had those first.
-LATER_COLUMNS = (*with_errors(*EFFICIENCIES), "repeat_with", *with_errors(*MOTIONS))
+LATER_COLUMNS = (*with_errors(*EFFICIENCIES), "repeat_with", *with_errors(*MOTIONS, *DRIVING))
 COLUMNS = (*FIRST_COLUMNS, *LATER_COLUMNS)
 FEWEST_ROWS = 8
 

@@ -10,7 +10,7 @@ import polars as pl
 from .._base import checks
 from .._model.nearby import STEP
 from .._tables import frames
-from .._tables.columns import DERIVED, REGIME_COLUMNS, TARGETS, Array
+from .._tables.columns import CONDITIONAL, DERIVED, REGIME_COLUMNS, TARGETS, Array
 from .._tables.expression import parse_formula
 from .measure import COLUMNS
 
@@ -54,6 +54,8 @@ class Objective:
     def domain(self) -> str:
         """Where it is allowed, in words."""
         engine = ", such as that in which the ratchet is an engine"
+        if "drive_efficiency" in self.targets:
+            return "the range in which the drive lifts the load"
         return "the range in which the objective is not null" + engine * (
             bool({"engine_efficiency", "share_of_carnot"} & {*self.targets})
         )
@@ -61,7 +63,10 @@ class Objective:
     def _signs(self, row: Row) -> list[str]:
         """The columns whose signs decide the regime, if it depends on that."""
         heats = ["hot_heat_rate", "cold_heat_rate"] * (row.get("regime") != "engine")
-        return ["power", *heats] if BY_REGIME & {*self.names} else []
+        # Under a drive, the efficiency and the heats turn over where the net work does.
+        work = "engine_efficiency" if row.get("drive_power") else "power"
+        signs = [work, *heats] if BY_REGIME & {*self.names} else []
+        return signs + ["power", "drive_power"] * ("drive_efficiency" in self.names)
 
     def inputs(self, row: Row) -> list[str]:
         """The numbers of this row that it depends on."""
@@ -80,7 +85,7 @@ class Objective:
         left = np.zeros(count, bool)
         for name in changed.keys() & row.keys() & {*self._signs(row)}:
             left |= changed[name] * row[name] < 0
-        for name in BY_REGIME & columns.keys():
+        for name in {*BY_REGIME, *CONDITIONAL} & columns.keys():
             # Work over hot heat is an efficiency only in an engine. Elsewhere it can be anything.
             null = left | (name == "efficiency" and row.get("regime") != "engine")
             columns[name] = columns[name].scatter(np.flatnonzero(null), None)

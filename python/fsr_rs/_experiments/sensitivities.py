@@ -35,7 +35,7 @@ from .._statistics.declared import DECLARED
 from .._statistics.noisy import Noisy
 from .._statistics.refinement import Stencil, first_stencil
 from .._tables import frames
-from .._tables.columns import DERIVED, FLUCTUATIONS, REGIME_COLUMNS, with_errors
+from .._tables.columns import DERIVED, FLUCTUATIONS, with_errors
 from .solver_only import RUN_COLUMNS, check_solvable, run_facts, solve_all
 
 COLUMNS = (
@@ -94,8 +94,7 @@ class Sensitivity:
         moved = 2 * (self.roomy.spacing / self.ratchet.spacing - 1)
         for name in self.quantities:
             column, value = DECLARED[name], (found.withheld | found.values).get(name)
-            in_regime = found.regime in (None, *REGIME_COLUMNS.get(name, (found.regime,)))
-            if not (value and column.exists(self.ratchet) and in_regime):
+            if not (value and column.exists(self.ratchet)) or found.applies(name) is False:
                 continue
             value *= not column.is_zero(self.ratchet)
             slopes: dict[str, Noisy] = {}

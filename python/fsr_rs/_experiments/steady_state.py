@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from .._measuring.queue import Queue
 from .._measuring.refining import Reading, Refiner
 from .._measuring.request import check
 from .._measuring.task import Task
-from .._model.model import Model, as_dict
+from .._model.model import Model, as_dict, describe
 from .._model.sweeps import one_ratchet
 from .._running.run import Run
 from .._running.settings import Settings
@@ -25,7 +25,8 @@ from .._statistics.refinement import Stencil, size
 from .._tables import frames
 from .._tables.columns import Array
 
-MOST_POINTS = 1000
+MOST_POINTS, MOST_ROWS = 1000, 2_500_000
+MOMENTS = 24
 # A point's error covers this share of each axis to either side.
 NEIGHBOURHOOD = 0.02
 # The default precisions: where a pawl is summed over, on coarser grids, and elsewhere.
@@ -42,6 +43,7 @@ def steady_state(
     threads: int | None = None,
     progress: bool | None = None,
     executor: Any = None,
+    time: float | Sequence[float] | None = None,
 ) -> pl.DataFrame:
     """The steady state of the vanes, from the Kramers equation. A real pawl is summed over.
 
@@ -51,6 +53,9 @@ def steady_state(
     refined until `density_se` is under `precision` of the peak: by default 0.001, and 0.03 for a
     real pawl. A soft ratchet's is over `x` and `y`, with `x_current` and `y_current`. A lone body's
     is over `x`, and `v` if it has a mass.
+
+    Under a drive that grid is given at each `time` within the period: by default at the middles of
+    `points` equal parts of it, or of 24 where the grid has two axes.
     """
     given = {name: value for name, value in locals().items() if value is not None}
     ratchet, settings = one_ratchet(ratchet), Settings.of(given | {"method": "solve"})
@@ -65,7 +70,12 @@ def steady_state(
     points = checks.count("points", points, MOST_POINTS, least=2)
     middles = (np.arange(points) + 0.5) / points
     axes = {name: low + middles * (high - low) for name, (low, high) in ratchet.plane().items()}
-    read = functools.partial(_read, (points,) * len(axes))
+    names, spatial = [f"{axis}_current" for axis in axes], list(axes.values())
+    if ratchet.traits.period or time is not None:
+        axes = {"time": _times(ratchet, time, points if len(axes) == 1 else MOMENTS)} | axes
+    shape = tuple(map(len, axes.values()))
+    checks.count("the rows of the table", math.prod(shape), MOST_ROWS)
+    read = functools.partial(_read, shape)
     refiner = Refiner(equation, usual if precision is None else settings.precision, read)
 
     def table() -> pl.DataFrame:
@@ -75,20 +85,23 @@ def steady_state(
         places = np.meshgrid(*axes.values(), indexing="ij")
         columns = {name: own.ravel() for name, own in zip(axes, places, strict=True)}
         columns |= {"density": np.maximum(density, 0), "density_se": error}
-        names = [f"{axis}_current" for axis in axes]
+        # The time is a later column, which follows the others.
+        times = {"time": columns.pop("time")} if "time" in axes else {}
         columns |= dict(zip(names, currents, strict=False))
         columns |= {f"{name}_se": own for name, own in zip(names, errors, strict=False)}
         facts = {
             "approximate": task.approximate,
             "converged": refiner.converged and not ratchet.traits.flaw,
         }
-        return frames.with_facts(frames.from_arrays(columns), as_dict(ratchet) | facts)
+        found = frames.with_facts(frames.from_arrays(columns), as_dict(ratchet) | facts)
+        return found.with_columns(**times)
 
     with Run("steady_state", settings) as run:
         queue = Queue(run)
         queue.limit = max_seconds or math.inf
-        first, second, *_ = (*(own.tolist() for own in axes.values()), [0.0])
-        queue.add(refiner.finish(lambda grid: Density(equation, grid, (first, second))))
+        first, second, *_ = (*(own.tolist() for own in spatial), [0.0])
+        times = (axes["time"] % ratchet.traits.period).tolist() if "time" in axes else []
+        queue.add(refiner.finish(lambda grid: Density(equation, grid, (first, second, times))))
         with run.working(queue.share, table):
             queue.finish()
     why = refiner.why or Unsolved.Stopped.value
@@ -101,17 +114,26 @@ def steady_state(
     return table()
 
 
+def _times(ratchet: Model, given: object, count: int) -> Array:
+    if not ratchet.traits.period:
+        raise ValueError(f"{describe(ratchet)} does not change with time; leave time out")
+    if given is None:
+        return (np.arange(count) + 0.5) / count * ratchet.traits.period
+    listed = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    checks.count("the number of times", len(listed), MOST_POINTS)
+    return np.array([checks.real("time", each) for each in listed])
+
+
 def _read(
     shape: tuple[int, ...], stencil: Stencil, grids: Mapping[Resolution, Array]
 ) -> Reading[tuple[Array, Array]]:
     """By column and point. A change passes through zero between the points where it is large, so
     each point has the greatest error of those beside it."""
     values, shifts = stencil.combine(grids)
-    errors, side = size(shifts), shape[0]
-    worst, reach = errors[:, 0].argmax(), math.ceil(side * NEIGHBOURHOOD)
-    spread = errors.reshape(*shape, -1)
-    for axis in range(len(shape)):
-        places = np.arange(side)
+    errors = size(shifts)
+    worst, spread = errors[:, 0].argmax(), errors.reshape(*shape, -1)
+    for axis, side in enumerate(shape):
+        places, reach = np.arange(side), math.ceil(side * NEIGHBOURHOOD)
         shifted = (spread.take(places + n, axis, mode="clip") for n in range(-reach, reach + 1))
         spread = functools.reduce(np.maximum, shifted)
     error = errors[worst, 0] / (np.abs(values[:, 0]).max() or math.nan)

@@ -100,7 +100,7 @@ class Follower:
             self.first.shortened(interval / self.stride), burn_in_steps=0
         )
         self.steps = whole_steps("duration", settings.duration, self.plan.vane_step)
-        self.snapshots, self.events = [np.zeros((0, 7))], [np.zeros((0, 8))]
+        self.snapshots, self.events = [np.zeros((0, 8))], [np.zeros((0, 8))]
         advise([self.first], [0.0])
 
     def run(self, kind: str, table: Callable[[], pl.DataFrame]) -> pl.DataFrame:
@@ -189,7 +189,7 @@ def trace(
     follower.steps = follower.stride * math.floor(duration / interval * (1 + 1e-12))
 
     def table() -> pl.DataFrame:
-        names = (*PHASE, "hot_heat", "cold_heat", "work")
+        names = (*PHASE, "hot_heat", "cold_heat", "work", "drive_work")
         columns = dict(zip(names, np.concatenate(follower.snapshots).T, strict=True))
         for name in follower.plan.integrator.lacks(follower.plan.ratchet):
             columns[name] = np.full_like(columns[name], np.nan)
@@ -197,6 +197,8 @@ def trace(
         places = {
             name: columns[name] + own for name, own in zip("xy", follower.origin, strict=True)
         }
+        if not follower.plan.ratchet.traits.period:
+            del columns["drive_work"]
         return frames.from_arrays({"time": times} | columns | places)
 
     return follower.run("snapshots", table)

@@ -84,7 +84,7 @@ def _cheapest_sampling(task: Task, forecast: cost.Forecast | None) -> cost.Need:
     def need(sampler: str, forecast: cost.Forecast | None = None) -> cost.Need:
         plan = first_plan(ratchet, settings, SAMPLERS[sampler])
         if task.variances and low_orders(ratchet) and not settings.step_scale:
-            plan = plan.rescaled(FIRST_ORDER_SHARE)
+            plan = plan.rescaled(plan.fitting(FIRST_ORDER_SHARE))
         return cost.expected(plan, settings.precision, task.targets, forecast)
 
     if settings.method == "splitting":

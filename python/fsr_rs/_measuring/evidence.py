@@ -10,7 +10,7 @@ from .._statistics import decision
 from .._statistics.estimate import Estimate
 from .._statistics.extrapolation import StepBias, finer_step
 from .._statistics.sampled import count_events, quiet_sums, sampled_estimate
-from .._statistics.settling import drifts, keep_their_speeds, unsettled
+from .._statistics.settling import drifts, keep_their_states, unsettled
 from .._tables.columns import Array
 from . import cost, windows
 from .task import Task
@@ -89,7 +89,9 @@ class Tallies:
             plan.named(notes.at_pilot_end - notes.at_start),
             plan.named(now - notes.at_pilot_end),
         ]
-        if keep_their_speeds(*stretches):
+        if keep_their_states(plan.ratchet, *stretches):
+            if plan.ratchet.traits.period:
+                return "its trajectories stay on different attractors"
             return "some rotors keep turning faster than others"
         drifting = drifts(*stretches)
         # The estimate is as sharp as its control variates make it, and so must the test be.
@@ -118,6 +120,7 @@ class Tallies:
             noise=task.error(found, shared_only=True),
             steps=found.facts["simulated_time"] / rows / self.plan.vane_step,
             rows=rows,
+            unit=self.plan.unit,
             pilot_counts=counted,
             weak=bool(self.weaknesses),
             unsettled=bool(self.unsettled()),

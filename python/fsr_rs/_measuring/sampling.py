@@ -4,10 +4,9 @@ A decision changes the state only if it asks for more work. So a run that has co
 its goal, and comes to the same decision when it is resumed.
 """
 
-import dataclasses
 import math
 
-from .._running.plan import COARSENESS, Plan
+from .._running.plan import Plan
 from .._running.state import Level, Notes, Schedule, State
 from .._statistics.decision import Discard, Done, Extend, GiveUp, LongerWindows, Refine, decide
 from .._statistics.estimate import Estimate
@@ -82,10 +81,8 @@ def fill(task: Task, rows: int) -> None:
 def _first_schedule(task: Task) -> Schedule:
     if task.variances:
         return windows.first_schedule(task.state.levels[0])
-    start = task.state.levels[0].plan.burn_in_steps
-    return Schedule(
-        start, start + COARSENESS * math.ceil(max(start // 2, FIRST_STEPS) / COARSENESS)
-    )
+    start = (plan := task.state.levels[0].plan).burn_in_steps
+    return Schedule(start, start + plan.rounded_up(max(start // 2, FIRST_STEPS)))
 
 
 def _reach_goal(state: State, schedule: Schedule) -> Work[None]:
@@ -110,11 +107,12 @@ def _refined(task: Task, schedule: Schedule, factor: float) -> Schedule:
     """Begin again at `factor` times the step, from where the rows are. The new burn-in is all that
     was left out so far, which is what any rows that join later will need."""
     longer = schedule.start / max(task.state.levels[0].plan.burn_in_steps, 1)
+    factor = task.state.levels[0].plan.fitting(factor)
     for level in task.state.levels:
         plan = level.plan.rescaled(factor)
         # The end of a burn-in is what clears the tallies.
         steps = max(math.ceil(longer * max(plan.burn_in_steps, 1)), 1)
-        level.plan = dataclasses.replace(plan, burn_in_steps=steps)
+        level.plan = plan.with_burn_in(steps)
         level.rows[:, 0] = 0
         level.notes = Notes.blank(level.plan, len(level.rows), task.variances)
     return _first_schedule(task)

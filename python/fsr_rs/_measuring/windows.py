@@ -1,11 +1,9 @@
 """The windows of time over which a run to a precision sums its long-time variances."""
 
-import math
-
 import numpy as np
 from numpy.typing import NDArray
 
-from .._running.plan import COARSENESS, Plan
+from .._running.plan import Plan
 from .._running.state import LAGS, Level, Schedule, State, Windows
 from .._statistics import variances
 from .._statistics.noisy import Values
@@ -20,8 +18,8 @@ LIFETIMES = 7.0
 
 def first_schedule(level: Level) -> Schedule:
     plan, start = level.plan, level.plan.burn_in_steps
-    steps = max(WINDOW_SHARE * plan.usual_burn_in / plan.vane_step, FEWEST_WINDOW_STEPS)
-    steps = COARSENESS * math.ceil(steps / COARSENESS)
+    usual = WINDOW_SHARE * plan.usual_burn_in / plan.vane_step
+    steps = plan.rounded_up(max(usual, FEWEST_WINDOW_STEPS))
     return Schedule(start, start + (LAGS + 1) * steps, window_steps=steps, windows_start=start)
 
 

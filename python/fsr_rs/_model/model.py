@@ -76,7 +76,7 @@ class Model(abc.ABC):
         """The one or two variables of its solved density, with their ranges."""
 
     @abc.abstractmethod
-    def energy_at(self, x: Array, y: Array) -> Array:
+    def energy_at(self, x: Array, y: Array, time: float = 0.0) -> Array:
         """The potential energy, without the load's. It is infinite within a wall."""
 
     @abc.abstractmethod
@@ -119,7 +119,12 @@ class Traits(NamedTuple):
     """Whether the bodies are coupled, and no mirror forbids `pawl_turns` or `swept_area` a mean."""
     creeps_over_kinks: bool = False
     """Whether a force jumps, and a body has no mass to carry it across in a straight line."""
-    has_slanting_kink: bool = False
+    creeps_over_slants: bool = False
+    """Whether that kink slants, between two bodies without mass."""
+    period: float = 0.0
+    """That of its drive, or zero if its formula has no time."""
+    is_driven: bool = False
+    """Whether the force does change with time."""
     beyond_solver: str | None = None
     """What the solver would need, and it has not."""
     flaw: str | None = None
@@ -186,9 +191,10 @@ def vane_temperature(ratchet: Model) -> float:
 
 
 def rectifies(ratchet: Model) -> bool:
-    """Whether the two baths can drive it with no load."""
-    heated, traits = ratchet.hot_temperature != ratchet.cold_temperature, ratchet.traits
-    return heated and traits.has_direction and not traits.is_trapped and traits.pawl_takes_heat
+    """Whether a drive or the two baths can move it with no load."""
+    traits = ratchet.traits
+    heated = ratchet.hot_temperature != ratchet.cold_temperature and traits.pawl_takes_heat
+    return (heated or traits.is_driven) and traits.has_direction and not traits.is_trapped
 
 
 def reduced_load(ratchet: Model) -> float | None:

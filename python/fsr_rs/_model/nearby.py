@@ -50,7 +50,8 @@ def variables(ratchet: Model) -> list[str]:
 
 def is_parameter(ratchet: Model, name: str) -> TypeGuard[SoftRatchet]:
     """Whether this field is one that only a typed potential has."""
-    return isinstance(ratchet, SoftRatchet) and name not in SOFT_FIELDS
+    is_period = name == "period" and ratchet.traits.period
+    return isinstance(ratchet, SoftRatchet) and name not in SOFT_FIELDS and not is_period
 
 
 def check_variable(ratchet: Model, name: object) -> str:
@@ -131,7 +132,7 @@ def with_faint_terms(ratchet: Model, names: list[str]) -> Model:
 
 def moves_a_crease(ratchet: Model, other: Model) -> bool:
     """Whether a kink moves across the cells of a lattice. A result then changes in steps, as the
-    kink passes their middles, and several grids can agree on a false slope."""
+    kink passes their points, and several grids can agree on a false slope."""
     if not (isinstance(ratchet, SoftRatchet) and isinstance(other, SoftRatchet)):
         return False
     shift = ratchet.core.crease_shift(other.core)

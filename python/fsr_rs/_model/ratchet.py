@@ -229,7 +229,7 @@ class Ratchet(Model):
         fastest = _core.greatest_speed(self.core, TAIL)
         return {"offset": (0.0, self.spacing), "v": (-fastest, fastest)}
 
-    def energy_at(self, x: Array, y: Array) -> Array:
+    def energy_at(self, x: Array, y: Array, time: float = 0.0) -> Array:
         return np.where(y < self.tooth.height_at(x), np.inf, 0.5 * self.stiffness * y * y)
 
     def in_cell(self, x: float, y: float | None) -> tuple[float, float]:

@@ -10,8 +10,16 @@ import numpy as np
 
 from .. import _core
 from .._base import checks, formula
-from .._tables.columns import OTHER_NAMES, OWN_TOTALS, TURNING, TYPES, Array
-from .._tables.fields import BUILT_IN, CONSTANTS, FUNCTIONS, SOFT_FIELDS, bare_potential, names_in
+from .._tables.columns import DRIVING, OTHER_NAMES, TYPES, YIELDING, Array
+from .._tables.fields import (
+    BUILT_IN,
+    CONSTANTS,
+    FUNCTIONS,
+    SOFT_FIELDS,
+    bare_potential,
+    names_in,
+    parameters_of,
+)
 from .model import (
     Model,
     PerHop,
@@ -25,6 +33,10 @@ from .model import (
 
 # The picture of a density reaches this many temperatures above the valley's floor.
 PICTURED = 4.5
+NO_PERIOD = (
+    "the potential uses t, which is time, so it needs the period after which its force repeats; "
+    "give period, or give t a value to make it a parameter"
+)
 _CHECKS = {
     "spacing": checks.positive,
     **{
@@ -61,6 +73,9 @@ class SoftRatchet(Model):
     + - * / ^, sin, cos, tan, sinh, cosh, tanh, atan, exp, log or ln, sqrt, abs, min, max, mod,
     floor and step. It must hold x, or be periodic: U(x + x0, y + `pawl_shift`) = U(x, y). It must
     hold y, or have the period x0 in y, or have no y. Either mass may be zero, or both.
+
+    It may depend on the time `t`, if its force repeats after the parameter `period`. It may then
+    have a term a(t)*x too, whose a has no mean.
     """
 
     # Pickles name the public path, which no change of layout moves.
@@ -95,7 +110,11 @@ class SoftRatchet(Model):
         for body in ("vane", "pawl"):
             if not (fields[f"{body}_mass"] or fields[f"{body}_damping"]):
                 raise ValueError(f"{body}_mass and {body}_damping are both zero; give it one")
-        used = names_in(fields["potential"])
+        used = parameters_of(fields["potential"], parameters)
+        if has_time := "t" in used and "t" not in parameters:
+            if "period" not in parameters:
+                raise ValueError(NO_PERIOD)
+            checks.positive("period", parameters["period"])
         for name in parameters.keys() - used:
             cause = checks.unknown(
                 "field", name, [*SOFT_FIELDS, *(n for n in used if n in parameters)]
@@ -103,7 +122,7 @@ class SoftRatchet(Model):
             raise TypeError(f"the potential does not use {name!r}: {cause}")
         for name in (name for name in used if name in parameters):
             taken = name in TYPES or name in OTHER_NAMES or name.lower() in BUILT_IN
-            if (taken and name not in (*TURNING, *OWN_TOTALS)) or hasattr(SoftRatchet, name):
+            if (taken and (has_time or name not in YIELDING)) or hasattr(SoftRatchet, name):
                 raise ValueError(
                     f"{name!r} is a column or has another meaning; rename that parameter"
                 )
@@ -138,7 +157,7 @@ class SoftRatchet(Model):
     def replace(self, /, **fields: Any) -> Self:
         """A copy with some fields changed. A new potential keeps the parameters that it uses."""
         text = fields.get("potential")
-        used = names_in(text) if isinstance(text, str) else vars(self)
+        used = parameters_of(text, {*vars(self), *fields}) if isinstance(text, str) else vars(self)
         kept = {n: value for n, value in vars(self).items() if n in SOFT_FIELDS or n in used}
         return type(self)(**kept | _plainly(fields))
 
@@ -171,12 +190,13 @@ class SoftRatchet(Model):
         drift = abs(self.load) / self.vane_damping if self.vane_damping else 0.0
         if self.traits.is_trapped:
             warm, margin = free < free.min() + temperatures * energy, (x[1] - x[0]) / 2
-            offsets = float(x[warm][0] - margin), float(x[warm][-1] + margin)
+            offsets = float(x[warm].min() - margin), float(x[warm].max() + margin)
             middle, width, drift = middle[warm], width[warm], 0.0
+        rocked = self.core.drive_speed
         heights = float((middle - reach * width).min()), float((middle + reach * width).max())
         return {
             "offset": offsets,
-            "v": (-vane - drift, vane + drift),
+            "v": (-vane - drift - rocked, vane + drift + rocked),
             "y": heights if self.core.extents[1] == "Held" else (0.0, self.spacing),
             "u": (-pawl, pawl),
         }
@@ -185,8 +205,8 @@ class SoftRatchet(Model):
         spans, others = self.spans(PICTURED), self.traits.variables[1:2]
         return {"x": spans["offset"]} | {name: spans[name] for name in others}
 
-    def energy_at(self, x: Array, y: Array) -> Array:
-        return self.core.at(x.tolist(), y.tolist())[:, 0]
+    def energy_at(self, x: Array, y: Array, time: float = 0.0) -> Array:
+        return self.core.at(x.tolist(), y.tolist(), time)[:, 0]
 
     def in_cell(self, x: float, y: float | None) -> tuple[float, float]:
         cells, lift = math.floor(x / self.spacing) * (not self.traits.is_trapped), y or 0.0
@@ -211,11 +231,13 @@ def _traits(ratchet: SoftRatchet) -> Traits:
     columns = {
         "pawl_velocity": shift or core.own_total == "pawl_turns",
         "circulation": core.own_total == "swept_area",
+        **dict.fromkeys(DRIVING, period := _period(vars(ratchet))),
     }
-    needs_series = has_mass and not (alone or is_channel)
+    where = "under a drive" if period else "in a trap or a rotor"
+    needs_series = has_mass and not alone and (period or not is_channel)
     return Traits(
         variables=state_variables(ratchet, alone),
-        totals=(core.own_total,) if core.own_total else (),
+        totals=tuple(filter(None, (core.own_total, "drive_work" * bool(period)))),
         columns=tuple(name for name in columns if columns[name] and name not in vars(ratchet)),
         # With no cold heat the efficiency is one, whatever the errors of its parts.
         targets=(*["efficiency"] * takes_heat, "mean_velocity", "hot_heat_rate"),
@@ -229,8 +251,10 @@ def _traits(ratchet: SoftRatchet) -> Traits:
         can_turn=core.couples and core.can_turn,
         creeps_over_kinks=core.has_kink
         and not (ratchet.vane_mass and (alone or ratchet.pawl_mass)),
-        has_slanting_kink=core.has_slanting_kink,
-        beyond_solver="two bodies without mass, in a trap or a rotor" if needs_series else None,
+        creeps_over_slants=core.has_slanting_kink and not (alone or has_mass),
+        period=period,
+        is_driven=core.varies,
+        beyond_solver=f"two bodies without mass, {where}" if needs_series else None,
         flaw=flaw,
     )
 
@@ -239,12 +263,18 @@ def _plainly(fields: dict[str, Any]) -> dict[str, Any]:
     return {formula.plain(name): value for name, value in fields.items()}
 
 
+def _period(fields: dict[str, Any]) -> float:
+    """That of a drive, or zero."""
+    has_time = "t" in names_in(fields["potential"]) and "t" not in fields
+    return float(fields["period"]) if has_time else 0.0
+
+
 def program(fields: dict[str, Any]) -> tuple[list[float], list[float | str]]:
     """The bodies and the formula of a soft ratchet with these fields, as the core takes them."""
     values: dict[str, Any] = CONSTANTS | fields
     values |= {"x": "x", "y": "y", "x0": fields["spacing"], "pi": math.pi}
     words = formula.parse(fields["potential"], FUNCTIONS)
-    return [values[name] for name in SOFT_FIELDS[1:]], [
+    return [*(values[name] for name in SOFT_FIELDS[1:]), _period(fields)], [
         values[word.text] if isinstance(word, formula.Name) else word for word in words
     ]
 

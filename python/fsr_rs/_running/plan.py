@@ -70,14 +70,33 @@ class Plan:
         burn_in = settings.burn_in
         burn_in_steps = whole_steps("burn_in", relaxed if burn_in is None else burn_in, step)
         walkers = sampler.walkers(climb)
-        return cls(ratchet, integrator, sampler, step, pawl_steps, burn_in_steps, walkers, scale)
+        plan = cls(ratchet, integrator, sampler, step, pawl_steps, 0, walkers, scale)
+        return plan.with_burn_in(burn_in_steps)
+
+    @property
+    def unit(self) -> int:
+        """The steps in which it is run: a drive's period, or a step of the coarser level."""
+        return round(self.ratchet.traits.period / self.vane_step) or COARSENESS
+
+    def rounded_up(self, steps: float) -> int:
+        return self.unit * math.ceil(steps / self.unit)
+
+    def with_burn_in(self, steps: int) -> "Plan":
+        """At least so long. A drive's ends where a period begins."""
+        whole = self.rounded_up(steps) if self.ratchet.traits.period else steps
+        return dataclasses.replace(self, burn_in_steps=whole)
+
+    def fitting(self, factor: float) -> float:
+        """The next under this by which it can be rescaled, so that coarse steps fill a period."""
+        if not self.ratchet.traits.period:
+            return factor
+        return self.unit / (COARSENESS * math.ceil(self.unit / COARSENESS / factor))
 
     def rescaled(self, factor: float) -> "Plan":
         """With both steps, and so the bias, in exact proportion to this plan's."""
-        step = self.vane_step * factor
-        burn_in_steps = math.ceil(self.burn_in_steps / factor)
-        changes: dict[str, Any] = {"vane_step": step, "burn_in_steps": burn_in_steps}
-        return dataclasses.replace(self, **changes, step_scale=self.step_scale * factor)
+        step, scale = self.vane_step * factor, self.step_scale * factor
+        steps = whole_steps("burn_in", self.burn_in_steps, factor)
+        return dataclasses.replace(self, vane_step=step, step_scale=scale).with_burn_in(steps)
 
     def coarser(self) -> "Plan":
         return self.rescaled(COARSENESS)

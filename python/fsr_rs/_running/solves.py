@@ -33,6 +33,7 @@ class Unsolved(enum.Enum):
     TooLarge = "a finer grid would be too large for the solver"
     OutOfMemory = "there is too little memory for a finer grid (free some, or raise its limit)"
     Overflow = "the density is beyond floating point"
+    Unsettled = "the density that the drive repeats was not found, as it relaxes too slowly"
     UnknownCache = (
         "the solver's linear algebra, faer, fails on a processor with a fourth cache and no AVX2"
     )
@@ -176,7 +177,8 @@ class Nearby(Solve):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Density(Solve):
-    axes: tuple[Sequence[float], Sequence[float]]
+    axes: tuple[Sequence[float], Sequence[float], Sequence[float]]
+    """The offsets, the values of a second variable, and a drive's times."""
 
     def answer(self, stop: _core.Stop) -> Array:
         return self.equation.core.sample(self.resolution, *self.axes, stop)

@@ -17,7 +17,8 @@ four words of each noise stream. After the clock come:
 - direct (samplers/direct.rs, model/state.rs): the offset and the energy at which its tallies began;
   s, v, y, u; the collision energy; the counts of collisions, forward and backward hops; the pawl's
   heat; the stream; the vanes' hot and cold heat. A rotor's turns, or the area swept in a trap, take
-  the place of the collision energy.
+  the place of the collision energy. Under a drive the time within its period takes that of the
+  collisions, and its work that of the vanes' cold heat.
 - guided (samplers/guided): the same; the steps that its control variates cover; their 4 sums; the
   pawl's y and u when the vanes last met a wall, and the steps since.
 - splitting (samplers/splitting): its stream; its number of walkers; 7 sums; then for each walker

@@ -48,6 +48,8 @@ class Evidence(NamedTuple):
     until_controlled: float
     last_clock: float
     """Where the run's budget ends."""
+    unit: int = COARSENESS
+    """The steps of which every stretch is a multiple, so that both levels stay at one time."""
 
 
 class Done(NamedTuple):
@@ -84,9 +86,8 @@ Decision = Done | GiveUp | Discard | LongerWindows | Refine | Extend
 
 def decide(seen: Evidence, schedule: Schedule) -> Decision:
     def after(steps: float) -> int:
-        # Whole windows, or whole coarse steps, keep both levels at one time.
         steps = min(steps, seen.last_clock - schedule.goal, MOST_STEPS)
-        unit = schedule.window_steps or COARSENESS
+        unit = schedule.window_steps or seen.unit
         return min(schedule.goal + unit * max(math.ceil(steps / unit), 1), MOST_STEPS)
 
     in_pilot = schedule.pilot_end is None

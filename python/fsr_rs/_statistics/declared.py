@@ -23,9 +23,10 @@ class Rests(enum.Flag):
     DISTANCE_VARIANCE = enum.auto()
     HEAT_VARIANCE = enum.auto()
     PAWL_TURNS = enum.auto()
+    DRIVE_WORK = enum.auto()
 
     ONE_WAY = FORWARD | BACKWARD
-    HEATS = PAWL_HEAT | HOT_HEAT | COLD_HEAT | VANE_HEAT
+    HEATS = PAWL_HEAT | HOT_HEAT | COLD_HEAT | VANE_HEAT | DRIVE_WORK
 
 
 Test = Callable[[Model], bool]
@@ -48,6 +49,15 @@ def _unloaded(ratchet: Model) -> bool:
     return ratchet.load == 0 or _trapped(ratchet)
 
 
+def _idle(ratchet: Model) -> bool:
+    """Whether neither a load nor a drive does work."""
+    return _unloaded(ratchet) and not ratchet.traits.is_driven
+
+
+def _drive_rests(ratchet: Model) -> bool:
+    return bool(ratchet.traits.period) and not ratchet.traits.is_driven
+
+
 def _one_temperature(ratchet: Model) -> bool:
     hot, cold = temperatures(ratchet)
     return hot == cold
@@ -55,11 +65,11 @@ def _one_temperature(ratchet: Model) -> bool:
 
 def is_machine(ratchet: Model) -> bool:
     """Whether it could be an engine or a refrigerator."""
-    return not (_one_temperature(ratchet) or _unloaded(ratchet))
+    return not (_one_temperature(ratchet) or _idle(ratchet))
 
 
 def in_equilibrium(ratchet: Model) -> bool:
-    return _unloaded(ratchet) and (
+    return _idle(ratchet) and (
         _one_temperature(ratchet) or _insulated(ratchet) or not ratchet.vane_damping
     )
 
@@ -133,11 +143,17 @@ DECLARED = {
     "engine_efficiency": _OF_A_MACHINE,
     "share_of_carnot": _OF_A_MACHINE,
     "coefficient_of_performance": _OF_A_MACHINE,
+    "drive_power": Column(Rests.DRIVE_WORK, _drive_rests, _declares("drive_power")),
+    "drive_efficiency": Column(
+        Rests.NET_HOPS | Rests.DRIVE_WORK,
+        exists=lambda each: each.traits.is_driven and not _unloaded(each),
+        stand_in="drive_power",
+    ),
     "diffusion": Column(Rests.DISTANCE_VARIANCE, _trapped),
     "power_variance": Column(Rests.DISTANCE_VARIANCE, _unloaded),
     "hot_heat_variance": Column(
         Rests.HEAT_VARIANCE,
-        lambda each: not each.vane_damping or (_unloaded(each) and _insulated(each)),
+        lambda each: not each.vane_damping or (_idle(each) and _insulated(each)),
     ),
     "cold_heat_variance": Column(Rests.HEAT_VARIANCE, _insulated),
     "work_heat_covariance": Column(Rests.DISTANCE_VARIANCE, _unloaded),
@@ -145,7 +161,8 @@ DECLARED = {
         Rests.DISTANCE_VARIANCE,
         lambda each: (
             _trapped(each)
-            or (_unloaded(each) and (_insulated(each) or not each.traits.has_direction))
+            or (_idle(each) and _insulated(each))
+            or (_unloaded(each) and not each.traits.has_direction)
         ),
     ),
     "uncertainty_product": Column(
@@ -160,10 +177,11 @@ def bounded_totals(ratchet: Model) -> list[str]:
     """Those that cannot grow with time, and their variances. Their rates are zero, whatever a run
     or a grid has left in them."""
     travel = ["net_hops", "work", "distance_variance", "distance_heat_covariance"]
+    bounded = ["drive_work"] * _drive_rests(ratchet) + travel * _trapped(ratchet)
     if has_pawl(ratchet):
-        return travel * _trapped(ratchet)
-    heats = ["hot_heat", "hot_heat_variance"]
-    return ["cold_heat", "cold_heat_variance", *(travel + heats) * _trapped(ratchet)]
+        return bounded
+    heats = ["hot_heat", "hot_heat_variance"] * (not ratchet.traits.is_driven)
+    return [*bounded, "cold_heat", "cold_heat_variance", *heats * _trapped(ratchet)]
 
 
 def resting_on(source: Rests, ratchet: Model) -> list[str]:

@@ -7,7 +7,7 @@ from typing import Any
 
 from .._base.errors import warn_about
 from .._model.model import Model, as_dict, describe, has_pawl, reduced_load, temperatures
-from .._tables.columns import REGIME_COLUMNS
+from .._tables.columns import CONDITIONAL, REGIME_COLUMNS
 from .declared import DECLARED, bounded_totals, is_machine
 from .extrapolation import StepBias, bounded, richardson
 from .noisy import Noisy, Values
@@ -21,6 +21,12 @@ FIRST_LAW_ERRORS = 2.0
 FIRST_LAW_DOUBT = "its heats break the first law, as the time step is too long; lower step_scale"
 # No error is under this share of its value, which is about what rounding leaves of an identity.
 ROUNDING = 1e-13
+
+
+def _sign(value: Noisy | None) -> int | None:
+    if value is None or not value.differs_from_zero(RESOLVED):
+        return None
+    return 1 if value.value > 0 else -1
 
 
 @dataclasses.dataclass
@@ -37,7 +43,7 @@ class Estimate:
     doubts: list[str] = dataclasses.field(default_factory=list)
     """What is null or unfinished, why, and the remedy."""
     defect: Noisy | None = None
-    """The rate of Q1 - W - Q2 - ΔE at the step that it was run with, where a step leaves any."""
+    """The rate of Q1 + Wd - W - Q2 - ΔE at the step that it was run with, if a step leaves any."""
     unresolved: Noisy | None = None
     """The flow of energy, if the solver's grids are too coarse for it."""
 
@@ -48,10 +54,13 @@ class Estimate:
             self.doubts.append(doubt)
 
     def sign(self, name: str) -> int | None:
-        value = self.values.get(name)
-        if value is None or not value.differs_from_zero(RESOLVED):
-            return None
-        return 1 if value.value > 0 else -1
+        return _sign(self.values.get(name))
+
+    @property
+    def net_power(self) -> Noisy | None:
+        """That given to the load, less that taken from any drive."""
+        power, drive = self.values.get("power"), self.values.get("drive_power")
+        return power and drive and power - drive if self.ratchet.traits.period else power
 
     @property
     def regime(self) -> str | None:
@@ -59,7 +68,10 @@ class Estimate:
         hot, cold = self.ratchet.hot_temperature, self.ratchet.cold_temperature
         if not is_machine(self.ratchet):
             return "neither"
-        power, heat = self.sign("power"), self.sign(f"{'cold' if hot > cold else 'hot'}_heat_rate")
+        power, heat = (
+            _sign(self.net_power),
+            self.sign(f"{'cold' if hot > cold else 'hot'}_heat_rate"),
+        )
         if power == 1:
             return "engine"
         if power is None or heat is None:
@@ -81,28 +93,38 @@ class Estimate:
 
     @property
     def row(self) -> dict[str, Any]:
-        ratchet, regime = self.ratchet, self.regime
-        row = as_dict(ratchet) | self.facts | {"regime": regime}
+        ratchet = self.ratchet
+        row = as_dict(ratchet) | self.facts | {"regime": self.regime}
         row |= {
             "carnot_efficiency": ratchet.carnot_efficiency,
             "reduced_load": reduced_load(ratchet),
         }
         for name, value in self.values.items():
-            if regime in REGIME_COLUMNS.get(name, (regime,)):
+            if self.applies(name):
                 error = max(value.error, ROUNDING * abs(value.value))
                 row |= {name: value.value, f"{name}_se": error}
         return row
 
+    def applies(self, name: str) -> bool | None:
+        """Whether a column has a meaning here. None while the signs that decide it are unknown."""
+        if name in REGIME_COLUMNS:
+            return None if (regime := self.regime) is None else regime in REGIME_COLUMNS[name]
+        signs = [self.sign(own) for own in ("power", "drive_power") if name in CONDITIONAL]
+        return False if -1 in signs else None if None in signs else True
+
     def known(self, name: str) -> Noisy | None:
-        """A column that has a meaning in some regimes only is unknown while the regime is."""
-        return None if name in REGIME_COLUMNS and self.regime is None else self.values.get(name)
+        return None if self.applies(name) is None else self.values.get(name)
 
 
-def _efficiencies(ratchet: Model, power: Noisy, hot: Noisy, cold: Noisy) -> dict[str, Noisy]:
+def _efficiencies(ratchet: Model, rates: Values) -> dict[str, Noisy]:
+    power, hot, cold = rates["work"], rates["hot_heat"], rates["cold_heat"]
     low, high = sorted((ratchet.hot_temperature, ratchet.cold_temperature))
     # The heats into the ratchet from the hotter and from the colder bath.
     hotter, colder = (hot, cold * -1.0) if high == ratchet.hot_temperature else (cold * -1.0, hot)
     found = {"efficiency": power / hot} if hot.value else {}
+    if drive := rates.get("drive_work"):
+        found |= {"drive_efficiency": power / drive} if drive.value else {}
+        found["drive_power"], power = drive, power - drive
     if power.value and hotter.value and low < high:
         engine, cooler = power / hotter, colder / power * -1.0
         found |= {"engine_efficiency": engine, "coefficient_of_performance": cooler}
@@ -129,7 +151,7 @@ def columns_of(ratchet: Model, rates: Values) -> dict[str, Noisy]:
         "cold_heat_rate": cold,
         "collision_heat_rate": cold - vane_cold,
         "vane_cold_heat_rate": vane_cold,
-        **_efficiencies(ratchet, power, hot, cold),
+        **_efficiencies(ratchet, rates),
     }
     # On a sloped back the pawl does not drop, so all its heat comes from collisions.
     if "hop_heat_rate" in ratchet.traits.columns:

@@ -33,6 +33,7 @@ REFINEMENT = (0.3, 0.7)
 SUSPECTS = (
     ("hot_heat", "defect", -1.0),
     ("cold_heat", "defect", 1.0),
+    ("drive_work", "defect", -1.0),
     ("hot_heat_variance", "variance_defect", -1.0),
     ("cold_heat_variance", "variance_defect", 1.0),
 )
@@ -41,13 +42,11 @@ SUSPECTS = (
 def low_orders(ratchet: Model) -> dict[str, float]:
     """The rates of two bodies without mass whose bias falls more slowly than the others'."""
     variances = ["hot_heat_variance", "cold_heat_variance", "variance_defect"]
-    if ratchet.traits.variables != ("offset", "y"):
-        return {}
     # A step blurs such a kink over its own length, and misses the heat that passes there.
-    if ratchet.traits.has_slanting_kink:
-        return dict.fromkeys(["hot_heat", "cold_heat", *variances], 0.5)
+    if ratchet.traits.creeps_over_slants:
+        return dict.fromkeys(["hot_heat", "cold_heat"], 0.5)
     # It does not resolve the area that the bodies sweep within it, with which the heats fluctuate.
-    return dict.fromkeys(variances, 1.0)
+    return dict.fromkeys(variances, 1.0) if ratchet.traits.variables == ("offset", "y") else {}
 
 
 def first_step_scale(integrator: Integrator, sampler: Sampler, precision: float) -> float:
@@ -77,9 +76,9 @@ class StepBias(NamedTuple):
             (plan.step_scale / plan.integrator.smooth_scale) ** 2,
             plan.sampler.bias_bound,
         )
-        orders, least = low_orders(plan.ratchet), LEAST_REMAINING_BIAS
+        orders, least, traits = low_orders(plan.ratchet), LEAST_REMAINING_BIAS, plan.ratchet.traits
         # Across other kinks its order is not known, so the whole correction is in doubt.
-        if plan.ratchet.traits.creeps_over_kinks and "hot_heat" not in orders:
+        if traits.creeps_over_kinks and not traits.creeps_over_slants:
             least = 1.0
         return cls(plan.integrator.order, max(square, least), bound and bound * square, orders)
 
@@ -107,7 +106,7 @@ def richardson(levels: Sequence[Values], derive: Derive, bias: StepBias) -> Unbi
     plain, best = derive(fine), derive(limit)
     left = {name: (best[name] - plain[name]) * bias.remaining for name in best if name in plain}
     # Where the bias is not of that order the first law shows it, and either heat may be at fault.
-    for heat, defect, sign in (each for each in SUSPECTS if each[1] in limit):
+    for heat, defect, sign in (each for each in SUSPECTS if {*each[:2]} <= limit.keys()):
         mended = derive(limit | {heat: limit[heat] + limit[defect] * sign})
         for name in left.keys() & mended.keys():
             left[name] = max(left[name], mended[name] - best[name], key=lambda n: abs(n.value))

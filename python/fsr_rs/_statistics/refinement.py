@@ -146,6 +146,7 @@ class Halving(Stencil):
     """For cells that each step halves, with an error that goes as powers of their size.
 
     Every grid stands for Richardson's extrapolation from it and those before, as far as they exist.
+    Any second direction halves a drive's time steps, whose error goes as the fourth power.
     """
 
     powers: ClassVar[tuple[int, ...]] = (2,)
@@ -154,17 +155,18 @@ class Halving(Stencil):
 
     @property
     def grids(self) -> list[Resolution]:
-        (coarsest,), _, (finest,) = self.lines[0]
-        return [(step,) for step in range(max(coarsest - len(self.powers), 0), finest + 1)]
+        before = itertools.product(super().grids, range(len(self.powers) + 1))
+        return sorted({_with_step(grid, 0, max(grid[0] - back, 0)) for grid, back in before})
 
     def combine(self, values: Mapping[Resolution, Array]) -> tuple[Array, Array]:
-        limits = dict(values)
-        for first, power in enumerate(self.powers):
-            limits |= {
-                fine: limits[fine] + (limits[fine] - limits[coarse]) / (2**power - 1)
-                for coarse, fine in itertools.pairwise(self.grids[first:])
-            }
-        return super().combine(limits)
+        def limit(grid: Resolution, powers: tuple[int, ...]) -> Array:
+            if not (powers := powers[: grid[0]]):
+                return values[grid]
+            fine, coarse = (limit(_with_step(grid, 0, grid[0] - n), powers[:-1]) for n in (0, 1))
+            return fine + (fine - coarse) / float(2 ** powers[-1] - 1)
+
+        grids = super().grids
+        return super().combine({grid: limit(grid, self.powers) for grid in grids})
 
 
 class Creased(Halving):
@@ -241,13 +243,14 @@ def first_stencil(equation: Equation, precision: float) -> Stencil:
     seconds = functools.partial(grid_seconds, equation)
 
     def halving(fourth: Resolution, kind: type[Halving] = Halving) -> Halving:
-        return kind.first([Direction("halvings", 1 + (seconds(fourth) < QUICK_SECONDS), None)])
+        first = 1 + (seconds(fourth) < QUICK_SECONDS)
+        return kind.first([Direction("halvings", first, None), *times])
 
-    if equation.refinement is Refinement.Halving:
-        return halving((3,))
-    if equation.refinement is Refinement.Creased:
-        return halving((3,), Creased)
     plain = Stencil.first(equation.directions(precision))
+    times = [each for each in plain.directions if each.name == "times"]
+    if equation.refinement in (Refinement.Halving, Refinement.Creased):
+        is_creased = equation.refinement is Refinement.Creased
+        return halving((3, *plain.base[1:]), Creased if is_creased else Halving)
     if equation.refinement is Refinement.Checked:
         return Checked(**vars(plain), lattice=halving(Checked.on_lattice((3,))), seconds=seconds)
     return plain

@@ -8,7 +8,7 @@ import numpy as np
 from .._methods import Integrator
 from .._methods.sampler import Totals
 from .._model.model import Model
-from .._tables.columns import COUNTS, OWN_TOTALS, REGIME_COLUMNS, Array
+from .._tables.columns import CONDITIONAL, COUNTS, OWN_TOTALS, Array
 from .declared import DECLARED, Rests, resting_on
 from .estimate import Estimate, estimate
 from .extrapolation import StepBias
@@ -119,7 +119,8 @@ def mean_rates(ratchet: Model, integrator: Integrator, sums: Totals) -> dict[str
     # Where a force hands the energy over, a step breaks the first law a little.
     if "collision_energy" not in ratchet.traits.totals and "energy_change" in sums:
         spent = sums["work"] + sums["cold_heat"] + sums["energy_change"]
-        rates["defect"] = ratio(sums["hot_heat"] - spent, time)
+        driven = sums["drive_work"] if ratchet.traits.period else 0.0
+        rates["defect"] = ratio(sums["hot_heat"] + driven - spent, time)
     return rates
 
 
@@ -151,7 +152,7 @@ def sampled_estimate(
     ]
     for own, more in zip(rates, variances, strict=False):
         own |= more
-        if "defect" in own and "hot_heat_variance" in own:
+        if "defect" in own and "hot_heat_variance" in own and not ratchet.traits.is_driven:
             # In the long run the hot heat less the work varies as the cold heat does.
             load, mixed = ratchet.load, own["distance_heat_covariance"]
             rest = (
@@ -161,7 +162,7 @@ def sampled_estimate(
     found = estimate(ratchet, facts, rates, bias)
     _withhold_scarce(found, integrator, seen, weighted=events is not None)
     # Their bias rises and then falls with the step, so two steps can agree on a wrong value.
-    if bias and "hot_heat" in bias.low_orders:
+    if bias and ratchet.traits.creeps_over_slants:
         why = "trajectories cannot give the heats' variances across a slanting kink; use the solver"
         found.withhold(resting_on(Rests.HEAT_VARIANCE, ratchet), why)
     return found
@@ -187,7 +188,7 @@ def _withhold_scarce(found: Estimate, integrator: Integrator, seen: Events, weig
     ]
     counts = ", ".join(f"{count:.0f} {kind}" for count, kind, _ in scarce if kind != "hops")
     nulls = [name for *_, source in scarce for name in resting_on(source, ratchet)]
-    named = ", ".join(n for n in nulls if n in found.values and n not in REGIME_COLUMNS)
+    named = ", ".join(n for n in nulls if n in found.values and n not in CONDITIONAL)
     remedy = (
         "run longer"
         if weighted or not ratchet.traits.drops

@@ -10,7 +10,14 @@ from .noisy import independent, ratio, widening
 
 # By chance, each test then fails in under one run of 10,000.
 ERRORS = 4.0
-WATCHED = ("forward_hops", "backward_hops", "collisions", "collision_energy", "cold_heat")
+WATCHED = (
+    "forward_hops",
+    "backward_hops",
+    "collisions",
+    "collision_energy",
+    "cold_heat",
+    "drive_work",
+)
 # Hops are suspect if fewer trajectories than this carry them, with more than this many each.
 FEW_CARRIERS = 20
 # A trajectory is suspect if it lags the median by this many times the range between the quartiles.
@@ -55,16 +62,18 @@ def unsettled(ratchet: Model, totals: Totals, numbers: np.ndarray | None = None)
     return None
 
 
-def keep_their_speeds(early: Totals, late: Totals) -> bool:
-    """Whether rotors that turned faster than others in one stretch did so in the next. It may show
-    in either body: one that is light changes its speed far more when the two lock."""
-    if "pawl_turns" not in early:
-        return False
+def keep_their_states(ratchet: Model, early: Totals, late: Totals) -> bool:
+    """Whether rotors or driven bodies that were ahead of others in one stretch were so in the next.
+    It may show in either body, or only in the drive's work."""
+    units = {"pawl_turns": 1.0, "drive_work": ratchet.traits.energy_scale}
+    pairs = [(early[n] / unit, late[n] / unit) for n, unit in units.items() if n in early]
+    if pairs:
+        before, after = (e["forward_hops"] - e["backward_hops"] for e in (early, late))
+        pairs.append((before, after))
     least = max(LASTING, ERRORS / math.sqrt(len(early["duration"])))
-    turns = [(e["pawl_turns"], e["forward_hops"] - e["backward_hops"]) for e in (early, late)]
     return any(
         min(before.std(), after.std()) >= 1 and np.corrcoef(before, after)[0, 1] > least
-        for before, after in zip(*turns, strict=True)
+        for before, after in pairs
     )
 
 

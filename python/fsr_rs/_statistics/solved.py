@@ -18,21 +18,22 @@ CHECK_ERRORS = 10.0
 ROUGHEST = 0.05
 # What rounding leaves of a heat, as a share of the flows that cancel in it.
 CANCELLATION = 1e-11
+# Each number's relative error, for each unit of probability that a drive takes to the grid's rim.
+ESCAPE_ERROR = 30.0
 
 
 def noisy_numbers(stencil: Stencil, grids: Mapping[Resolution, Numbers], rounding: float) -> Values:
     """Changes are sources of error that the numbers share, so they cancel in a ratio."""
-    names, gross = sorted(grids[stencil.base]), grids[stencil.base]["gross_heat"]
+    names, base = sorted(grids[stencil.base]), grids[stencil.base]
     values, shifts = stencil.combine(
         {grid: np.array([grids[grid][name] for name in names]) for grid in stencil.grids}
     )
-    least = rounding * np.abs(values)
-    least[names.index("pawl_leak")] += CANCELLATION * gross
-    least[names.index("vane_cold_heat")] += (
-        CANCELLATION * gross * bool(grids[stencil.base]["vane_cold_heat"])
-    )
-    for name in {"net_hops", *OWN_TOTALS} & {*names}:
-        least[names.index(name)] += CANCELLATION * grids[stencil.base]["gross_current"]
+    least = (rounding + ESCAPE_ERROR * base.get("escaped", 0.0)) * np.abs(values)
+    heats = ["pawl_leak", *["vane_cold_heat"] * bool(base["vane_cold_heat"])]
+    heats += ["hot_heat", "drive_work"] * ("drive_work" in names)
+    for name in {"net_hops", *OWN_TOTALS, *heats} & {*names}:
+        gross = base["gross_heat" if name in heats else "gross_current"]
+        least[names.index(name)] += CANCELLATION * gross
     shifts = np.column_stack([shifts, np.diag(least)])
     return {
         n: Noisy(v, shifts=own) for n, v, own in zip(names, values.tolist(), shifts, strict=True)
@@ -44,15 +45,17 @@ def rates_of(ratchet: Model, numbers: Values) -> Values:
     net = numbers.get("net_hops", numbers["forward_hops"] - numbers["backward_hops"])
     each = ratchet.traits.per_hop
     cold = net * each.cold_heat + numbers["pawl_leak"] + numbers["vane_cold_heat"]
-    # The hot bath's own integral cancels badly where hops are rare.
     rates = {**numbers, "net_hops": net, "work": net * each.work, "cold_heat": cold}
-    rates["hot_heat"] = rates["work"] + cold
+    # With no drive the hot heat follows, and its own integral cancels badly where hops are rare.
+    if not ratchet.traits.period:
+        rates["hot_heat"] = rates["work"] + cold
     if hops := numbers.get("hop_variance"):
-        mixed, rates["cold_heat_variance"] = numbers["covariance"], numbers["heat_variance"]
-        with_hot_heat = hops * each.work + mixed
+        rates["cold_heat_variance"] = heat = numbers["heat_variance"]
+        if mixed := numbers.get("covariance"):
+            rates["hot_covariance"] = hops * each.work + mixed
+            rates["hot_heat_variance"] = (rates["hot_covariance"] + mixed) * each.work + heat
         rates["distance_variance"] = hops * ratchet.spacing**2
-        rates["distance_heat_covariance"] = with_hot_heat * ratchet.spacing
-        rates["hot_heat_variance"] = (with_hot_heat + mixed) * each.work + numbers["heat_variance"]
+        rates["distance_heat_covariance"] = rates["hot_covariance"] * ratchet.spacing
     return rates
 
 
@@ -97,11 +100,9 @@ def solved_estimate(
     thermal = numbers["gross_heat"].value
     if ratchet.vane_mass:
         thermal += ratchet.vane_damping * ratchet.hot_temperature / ratchet.vane_mass
-    allowed = numbers["hot_heat"].error + rates["hot_heat"].error + rounding * thermal
-    if (
-        checked
-        and abs(numbers["hot_heat"].value - rates["hot_heat"].value) > CHECK_ERRORS * allowed
-    ):
+    spent = rates["work"] + rates["cold_heat"] - rates.get("drive_work", 0.0)
+    allowed = numbers["hot_heat"].error + spent.error + rounding * thermal
+    if checked and abs(numbers["hot_heat"].value - spent.value) > CHECK_ERRORS * allowed:
         why = "the heats are null, since the hot bath's own integral does not bear them out"
         found.withhold(resting_on(Rests.HEATS, ratchet), why)
     return found

@@ -14,6 +14,7 @@ from .._model.sweeps import from_fields
 from .._tables import frames
 from .._tables.columns import (
     COUNTS,
+    DRIVING,
     EFFICIENCIES,
     MOTIONS,
     OWN_TOTALS,
@@ -31,7 +32,7 @@ TOTALS = ("duration", "hot_heat", "cold_heat", "work", *COUNTS)
 OPTIONAL_TOTALS = ("collision_energy", "vane_cold_heat", "energy_change", *OWN_TOTALS)
 # Rows that differ in these estimate different numbers. A table without them has the defaults.
 METHOD = {"step_scale": 1.0, "integrator": "exact"}
-COLUMNS = (*SUMMARY, "version", *METHOD, *VERDICTS, *with_errors(*EFFICIENCIES, *MOTIONS))
+COLUMNS = (*SUMMARY, "version", *METHOD, *VERDICTS, *with_errors(*EFFICIENCIES, *MOTIONS, *DRIVING))
 FEWEST_TRAJECTORIES = 8
 # The bias of a heat at a step_scale of one, as a share of it, for the worse of ordinary ratchets.
 USUAL_BIAS = 0.005
@@ -71,6 +72,8 @@ def summarize(runs: frames.Table) -> pl.DataFrame:
         found = sampled_estimate(ratchet, integrator, [own])
         found.facts |= {name: first[name] for name in METHOD}
         found.doubts += _doubts(found, unsettled(ratchet, own, numbers[rows]))
+        if period := ratchet.traits.period:
+            found.doubts += _broken_periods(own["duration"] / period, period)
         ratchets.append(ratchet)
         estimates.append(found)
     times = Counter(ratchets)
@@ -104,6 +107,15 @@ def _doubts(found: Estimate, evidence: str | None) -> list[str]:
             "errors; lower step_scale, or use measure, which removes it"
         )
     return doubts
+
+
+def _broken_periods(periods: Array, period: float) -> list[str]:
+    if np.allclose(periods, periods.round(), rtol=1e-9, atol=0):
+        return []
+    return [
+        "its duration is no whole number of periods, which biases all its trajectories alike; "
+        f"use a duration such as {np.ceil(periods[0]) * period:.12g}"
+    ]
 
 
 def _numbers(runs: pl.DataFrame, name: str) -> Array:

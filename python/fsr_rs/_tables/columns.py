@@ -23,16 +23,19 @@ FIELDS = (
 )
 # What can be set in the place of a field, and that field.
 DERIVED = {"barrier": "stiffness", "flat": "spacing"}
-# The rates and the totals of a pawl that goes round, and of two bodies in a trap. A parameter or a
-# label of 0.5 may have one of these names, and keeps it.
+# The rates and the totals of a pawl that goes round, of two bodies in a trap, and of a drive.
 TURNING = ("pawl_velocity", "circulation")
-OWN_TOTALS = ("pawl_turns", "swept_area")
+DRIVING = ("drive_power", "drive_efficiency")
+OWN_TOTALS = ("pawl_turns", "swept_area", "drive_work")
+# A parameter or a label of 0.5 may have one of these names, and keeps it.
+YIELDING = (*TURNING, *DRIVING, *OWN_TOTALS)
 # Columns that older tables lack. They follow all the others.
 ADDED = (
     "back_angle_deg",
     *("displacement_heat_covariance", "displacement_heat_covariance_se"),
     *("mean_velocity", "mean_velocity_se"),
     *("pawl_velocity", "pawl_velocity_se", "circulation", "circulation_se", *OWN_TOTALS),
+    *("drive_power", "drive_power_se", "drive_efficiency", "drive_efficiency_se"),
 )
 ESTIMATES = (
     "hop_rate",
@@ -50,13 +53,15 @@ ESTIMATES = (
 )
 EFFICIENCIES = ("engine_efficiency", "share_of_carnot")
 MOTIONS = ("mean_velocity", *TURNING)
-TARGETS = (*ESTIMATES, *EFFICIENCIES, "coefficient_of_performance", *MOTIONS)
+TARGETS = (*ESTIMATES, *EFFICIENCIES, "coefficient_of_performance", *MOTIONS, *DRIVING)
 # The columns that have a meaning in some regimes only.
 REGIME_COLUMNS = {
     "engine_efficiency": ("engine",),
     "coefficient_of_performance": ("refrigerator",),
     "share_of_carnot": ("engine", "refrigerator"),
 }
+# Those, and one that has a meaning only where both its parts are positive.
+CONDITIONAL = (*REGIME_COLUMNS, "drive_efficiency")
 
 
 def with_errors(*names: str) -> tuple[str, ...]:
@@ -87,7 +92,7 @@ RUN_FACTS = (
     *("trajectories", "burn_in", "step_scale", "version", "round"),
 )
 _OTHER_REALS = (
-    *with_errors(*FLUCTUATIONS, *EFFICIENCIES, *FIELDS, *MOTIONS),
+    *with_errors(*FLUCTUATIONS, *EFFICIENCIES, *FIELDS, *MOTIONS, *DRIVING),
     *OWN_TOTALS,
     *("coefficient_of_performance", "coefficient_of_performance_se", "step_error"),
     *("objective", "objective_se", "window"),

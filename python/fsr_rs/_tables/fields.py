@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 import polars as pl
 
@@ -20,8 +20,8 @@ FUNCTIONS = (
     *("min", "max", "mod", "floor", "step"),
 )
 BUILT_IN = ("x", "y", "x0", "pi")
-# These have their values unless a parameter has that name.
-CONSTANTS = {"e": math.e}
+# These have their meanings unless a parameter has that name. Time comes with the field `period`.
+CONSTANTS: dict[str, float | str] = {"e": math.e, "t": "t"}
 
 
 def bare_potential(text: str) -> str:
@@ -46,9 +46,15 @@ def names_in(potential: str) -> dict[str, None]:
     return dict.fromkeys(word.text for word in words if isinstance(word, formula.Name))
 
 
-def soft_fields(potentials: Iterable[str]) -> tuple[str, ...]:
-    """Those of every soft ratchet, and then the parameters of these formulas."""
-    names = (name for each in potentials for name in names_in(each))
+def parameters_of(potential: str, given: Container[str] = ()) -> list[str]:
+    """Its names, and `period` if it has a t that is not `given`."""
+    names = names_in(potential)
+    return [*names, *["period"] * ("t" in names and "t" not in given and "period" not in names)]
+
+
+def soft_fields(potentials: Iterable[str], given: Container[str] = ()) -> tuple[str, ...]:
+    """Those of every soft ratchet, and then the parameters that these formulas may have."""
+    names = (name for each in potentials for name in parameters_of(each, given))
     return tuple(dict.fromkeys((*SOFT_FIELDS, *(n for n in names if n.lower() not in BUILT_IN))))
 
 
@@ -59,5 +65,7 @@ def fields_of(table: pl.DataFrame) -> tuple[str, ...]:
     texts = list(dict.fromkeys(table.get_column("potential").to_list()))
     if not any(map(is_potential, texts)) and "pawl_shift" not in table.columns:
         return FIELDS
-    soft = (n for n in soft_fields(filter(None, texts)) if n in table or n not in CONSTANTS)
+    given = [column.name for column in table if not column.null_count()]
+    names = soft_fields(filter(None, texts), given)
+    soft = (name for name in names if name in table or name not in (*CONSTANTS, "period"))
     return tuple(dict.fromkeys((*soft, *FIELDS * (None in texts))))

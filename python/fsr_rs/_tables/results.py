@@ -10,7 +10,17 @@ import polars as pl
 from .. import _core
 from .._base import files
 from . import frames
-from .columns import ADDED, FIELDS, LOG_TYPES, OWN_TOTALS, TURNING, TYPES, with_errors
+from .columns import (
+    ADDED,
+    DRIVING,
+    FIELDS,
+    LOG_TYPES,
+    OWN_TOTALS,
+    TURNING,
+    TYPES,
+    YIELDING,
+    with_errors,
+)
 
 SUFFIXES = (".parquet", ".csv")
 CELL = re.compile(r'("(?:[^"]|"")*"|[^,\n]*)(?:,|\r?\n|$)')
@@ -20,7 +30,7 @@ FORMULA = r"('*[=+\-@\t\r])"
 FIRST_IN_LOGS = ("time", "variable")
 TRUTHS = {"true": True, "false": False}
 # A label of 0.5 may have the name of a later column, whose numbers need no help.
-CSV_TYPES = {name: TYPES[name] for name in TYPES.keys() - {*TURNING, *OWN_TOTALS}}
+CSV_TYPES = {name: TYPES[name] for name in TYPES.keys() - {*YIELDING}}
 
 
 def check_path(path: files.PathLike) -> Path:
@@ -121,7 +131,7 @@ def _migrated(table: pl.DataFrame) -> pl.DataFrame:
         added |= {
             f"mean_velocity{n}": pl.col(f"hop_rate{n}") * pl.col("spacing") for n in ("", "_se")
         }
-        added |= dict.fromkeys(with_errors(*TURNING), pl.lit(None))
+        added |= dict.fromkeys(with_errors(*TURNING, *DRIVING), pl.lit(None))
     if "forward_hops" in table.columns:
         added |= dict.fromkeys(OWN_TOTALS, pl.lit(None))
     new = (value.cast(pl.Float64).alias(n) for n, value in added.items() if n not in table.columns)

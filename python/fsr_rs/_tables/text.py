@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Sequence
 
 import polars as pl
 
-from .columns import DERIVED, FIELDS, MOTIONS, REGIME_COLUMNS
+from .columns import CONDITIONAL, DERIVED, DRIVING, FIELDS, MOTIONS
 from .derived import DIGITS, with_barrier_and_flat
 from .fields import fields_of
 
@@ -98,11 +98,11 @@ def text_table(
     fields = [n for n in fields or varying_fields(rates) or ["load"] if n not in names]
     columns = [[name, *map(as_text, rates[name])] for name in fields]
     is_soft = "power" in names and fields_of(rates) != FIELDS
-    more = ["coefficient_of_performance", *MOTIONS * is_soft]
+    more = ["coefficient_of_performance", *MOTIONS * is_soft, *DRIVING * is_soft]
     for name in [*names, *(n for n in more if f"{n}_se" in rates.columns and rates[n].count())]:
         cells = map(_cell, rates[name], rates[f"{name}_se"])
         # These are null by definition in other regimes, which is no want of data.
-        absent = "-" if name in REGIME_COLUMNS else "null"
+        absent = "-" if name in CONDITIONAL else "null"
         columns.append([name, *(cell.replace("null", absent) for cell in cells)])
     if "regime" in rates.columns:
         columns.append(["regime", *(regime or "unknown" for regime in rates["regime"])])

@@ -8,7 +8,7 @@ import altair as alt
 import polars as pl
 
 from .._base.errors import warn
-from .._tables.columns import REGIME_COLUMNS
+from .._tables.columns import CONDITIONAL
 from ._axes import FONT, Layout, axis, guide, wrapped
 from ._series import ORDER, in_series
 from ._style import (
@@ -34,7 +34,7 @@ from ._style import (
 )
 
 # Null in these means that the ratchet is no engine, and hides nothing.
-SOMETIMES = {*REGIME_COLUMNS, "carnot_share", "waste_ratio", "entropy_per_net_hop", "objective"}
+SOMETIMES = {*CONDITIONAL, "carnot_share", "waste_ratio", "entropy_per_net_hop", "objective"}
 # Carnot's bound is drawn once the data reach this share of it. Before, it would flatten them.
 NEAR_CARNOT = 0.5
 # A linear axis goes this share of its range beyond what is drawn.

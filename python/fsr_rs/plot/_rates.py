@@ -11,7 +11,7 @@ import polars as pl
 from .._base import checks
 from .._model.paper import CLOSED_ATTEMPT_RATE, PAPERS_EXPONENT
 from .._tables import frames
-from .._tables.columns import FIELDS, TURNING
+from .._tables.columns import DRIVING, FIELDS, TURNING
 from .._tables.derived import (
     BARRIER,
     BOUND,
@@ -58,6 +58,11 @@ def _usual(table: pl.DataFrame) -> Sequence[str]:
         return ("diffusion", "hot_heat_variance", "uncertainty_product")
     if "power" not in table.columns and "load_se" in table.columns:
         return ("load",)
+    driving = [name for name in DRIVING if f"{name}_se" in table.columns and table[name].count()]
+    if driving and not table["engine_efficiency"].count():
+        return (
+            ("mean_velocity", *driving) if table["hop_rate"].abs().max() else (*turning, *driving)
+        )
     cools = COOLING[0] in table.columns and table[COOLING[0]].count()
     if table["engine_efficiency"].count():
         return (*USUAL, *COOLING) if cools else USUAL

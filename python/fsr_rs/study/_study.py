@@ -18,7 +18,16 @@ from .._running.forecast import seconds_for
 from .._running.settings import DECLARED, WRITTEN, Settings, check_setting
 from .._statistics.summarize import summarize
 from .._tables import frames, results
-from .._tables.columns import DERIVED, EFFICIENCIES, FIELDS, MOTIONS, SUMMARY, VERDICTS, with_errors
+from .._tables.columns import (
+    DERIVED,
+    DRIVING,
+    EFFICIENCIES,
+    FIELDS,
+    MOTIONS,
+    SUMMARY,
+    VERDICTS,
+    with_errors,
+)
 from . import _csv, _toml
 from ._text import read_text
 
@@ -129,7 +138,7 @@ class Study:
                 *RECORDED,
                 "version",
                 *VERDICTS,
-                *with_errors(*EFFICIENCIES, *MOTIONS),
+                *with_errors(*EFFICIENCIES, *MOTIONS, *DRIVING),
             )
             table = table.select(frames.in_order(names, fields))
         return self.labelled(table, as_ratchets(table))

@@ -6,6 +6,9 @@
 //! trapezoidal sum is biased at first order, so that over both steps is extrapolated against it.
 //! The same goes for the area that the bodies sweep. Across a kink a trapezoid is off by the root of
 //! the step, so in a potential with kinks the force is integrated exactly along each straight piece.
+//!
+//! A drive stands still during each step, as it is in the step's middle. Its work is the sum of what
+//! its jumps between the steps do to U.
 
 #![expect(clippy::needless_range_loop, reason = "each loop runs over the lanes of several arrays")]
 
@@ -14,32 +17,17 @@ use pulp::Simd;
 
 use super::block::{Block, Noise};
 use super::steps::Steps;
+use super::timetable::{self, TimeStep, Timetable};
 use super::{Failure, Integrator, Stepper, Traits};
-use crate::model::bath::Kicker;
-use crate::model::soft::formula::{Batch, Formula, POINTS};
+use crate::model::soft::formula::{self, Batch, Formula, POINTS};
 use crate::model::soft::geometry::OwnTotal;
-use crate::model::soft::{Bodies, Body, PAWL, SoftRatchet, VANES};
+use crate::model::soft::{Bodies, Body, SoftRatchet, VANES};
 use crate::model::state::*;
 use crate::simd::lanes::{Aligned, scalar};
 use crate::vectorized;
 
-/// A step turns the stiffest swing by this angle, or relaxes the stiffest spring by this share,
-const ARC: f64 = 0.4;
-/// takes this share of a body's velocity,
-const MEMORY_SHARE: f64 = 0.25;
-/// and moves the vanes by this share of the spacing, or of their trap.
-const TRAVEL_SHARE: f64 = 0.07;
-/// Among kinks, a body without mass moves by this share of the narrowest feature.
-const DETAIL_SHARE: f64 = 0.5;
-/// Those limits serve up to this many thermal speeds.
-const USUAL_SPEEDS: f64 = 2.0;
-/// This many are taken together, as one step of a run's clock.
-const GROUP: u32 = 8;
-
 pub struct Leapfrog {
-    has_kink: bool,
-    bodies: Bodies,
-    formula: Formula,
+    ratchet: SoftRatchet,
     steps: Steps,
 }
 
@@ -59,45 +47,24 @@ impl Integrator for Leapfrog {
         } else {
             4.2
         };
+        let evaluations = evaluations + f64::from(bodies.is_driven());
         [0.0, bodies.moving().iter().map(cost).sum::<f64>() + evaluations * formula]
     }
 
     fn steps(ratchet: &SoftRatchet, scale: f64, _: bool) -> Steps {
-        let (bodies, energy) = (ratchet.bodies, ratchet.bodies.energy_scale());
-        let Bodies { load, offsets, each, .. } = bodies;
-        // A body that runs meets the landscape sooner, and must not leap over it.
-        let running = bodies.drift().abs();
-        let haste = [(VANES, running), (PAWL, running * ratchet.along())]
-            .map(|(n, speed)| (speed * (each[n].mass / energy).sqrt() / USUAL_SPEEDS).max(1.0));
-        let limits = bodies.moving().iter().zip(ratchet.survey.curvatures).zip(haste).flat_map(
-            |((&Body { mass, damping, .. }, bend), haste)| match mass {
-                0.0 => [ARC * damping / bend, f64::INFINITY],
-                _ => [ARC * (mass / bend).sqrt() / haste, MEMORY_SHARE * mass / damping],
-            },
-        );
-        let (Body { mass, damping, .. }, way) = (each[VANES], TRAVEL_SHARE * offsets.width());
-        let travel = way * (mass / energy).sqrt().max(0.5 * way * damping / energy) / haste[VANES];
-        let falling = (way * damping / load.abs()).max((way * mass / load.abs()).sqrt());
-        // An exact integral of the force leaves no first-law defect that would betray a missed feature.
-        let creeping = each.iter().zip(ratchet.survey.finest).map(|(body, length)| {
-            let is_exact = ratchet.survey.has_kink && body.mass == 0.0 && !bodies.is_alone();
-            let time = 0.5 * (DETAIL_SHARE * length).powi(2) * body.damping / energy;
-            if is_exact { time } else { f64::INFINITY }
-        });
-        let step = limits.chain(creeping).chain([travel, falling]).fold(f64::INFINITY, f64::min);
-        Steps { vane_step: scale * step * f64::from(GROUP), pawl_steps: GROUP }
+        timetable::steps(ratchet, scale)
     }
 
     fn new(ratchet: &SoftRatchet, steps: Steps) -> Self {
-        let (formula, has_kink) = (ratchet.formula.clone(), ratchet.survey.has_kink);
-        Self { bodies: ratchet.bodies, formula, steps, has_kink }
+        Self { ratchet: ratchet.clone(), steps }
     }
 
     fn stepper<S: Simd>(self, _: S, _: bool) -> impl Stepper<S> + 'static {
-        let Self { bodies, formula, steps, has_kink } = self;
+        let (timetable, SoftRatchet { bodies, formula, survey, .. }) =
+            (Timetable::new(&self.ratchet, self.steps), self.ratchet);
         let (registers, noise) = (formula.registers(), Noise::default());
-        let across_kinks = has_kink.then(|| formula.registers());
-        Leaping { registers, across_kinks, noise, drawn: 0, bodies, formula, steps }
+        let across_kinks = survey.has_kink.then(|| formula.registers());
+        (timetable, Leaping { registers, across_kinks, noise, drawn: 0, bodies, formula })
     }
 }
 
@@ -114,6 +81,9 @@ struct Lanes {
     /// Forward and backward.
     hops: [Batch; 2],
     own_total: Batch,
+    drive_work: Batch,
+    /// The net hops whose work that has counted.
+    counted: Batch,
 }
 
 /// The sign with which each body's tally counts the heat that it draws.
@@ -122,7 +92,6 @@ const HEAT_SIGNS: [f64; 2] = [1.0, -1.0];
 struct Leaping<S: Simd> {
     bodies: Bodies,
     formula: Formula,
-    steps: Steps,
     noise: Noise<S>,
     /// The normals that each lane has used in this group of steps.
     drawn: usize,
@@ -152,7 +121,9 @@ impl<S: Simd> Leaping<S> {
         ];
         let pawl =
             [(LIFT, y), (PAWL_VELOCITY, u), (PAWL_HEAT, cold), (OWN_TOTAL, &mut lanes.own_total)];
-        vanes.into_iter().chain(pawl.into_iter().take(if self.bodies.is_alone() { 0 } else { 4 }))
+        let driven = self.bodies.is_driven().then_some((DRIVE_WORK, &mut lanes.drive_work));
+        let pawl = pawl.into_iter().take(if self.bodies.is_alone() { 0 } else { 4 });
+        vanes.into_iter().chain(pawl).chain(driven)
     }
 
     /// The next of each lane. They are made in fours, so none is drawn for a body that needs none.
@@ -270,9 +241,15 @@ impl<S: Simd> Leaping<S> {
 
     /// Two steps of Heun for the bodies without mass. Each of the `stages` is the start of one.
     #[inline(always)]
-    fn creep(&mut self, simd: S, packs: &mut Packs<S>, lanes: &mut Lanes, work: &mut Work) {
-        let (bodies, time, count) =
-            (self.bodies, 0.5 * self.steps.pawl_step(), lanes.count.min(POINTS));
+    fn creep(
+        &mut self,
+        simd: S,
+        packs: &mut Packs<S>,
+        lanes: &mut Lanes,
+        work: &mut Work,
+        step: f64,
+    ) {
+        let (bodies, time, count) = (self.bodies, 0.5 * step, lanes.count.min(POINTS));
         let Work { stages, slopes, normals } = work;
         for start in stages.iter_mut() {
             for body in 0..bodies.moving().len() {
@@ -302,26 +279,58 @@ impl<S: Simd> Leaping<S> {
         self.sum_along(simd, lanes, &stages[0], slopes, -1.0);
     }
 
-    /// A group of steps of the trajectories in these packs. Two half drifts in a row are one.
+    /// Takes the drive to one of the timetable's settings. Each hop since the last has brought x back
+    /// by a spacing, against the tilt.
     #[inline(always)]
-    fn advance(&mut self, simd: S, packs: &mut Packs<S>, lanes: &mut Lanes, work: &mut Work) {
-        let (bodies, step, count) =
-            (self.bodies, self.steps.pawl_step(), (packs.len() * S::F64_LANES).min(POINTS));
-        let kickers =
-            bodies.each.map(|own| Kicker::new(own.mass, own.damping, own.temperature, step));
-        let creeping = bodies.massless().count();
+    fn retime(&mut self, simd: S, lanes: &mut Lanes, table: &Timetable, setting: usize) {
+        let (per_hop, count) = (-table.tilts[setting - 1] * self.bodies.spacing, lanes.count);
+        let Lanes { hops: [forward, backward], drive_work, counted, .. } = lanes;
+        for n in 0..POINTS {
+            let net = forward[n] - backward[n];
+            (drive_work[n], counted[n]) = ((net - counted[n]).mul_add(per_hop, drive_work[n]), net);
+        }
+        let values = table.coefficients(setting);
+        self.formula.change_coefficients(simd, &mut self.registers, values, drive_work, count);
+        if let Some(spare) = &mut self.across_kinks {
+            spare[formula::TIME] = [table.times[setting]; POINTS];
+        }
+    }
+
+    /// A group of steps of the trajectories in these packs. Two half drifts in a row are one, unless
+    /// the drive changes between them.
+    #[inline(always)]
+    fn advance(
+        &mut self,
+        simd: S,
+        packs: &mut Packs<S>,
+        lanes: &mut Lanes,
+        work: &mut Work,
+        table: &Timetable,
+    ) {
+        let (bodies, count) = (self.bodies, (packs.len() * S::F64_LANES).min(POINTS));
+        let (creeping, mut pending) = (bodies.massless().count(), 0.0);
         (lanes.count, self.drawn) = (count, 0);
-        self.drift(lanes, 0.5 * step);
-        for left in (0..self.steps.pawl_steps).rev() {
+        if bodies.is_driven() {
+            self.formula.set_coefficients(&mut self.registers, table.coefficients(0));
+            lanes.counted = std::array::from_fn(|n| lanes.hops[0][n] - lanes.hops[1][n]);
+        }
+        for (number, &TimeStep { step, kickers, is_new }) in table.leaps.iter().enumerate() {
+            if is_new && bodies.is_driven() {
+                if number > 0 && creeping < bodies.moving().len() {
+                    self.drift(lanes, std::mem::take(&mut pending));
+                }
+                self.retime(simd, lanes, table, number + 1);
+            }
+            self.drift(lanes, std::mem::replace(&mut pending, 0.5 * step) + 0.5 * step);
             // With no masses, nothing has moved since the last slopes.
-            if creeping < bodies.moving().len() || left + 1 == self.steps.pawl_steps {
+            if creeping < bodies.moving().len() || is_new {
                 self.formula.find_slopes(simd, &mut self.registers, count);
                 if creeping > 0 {
                     self.copy_slopes(&mut work.slopes);
                 }
             }
             if creeping > 0 {
-                self.creep(simd, packs, lanes, work);
+                self.creep(simd, packs, lanes, work, step);
             }
             for (body, own) in bodies.moving().iter().enumerate().filter(|(_, own)| own.mass > 0.0)
             {
@@ -344,7 +353,10 @@ impl<S: Simd> Leaping<S> {
                     lanes.heats[body][n] = given.raw.mul_add(-sign, lanes.heats[body][n]);
                 }
             }
-            self.drift(lanes, if left > 0 { step } else { 0.5 * step });
+        }
+        self.drift(lanes, pending);
+        if bodies.is_driven() {
+            self.retime(simd, lanes, table, table.leaps.len() + 1);
         }
     }
 }
@@ -363,23 +375,37 @@ struct Work {
     normals: Batch,
 }
 
-impl<S: Simd> Stepper<S> for Leaping<S> {
+impl<S: Simd> Stepper<S> for (Timetable, Leaping<S>) {
     fn coast(&mut self, block: &mut Block<S>) -> Result<(), Failure> {
         let (simd, zeros) = (block.simd, [[0.0; POINTS]; 2]);
-        let mut lanes =
-            Lanes { count: 0, velocities: zeros, heats: zeros, hops: zeros, own_total: zeros[0] };
+        let ((table, leaping), [own_total, drive_work, counted]) = (self, [zeros[0]; 3]);
+        let mut lanes = Lanes {
+            count: 0,
+            velocities: zeros,
+            heats: zeros,
+            hops: zeros,
+            own_total,
+            drive_work,
+            counted,
+        };
+        // Trajectories with equal clocks are at one time.
+        let end =
+            table.advance(simd, &leaping.formula, &mut leaping.registers, block.read(0)[TIME]);
         let stages = [Stage { places: zeros, slopes: zeros }; 2];
         let mut work = Work { stages, slopes: zeros, normals: zeros[0] };
         vectorized!(simd, {
             for packs in block.fields().chunks_mut(POINTS / S::F64_LANES) {
-                for (field, kept) in self.fields(&mut lanes) {
+                for (field, kept) in leaping.fields(&mut lanes) {
                     cast_slice_mut(kept)
                         .iter_mut()
                         .zip(&*packs)
                         .for_each(|(to, own)| *to = own[field]);
                 }
-                self.advance(simd, packs, &mut lanes, &mut work);
-                for (field, kept) in self.fields(&mut lanes) {
+                leaping.advance(simd, packs, &mut lanes, &mut work, table);
+                if let Some(end) = end {
+                    packs.iter_mut().for_each(|own| own[TIME] = simd.splat_f64s(end));
+                }
+                for (field, kept) in leaping.fields(&mut lanes) {
                     packs
                         .iter_mut()
                         .zip(cast_slice(kept))

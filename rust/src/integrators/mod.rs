@@ -3,6 +3,7 @@
 pub mod block;
 mod kick;
 pub mod steps;
+mod timetable;
 
 pub mod exact;
 pub mod leapfrog;
@@ -235,9 +236,9 @@ impl AnyMotion {
     }
 
     /// Of all that the integrator keeps, without the load's.
-    pub fn energy(&self, phase: [f64; 4]) -> f64 {
+    pub fn energy(&self, phase: [f64; 4], time: f64) -> f64 {
         match self.scheme.traits().pawl_position {
-            true => self.ratchet.energy(phase),
+            true => self.ratchet.energy(phase, time),
             false => self.ratchet.free_energy(phase),
         }
     }

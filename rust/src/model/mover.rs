@@ -24,12 +24,17 @@ pub trait Mover: Any + Send + Sync {
         0.0
     }
 
-    /// Of the bodies at (x, v, y, u), without the load's.
-    fn energy(&self, phase: [f64; 4]) -> f64;
+    /// Whether its trajectories keep a [`TIME`](super::state::TIME), and sum a drive's work.
+    fn is_driven(&self) -> bool {
+        false
+    }
+
+    /// Of the bodies at (x, v, y, u) and this time, without the load's.
+    fn energy(&self, phase: [f64; 4], time: f64) -> f64;
 
     /// The same with the pawl averaged out, if an integrator can do that.
     fn free_energy(&self, phase: [f64; 4]) -> f64 {
-        self.energy(phase)
+        self.energy(phase, 0.0)
     }
 
     /// A point near the steady state.

@@ -96,7 +96,7 @@ impl Mover for Ratchet {
         [self.tooth.spacing, 0.0]
     }
 
-    fn energy(&self, [_, v, y, u]: [f64; 4]) -> f64 {
+    fn energy(&self, [_, v, y, u]: [f64; 4], _: f64) -> f64 {
         self.vane_energy(v) + self.pawl_energy(y, u)
     }
 

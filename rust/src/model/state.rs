@@ -19,6 +19,8 @@ pub const COLLISION_ENERGY: usize = 4;
 /// Bodies that never collide keep a total of their own there.
 pub const OWN_TOTAL: usize = COLLISION_ENERGY;
 pub const COLLISIONS: usize = 5;
+/// Driven bodies keep the time since their period began there.
+pub const TIME: usize = COLLISIONS;
 pub const REBOUND_FIELDS: usize = 6;
 /// The cell is the difference of the two hop counts, which are exact up to 2^53.
 pub const FORWARD_HOPS: usize = 6;
@@ -30,6 +32,8 @@ pub const STREAM: usize = 9;
 pub const PAWL_FIELDS: usize = 13;
 pub const HOT_HEAT: usize = 13;
 pub const VANE_COLD_HEAT: usize = 14;
+/// Driven bodies have no such heat, and keep the drive's work there.
+pub const DRIVE_WORK: usize = VANE_COLD_HEAT;
 pub const STORED_FIELDS: usize = 15;
 /// The noise of this step, each with mean zero, kept only for control variates: the random impulse
 /// of the vanes' kick, and the random part of the heat that it gives to the cold bath.

@@ -7,6 +7,7 @@ use pyo3::prelude::*;
 
 use super::{Array2, table};
 use crate::model::mover::Mover;
+use crate::model::soft::drive::Drive;
 use crate::model::soft::formula::interval::Interval;
 use crate::model::soft::formula::{Formula, Word};
 use crate::model::soft::symmetry::check_periods;
@@ -26,11 +27,11 @@ pub enum Written {
 #[pyclass(frozen, module = "fsr_rs._core")]
 pub struct Potential {
     pub ratchet: Arc<SoftRatchet>,
-    arguments: ([f64; 9], Vec<Written>),
+    arguments: ([f64; 10], Vec<Written>),
 }
 
-fn refusal(fault: Fault) -> PyErr {
-    PyValueError::new_err(match fault {
+fn cause(fault: Fault) -> String {
+    match fault {
         Fault::NotFinite { x, y } => {
             format!(
                 "is not finite near x = {x:.3e}, y = {y:.3e}; it needs a value and a slope wherever the bodies go"
@@ -56,7 +57,19 @@ fn refusal(fault: Fault) -> PyErr {
             "cannot be bounded at x = {x:.3e}, as it has too many ripples in y, or terms that are \
              huge and cancel; widen the ripples, or simplify it"
         ),
-    })
+        Fault::NotRepeating { time } => format!(
+            "does not repeat in time: its force at t = {time:.3e} differs from that a whole number \
+             of periods later; write t within sin(2*pi*t/period) or mod(t, period), or change period"
+        ),
+        Fault::TooBusy => {
+            "changes too often within one period, or moves too narrow a feature; give \
+             the shortest period that it has, or widen that feature"
+                .into()
+        }
+        Fault::At { time, fault } => {
+            format!("{}. That is at t = {time:.3e}, and it must be met at every t", cause(*fault))
+        }
+    }
 }
 
 fn formula(words: &[Written]) -> PyResult<Formula> {
@@ -72,30 +85,42 @@ fn formula(words: &[Written]) -> PyResult<Formula> {
 impl Potential {
     /// From the fields of its bodies, and its formula in reverse Polish order.
     #[new]
-    fn new(py: Python, values: [f64; 9], words: Vec<Written>) -> PyResult<Self> {
+    fn new(py: Python, values: [f64; 10], words: Vec<Written>) -> PyResult<Self> {
         let formula = formula(&words)?;
-        let ratchet =
-            py.detach(|| SoftRatchet::new(Bodies::new(values), formula)).map_err(refusal)?;
+        let ratchet = py.detach(|| SoftRatchet::new(Bodies::new(values), formula));
+        let ratchet = ratchet.map_err(|fault| PyValueError::new_err(cause(fault)))?;
         Ok(Self { ratchet: Arc::new(ratchet), arguments: (values, words) })
     }
 
-    fn __getnewargs__(&self) -> ([f64; 9], Vec<Written>) {
+    fn __getnewargs__(&self) -> ([f64; 10], Vec<Written>) {
         self.arguments.clone()
     }
 
     /// Rows of U and its two slopes, at each pair of x and y.
-    fn at<'py>(&self, py: Python<'py>, x: Vec<f64>, y: Vec<f64>) -> PyResult<Array2<'py>> {
-        let unloaded = self.ratchet.formula.tilted(-self.ratchet.held_load);
+    #[pyo3(signature = (x, y, time = 0.0))]
+    fn at<'py>(
+        &self,
+        py: Python<'py>,
+        x: Vec<f64>,
+        y: Vec<f64>,
+        time: f64,
+    ) -> PyResult<Array2<'py>> {
+        let time = self.ratchet.drive.as_ref().map_or(time, |drive| drive.off_switches(time));
+        let unloaded = self.ratchet.formula.tilted(-self.ratchet.held_load).at_time(time);
         let samples = unloaded.at(x.into_iter().zip(y).map(<[f64; 2]>::from));
         table(py, samples.iter().map(|at| [at.value, at.slopes[0], at.slopes[1]]).collect())
     }
 
     /// Whether another potential has the same periods, where these bodies go.
-    fn repeats(&self, values: [f64; 9], words: Vec<Written>) -> PyResult<bool> {
+    fn repeats(&self, values: [f64; 10], words: Vec<Written>) -> PyResult<bool> {
         let (own, other, given) = (&self.ratchet, formula(&words)?, Bodies::new(values));
         let pawl_shift = if own.bodies.is_channel() { given.pawl_shift } else { 0.0 };
-        let bodies = Bodies { spacing: given.spacing, pawl_shift, ..own.bodies };
-        Ok(check_periods(&other, &bodies, &own.survey.starts).is_ok())
+        let bodies =
+            Bodies { spacing: given.spacing, period: given.period, pawl_shift, ..own.bodies };
+        Ok(match bodies.is_driven() {
+            true => Drive::check_alike(&other, &bodies, &own.survey.probes()).is_ok(),
+            false => check_periods(&other, &bodies, &own.survey.starts).is_ok(),
+        })
     }
 
     /// The range of another formula's difference from its own, where the bodies of `probe` go.
@@ -103,7 +128,7 @@ impl Potential {
         // The starts stand in a few columns, between which a narrow term could hide.
         let (survey, offsets) = (&probe.ratchet.survey, probe.ratchet.bodies.offsets);
         let sizes = [
-            offsets.width() / survey.valleys.len() as f64,
+            offsets.width() / probe.ratchet.moments()[0].survey.valleys.len() as f64,
             0.3 * survey.most(|own| -own.width).abs(),
         ];
         let scattered = |(n, start): (usize, &[f64; 2])| {
@@ -111,7 +136,13 @@ impl Potential {
                 .map(|axis| start[axis] + sizes[axis] * ((n as f64 * SCATTER[axis]).fract() - 0.5))
         };
         let points = || survey.starts.iter().cycle().take(PROBED_POINTS).enumerate().map(scattered);
-        let values = |formula: &Formula| formula.values(points().chain(survey.landmarks.clone()));
+        let (points, times) =
+            (Vec::from_iter(points().chain(survey.landmarks.clone())), probe.times());
+        // Each time has its own share of the points.
+        let values = |formula: &Formula| -> Vec<_> {
+            let own = |n: usize| points.iter().skip(n).step_by(times.len()).copied();
+            (0..times.len()).flat_map(|n| formula.at_time(times[n]).values(own(n))).collect()
+        };
         let pairs = values(&formula(&words)?.tilted(self.ratchet.held_load))
             .into_iter()
             .zip(values(&self.ratchet.formula));
@@ -146,7 +177,14 @@ impl Potential {
     /// How far another's difference from it jumps at kinks that lie on no edge of a lattice.
     fn crease_shift(&self, other: &Self) -> f64 {
         let (own, other) = (&self.ratchet, &other.ratchet);
-        own.survey.creases.shift(&own.formula, &other.formula, other.stretch(own))
+        let Some((drive, others)) = own.drive.as_ref().zip(other.drive.as_ref()) else {
+            return own.survey.creases.shift(&own.formula, &other.formula, other.stretch(own));
+        };
+        let shift = |moment: &SoftRatchet| {
+            let then = others.shape.at_time(moment.formula.time * others.period / drive.period);
+            moment.survey.creases.shift(&moment.formula, &then, other.stretch(own))
+        };
+        drive.moments.iter().map(shift).fold(0.0, f64::max)
     }
 
     #[getter]
@@ -172,10 +210,31 @@ impl Potential {
 
     #[getter]
     fn has_slanting_kink(&self) -> bool {
-        let survey = &self.ratchet.survey;
-        // That of a root leaves no lattice if it slants.
-        let may_slant = survey.creases.exist() && survey.mesh.is_none();
-        survey.has_kink && (survey.creases.slant() || may_slant)
+        self.ratchet.survey.has_slanting_kink()
+    }
+
+    /// Whether it has a drive that changes the force.
+    #[getter]
+    fn varies(&self) -> bool {
+        self.ratchet.drive.as_ref().is_some_and(|drive| drive.varies)
+    }
+
+    /// About the most that a drive adds to the velocity of vanes with a mass.
+    #[getter]
+    fn drive_speed(&self) -> f64 {
+        let SoftRatchet { bodies, drive, .. } = &*self.ratchet;
+        let fall = (2.0 * bodies.lift / bodies.each[0].mass).sqrt();
+        drive
+            .as_ref()
+            .map_or(0.0, |own| own.speed + if fall.is_finite() { 0.5 * fall } else { 0.0 })
+    }
+
+    /// One in each piece of a drive's period, which is so cut that none misses a change.
+    #[getter]
+    fn times(&self) -> Vec<f64> {
+        let middles =
+            |drive: &Arc<Drive>| drive.pieces.iter().map(|own| own.times.at(0.5)).collect();
+        self.ratchet.drive.as_ref().map_or(vec![0.0], middles)
     }
 
     #[getter]

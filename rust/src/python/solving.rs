@@ -12,6 +12,7 @@ use super::kinds::Model;
 use super::{Array2, registered, table};
 use crate::model::ratchet::{Ratchet, Values};
 use crate::samplers::KINDS;
+use crate::solver::cycle::{Cycle, Numbers};
 use crate::solver::fast::cell::Cell;
 use crate::solver::fast::survey::CellScales;
 use crate::solver::steady::{Covariances, Steady};
@@ -76,10 +77,13 @@ impl Solver {
         py: Python,
         steps: &[usize],
         PooledStop(stop, pool): &PooledStop,
-        read: impl FnOnce(Steady) -> Result<T, Unsolved> + Send,
+        read: impl FnOnce(Solution) -> Result<T, Unsolved> + Send,
     ) -> PyResult<T> {
         let steps = self.checked(steps)?;
-        let solve = || read(Steady::new(&*self.problem.equation(steps)?, stop)?);
+        let solve = || match self.problem.driven(steps) {
+            Some(driven) => read(Solution::Cycle(Cycle::new(driven?, None, stop)?)),
+            None => read(Solution::Steady(Steady::new(&*self.problem.equation(steps)?, stop)?)),
+        };
         Ok(py.detach(|| match pool {
             Some(pool) => pool.install(solve),
             None => solve(),
@@ -88,11 +92,43 @@ impl Solver {
 }
 
 type DirectionFields = (&'static str, usize, Option<usize>, Option<usize>, Option<usize>);
-type Numbers = BTreeMap<&'static str, f64>;
 /// Which of the ratchets beside it was solved, and its numbers.
 type Neighbour = Option<(usize, Numbers)>;
 
-fn numbers(steady: &Steady, variances: bool) -> Result<Numbers, Unsolved> {
+enum Solution<'a> {
+    Steady(Steady<'a>),
+    Cycle(Cycle<'a>),
+}
+
+impl<'a> Solution<'a> {
+    fn numbers(&self, variances: bool) -> Result<Numbers, Unsolved> {
+        let numbers = match self {
+            Self::Steady(steady) => numbers(steady, variances),
+            Self::Cycle(cycle) => cycle.numbers(variances)?,
+        };
+        let finite = numbers.iter().all(|(_, number)| number.is_finite());
+        finite.then_some(numbers).ok_or(Unsolved::Overflow)
+    }
+
+    /// Those of a problem that differs by a little, if its grid has the same counts.
+    fn nearby(&self, other: &dyn Problem, steps: &[usize], variances: bool) -> Option<Numbers> {
+        match self {
+            Self::Steady(steady) => Solution::Steady(steady.nearby(&*other.equation(steps).ok()?)?)
+                .numbers(variances)
+                .ok(),
+            Self::Cycle(cycle) => Solution::Cycle(cycle.nearby(other.driven(steps)?.ok()?).ok()?)
+                .numbers(variances)
+                .ok(),
+        }
+    }
+
+    /// Python refuses to tilt a drive before it comes to this.
+    fn steady(self) -> Result<Steady<'a>, Unsolved> {
+        if let Self::Steady(steady) = self { Ok(steady) } else { Err(Unsolved::TooLarge) }
+    }
+}
+
+fn numbers(steady: &Steady, variances: bool) -> Numbers {
     let Rates {
         forward,
         backward,
@@ -118,8 +154,7 @@ fn numbers(steady: &Steady, variances: bool) -> Result<Numbers, Unsolved> {
         let Covariances { hops, mixed, heat } = steady.covariances();
         numbers.extend([("hop_variance", hops), ("covariance", mixed), ("heat_variance", heat)]);
     }
-    let finite = numbers.iter().all(|(_, number)| number.is_finite());
-    finite.then_some(numbers).ok_or(Unsolved::Overflow)
+    numbers
 }
 
 #[pymethods]
@@ -160,7 +195,7 @@ impl Solver {
         variances: bool,
         stop: &PooledStop,
     ) -> PyResult<Numbers> {
-        self.solved(py, &steps, stop, |steady| numbers(&steady, variances))
+        self.solved(py, &steps, stop, |solution| solution.numbers(variances))
     }
 
     /// Those numbers, and then those of the first equation in each list of `neighbours` whose grid has
@@ -173,34 +208,36 @@ impl Solver {
         neighbours: Vec<Vec<Py<Solver>>>,
         stop: &PooledStop,
     ) -> PyResult<(Numbers, Vec<Neighbour>)> {
-        self.solved(py, &steps, stop, |steady| {
+        self.solved(py, &steps, stop, |solution| {
             let tried = |(place, other): (usize, &Py<Solver>)| {
-                let other = other.get();
-                let equation = (other.own_directions().len() == steps.len())
-                    .then(|| other.problem.equation(&steps))?
-                    .ok()?;
-                Some((place, numbers(&steady.nearby(&*equation)?, variances).ok()?))
+                let other = Some(other.get()).filter(|own| own.checked(&steps).is_ok())?;
+                Some((place, solution.nearby(&*other.problem, &steps, variances)?))
             };
             let first =
                 |own: &Vec<_>| stop.0.check().map(|()| own.iter().enumerate().find_map(tried));
             Ok((
-                numbers(&steady, variances)?,
+                solution.numbers(variances)?,
                 neighbours.iter().map(first).collect::<Result<_, _>>()?,
             ))
         })
     }
 
     /// Rows of the density and its two currents, at each offset and each value of a second variable.
+    /// Under a drive they follow each other for each of the `times`.
     fn sample<'py>(
         &self,
         py: Python<'py>,
         steps: Vec<usize>,
         offsets: Vec<f64>,
         velocities: Vec<f64>,
+        times: Vec<f64>,
         stop: &PooledStop,
     ) -> PyResult<Array2<'py>> {
-        let rows = self.solved(py, &steps, stop, |Steady { equation, density, .. }| {
-            let points = equation.sample(&density, &offsets, &velocities);
+        let rows = self.solved(py, &steps, stop, |solution| {
+            let points = match solution {
+                Solution::Steady(own) => own.equation.sample(&own.density, &offsets, &velocities),
+                Solution::Cycle(cycle) => cycle.sample(&times, &offsets, &velocities)?,
+            };
             Ok(points.iter().map(|at| [at.density, at.currents[0], at.currents[1]]).collect())
         });
         table(py, rows?)
@@ -216,8 +253,9 @@ impl Solver {
         tilts: Vec<f64>,
         stop: &PooledStop,
     ) -> PyResult<Array2<'py>> {
-        let rows = self.solved(py, &steps, stop, |steady| {
-            let mut continuation = Continuation::new(steady, self.problem.scales(), &stop.0);
+        let rows = self.solved(py, &steps, stop, |solution| {
+            let mut continuation =
+                Continuation::new(solution.steady()?, self.problem.scales(), &stop.0);
             let line = Tilt { hops: line[0], heat: line[1] };
             let (below, above) = tilts.split_at(tilts.partition_point(|&tilt| tilt < 0.0));
             let below: Vec<_> = below.iter().rev().copied().collect();
@@ -245,8 +283,9 @@ impl Solver {
     ) -> PyResult<Array2<'py>> {
         let line = |&[hops, heat, low, high]: &[f64; 4]| (Tilt { hops, heat }, [low, high]);
         let lines: Vec<_> = lines.iter().map(line).collect();
-        let rows = self.solved(py, &steps, stop, |steady| {
-            let mut continuation = Continuation::new(steady, self.problem.scales(), &stop.0);
+        let rows = self.solved(py, &steps, stop, |solution| {
+            let mut continuation =
+                Continuation::new(solution.steady()?, self.problem.scales(), &stop.0);
             let found = continuation.minima(&lines)?.into_iter().zip(&lines);
             let rows = found.map(|(least, (line, _))| {
                 let ([tilt, rate], [mean, variance]) =

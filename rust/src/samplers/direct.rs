@@ -88,20 +88,23 @@ impl Trajectory {
         self.fields[COLLISION_ENERGY..STREAM].fill(0.0);
         self.fields[HOT_HEAT..].fill(0.0);
         self.start_offset = self.fields[OFFSET];
-        self.start_energy = motion.energy(self.phase());
+        self.start_energy = motion.energy(self.phase(), self.fields[TIME]);
     }
 
     /// Heats come from the kicks, work from the distance and energy from the state: none from
     /// the first law.
     pub fn tallies(&self, motion: &AnyMotion) -> [f64; TALLIES.len()] {
-        let fields = &self.fields;
+        let mut fields = self.fields;
+        if motion.ratchet.is_driven() {
+            (fields[COLLISIONS], fields[VANE_COLD_HEAT]) = (0.0, 0.0);
+        }
         let cells = fields[FORWARD_HOPS] - fields[BACKWARD_HOPS];
         let distance = cells * motion.ratchet.period()[0] + (fields[OFFSET] - self.start_offset);
         [
             fields[HOT_HEAT],
             fields[PAWL_HEAT] + fields[VANE_COLD_HEAT],
             motion.ratchet.load() * distance + 0.0,
-            motion.energy(self.phase()) - self.start_energy,
+            motion.energy(self.phase(), self.fields[TIME]) - self.start_energy,
             fields[FORWARD_HOPS],
             fields[BACKWARD_HOPS],
             fields[COLLISIONS],
@@ -109,6 +112,10 @@ impl Trajectory {
             fields[VANE_COLD_HEAT],
             distance,
         ]
+    }
+
+    pub fn drive_work(&self, motion: &AnyMotion) -> Option<f64> {
+        motion.ratchet.is_driven().then_some(self.fields[DRIVE_WORK])
     }
 
     pub fn check(&self, motion: &AnyMotion) -> Result<(), Failure> {
@@ -159,11 +166,14 @@ impl Sampler for Direct {
 
     fn tally_names(&self) -> Vec<&'static str> {
         let own = |name| if name == USUAL_TOTAL { self.motion.ratchet.own_total() } else { name };
-        TALLIES.map(own).to_vec()
+        let driven = self.motion.ratchet.is_driven().then_some("drive_work");
+        TALLIES.map(own).into_iter().chain(driven).collect()
     }
 
     fn tallies(&self, row: &[u64], sums: &mut Vec<f64>) {
-        sums.extend(bytemuck::cast_slice::<_, Trajectory>(row)[0].tallies(&self.motion));
+        let trajectory = &bytemuck::cast_slice::<_, Trajectory>(row)[0];
+        sums.extend(trajectory.tallies(&self.motion));
+        sums.extend(trajectory.drive_work(&self.motion));
     }
 }
 

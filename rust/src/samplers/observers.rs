@@ -9,20 +9,22 @@ use crate::integrators::{Failure, Motion};
 use crate::model::state::{BACKWARD_HOPS, FORWARD_HOPS, OWN_TOTAL};
 use crate::model::walls::{Log, Wall};
 
-/// x, v, y, u, hot heat, cold heat and work.
-pub fn snapshot(direct: &Direct, trajectory: &Trajectory) -> [f64; 7] {
+/// x, v, y, u, hot heat, cold heat, work, and the work of a drive or NaN.
+pub fn snapshot(direct: &Direct, trajectory: &Trajectory) -> [f64; 8] {
     let [offset, vane_velocity, lift, pawl_velocity, ..] = trajectory.fields;
     let [hot_heat, cold_heat, work, ..] = trajectory.tallies(&direct.motion);
     let cells = trajectory.fields[FORWARD_HOPS] - trajectory.fields[BACKWARD_HOPS];
     let [along, up] = direct.motion.ratchet.period().map(|length| cells * length);
     let turned = trajectory.fields[OWN_TOTAL] * direct.motion.ratchet.pawl_period();
-    [along + offset, vane_velocity, up + turned + lift, pawl_velocity, hot_heat, cold_heat, work]
+    let (y, driven) =
+        (up + turned + lift, trajectory.drive_work(&direct.motion).unwrap_or(f64::NAN));
+    [along + offset, vane_velocity, y, pawl_velocity, hot_heat, cold_heat, work, driven]
 }
 
 /// What one trajectory did: a snapshot every so many steps, and the rows of a [`Log`].
 #[derive(Default)]
 pub struct Record {
-    pub snapshots: Vec<[f64; 7]>,
+    pub snapshots: Vec<[f64; 8]>,
     pub events: Vec<[f64; 8]>,
 }
 

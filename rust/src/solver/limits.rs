@@ -13,6 +13,7 @@ pub enum Unsolved {
     TooLarge,
     OutOfMemory,
     Overflow,
+    Unsettled,
     UnknownCache,
     Stopped,
 }

@@ -3,11 +3,13 @@
 //! A [`Problem`] is a model's equation, with the directions in which its grid can be refined. There
 //! is one for a [`fast`] pawl, a [`real`] pawl and a [`soft`] contact. On a grid it is an [`Equation`]: the
 //! generator L, its factors, and the functionals of the totals. All that follows from those is
-//! written once, in [`steady`] and [`tilted`].
+//! written once, in [`steady`] and [`tilted`]. Under a drive it has one for each instant of a [`cycle`].
 
 mod axis;
 pub mod basis;
+pub mod cycle;
 pub mod fast;
+mod gmres;
 mod leading;
 pub mod limits;
 mod orthogonal;
@@ -101,6 +103,11 @@ pub trait Problem: Send + Sync {
     fn size(&self, steps: &[usize]) -> Result<Size, Unsolved>;
 
     fn equation(&self, steps: &[usize]) -> Result<Box<dyn Equation>, Unsolved>;
+
+    /// What takes the place of that under a drive.
+    fn driven(&self, _steps: &[usize]) -> Option<Result<Box<dyn cycle::Driven>, Unsolved>> {
+        None
+    }
 
     fn scales(&self) -> Scales;
 

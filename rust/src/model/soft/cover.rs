@@ -19,7 +19,7 @@ const BEND: f64 = 1.0;
 const ROUGHEST: f64 = 8.0;
 /// No side is under this share of the period, or of the valley's breadth.
 pub const FINEST: f64 = 1e-5;
-const MOST_BREAKS: usize = 1000;
+pub const MOST_BREAKS: usize = 1000;
 const MOST_TRIES: usize = 1000;
 
 #[derive(Clone, Copy, Debug)]
@@ -90,8 +90,14 @@ impl Tile {
 }
 
 /// The places in `range` of the kinks and jumps that depend on one variable alone. The other one is
-/// `elsewhere`.
-pub fn breaks(bounder: &mut Bounder, axis: usize, range: Interval, elsewhere: f64) -> Vec<f64> {
+/// `elsewhere`. Those within this share of the range are one.
+pub fn breaks(
+    bounder: &mut Bounder,
+    axis: usize,
+    range: Interval,
+    elsewhere: f64,
+    apart: f64,
+) -> Vec<f64> {
     let (least, mut found, mut open) = (1e-13 * range.magnitude(), Vec::new(), vec![range]);
     let limit = bounder.work + MOST_WORK / 10;
     while let Some(side) = open.pop().filter(|_| bounder.work < limit && found.len() < MOST_BREAKS)
@@ -102,7 +108,7 @@ pub fn breaks(bounder: &mut Bounder, axis: usize, range: Interval, elsewhere: f6
             continue;
         } else if side.width() > least {
             open.extend([side.part(0.5, 1.0), side.part(0.0, 0.5)]);
-        } else if found.last().is_none_or(|last| side.low > last + FINEST * range.width()) {
+        } else if found.last().is_none_or(|last| side.low > last + apart * range.width()) {
             found.push(side.at(0.5));
         }
     }

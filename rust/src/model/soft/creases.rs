@@ -1,5 +1,5 @@
-//! Kinks that lie on no edge of a lattice: those that depend on both variables, and those that come
-//! from a root or a pole, whose place is known only roughly.
+//! Kinks that lie on no edge of a lattice: those that depend on two variables, and those that come
+//! from a root or a pole, which lie only near one.
 
 use super::cover::Tile;
 use super::details::Detail;
@@ -11,6 +11,7 @@ const REACH: f64 = 3e-5;
 /// The force beside a kink is probed at this many distances, each twice the one before.
 const PROBES: usize = 15;
 
+#[derive(Clone)]
 pub struct Creases {
     /// Each tile that holds one of the first kind, with a point on it.
     slanting: Vec<(Pair, [f64; 2])>,
@@ -27,6 +28,11 @@ impl Creases {
         };
         let slanting = tiles.iter().filter(|tile| tile.is_creased).filter_map(find).collect();
         Self { slanting, cusps, scales }
+    }
+
+    pub fn extend(&mut self, other: &Self) {
+        self.slanting.extend(&other.slanting);
+        self.cusps.extend(&other.cusps);
     }
 
     pub fn slant(&self) -> bool {

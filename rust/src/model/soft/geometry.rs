@@ -53,25 +53,37 @@ fn well(formula: &Formula, bodies: &Bodies, depth: f64) -> Option<Interval> {
 }
 
 impl Bodies {
-    /// With the extents that a formula gives them, and the formula that then moves them. In a trap
-    /// that includes the load. A body that is neither periodic nor held is left for the survey to refuse.
-    pub fn placed(mut self, formula: Formula) -> (Self, Formula) {
+    /// With the extent that a formula gives the pawl at all these times. A body that is neither
+    /// periodic nor held is left for the survey to refuse.
+    pub fn with_pawl_placed(mut self, formula: &Formula, times: &[f64]) -> Self {
         if !formula.has_y {
             // It stands in for no body, so that its temperature is not felt anywhere.
             self.each[PAWL] = super::Body { mass: 0.0, ..self.each[VANES] };
             (self.extents[PAWL], self.pawl_shift) = (Extent::Absent, 0.0);
-        } else if repeats_for_ever(&formula, &self, [0.0, self.spacing]) {
+        } else if self.repeat(formula, times, [0.0, self.spacing]) {
             (self.extents[PAWL], self.pawl_shift) = (Extent::Periodic, 0.0);
         }
-        if repeats_for_ever(&formula, &self, [self.spacing, self.pawl_shift]) {
-            return (self, formula);
-        }
+        self
+    }
+
+    pub fn repeat(&self, formula: &Formula, times: &[f64], period: [f64; 2]) -> bool {
+        times.iter().all(|&time| repeats_for_ever(&formula.at_time(time), self, period))
+    }
+
+    /// If a formula holds the vanes at all these times: they in that trap, and the formula that then
+    /// moves them, which includes the load.
+    pub fn trapped(mut self, formula: &Formula, times: &[f64]) -> Option<(Self, Formula)> {
         let (loaded, energy) = (formula.tilted(self.load), self.energy_scale());
-        let Some(offsets) = well(&loaded, &self, HELD * energy) else { return (self, formula) };
-        // A well may level off before it is as deep as a cover goes.
-        self.offsets = well(&loaded, &self, cover::DEPTH * energy).unwrap_or(offsets);
+        let range = |&time: &f64| {
+            let own = loaded.at_time(time);
+            let held = well(&own, &self, HELD * energy)?;
+            // A well may level off before it is as deep as a cover goes.
+            Some(well(&own, &self, cover::DEPTH * energy).unwrap_or(held))
+        };
+        let ranges = times.iter().map(range).collect::<Option<Vec<_>>>()?;
+        self.offsets = ranges.into_iter().reduce(Interval::hull)?;
         (self.extents[VANES], self.load, self.pawl_shift) = (Extent::Held, 0.0, 0.0);
-        (self, loaded)
+        Some((self, loaded))
     }
 
     /// All the y that there are. A body that is absent has a period in which nothing changes.

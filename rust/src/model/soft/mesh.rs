@@ -7,7 +7,7 @@ use super::details::Detail;
 use super::formula::interval::Interval;
 use super::patch::Patch;
 use super::profile::Profile;
-use super::tiling::OFTEN;
+use super::warmth::OFTEN;
 use super::{Bodies, PAWL, VANES};
 
 /// In temperatures: the most that the first, second and third derivative of U give over one cell.
@@ -22,6 +22,7 @@ const LEAST_COLUMNS: f64 = 4.0;
 /// No solver could use more along one axis.
 const MOST_EDGES: f64 = 30_000.0;
 
+#[derive(Clone)]
 pub struct Mesh {
     /// In x, over one period or a whole trap, and in y.
     pub edges: [Vec<f64>; 2],
@@ -29,6 +30,7 @@ pub struct Mesh {
     pub rows: Vec<Range<usize>>,
     /// The rows in `pawl_shift`, with its sign.
     pub seam: isize,
+    breaks: [Vec<f64>; 2],
 }
 
 /// A stretch of an axis, and the longest cell that it may have.
@@ -149,13 +151,8 @@ impl Mesh {
             needs.dedup_by_key(|(side, _)| *side);
             needs
         });
-        let columns = edges(bodies.offsets, &along, scales[VANES] / LEAST_COLUMNS, &breaks[VANES])?;
-        let range = across.iter().map(|(side, _)| *side).reduce(Interval::hull)?;
-        let (heights, each) = match bodies.pawl_shift.abs() {
-            _ if bodies.is_alone() => (vec![-0.5, 0.5], 0),
-            0.0 => (edges(range, &across, range.width() / LEAST_COLUMNS, &breaks[PAWL])?, 0),
-            shift => repeating(range, shift, &across, &breaks[PAWL])?,
-        };
+        let whole = Self::meeting(bodies, [&along, &across], breaks.clone())?;
+        let [columns, heights] = &whole.edges;
 
         let met = |edges: &[f64], side: Interval| {
             let first = edges.partition_point(|&edge| edge <= side.low).saturating_sub(1);
@@ -163,18 +160,54 @@ impl Mesh {
         };
         let mut rows = vec![None; columns.len() - 1];
         for patch in patches {
-            let own = met(&heights, patch.sides[PAWL]);
-            for column in &mut rows[met(&columns, patch.sides[VANES])] {
+            let own = met(heights, patch.sides[PAWL]);
+            for column in &mut rows[met(columns, patch.sides[VANES])] {
                 let so_far: &mut Range<usize> = column.get_or_insert(own.clone());
                 *so_far = so_far.start.min(own.start)..so_far.end.max(own.end);
             }
         }
-        let seam = each as isize * bodies.pawl_shift.signum() as isize;
+        Some(Self { rows: rows.into_iter().collect::<Option<_>>()?, ..whole })
+    }
+
+    /// One that meets these needs, with every row in every column.
+    fn meeting(
+        bodies: &Bodies,
+        [along, across]: [&[Need]; 2],
+        breaks: [Vec<f64>; 2],
+    ) -> Option<Self> {
+        let offsets = bodies.offsets;
+        let columns = edges(offsets, along, offsets.width() / LEAST_COLUMNS, &breaks[VANES])?;
+        let range = across.iter().map(|(side, _)| *side).reduce(Interval::hull)?;
+        let (heights, each) = match bodies.pawl_shift.abs() {
+            _ if bodies.is_alone() => (vec![-0.5, 0.5], 0),
+            0.0 => (edges(range, across, range.width() / LEAST_COLUMNS, &breaks[PAWL])?, 0),
+            shift => repeating(range, shift, across, &breaks[PAWL])?,
+        };
         Some(Self {
+            rows: vec![0..heights.len() - 1; columns.len() - 1],
+            seam: each as isize * bodies.pawl_shift.signum() as isize,
             edges: [columns, heights],
-            rows: rows.into_iter().collect::<Option<_>>()?,
-            seam,
+            breaks,
         })
+    }
+
+    /// One that is everywhere as fine as each of these.
+    pub fn serving(meshes: &[&Self], bodies: &Bodies) -> Option<Self> {
+        let [along, across] = [VANES, PAWL].map(|axis| -> Vec<_> {
+            let cells = meshes.iter().flat_map(|own| own.edges[axis].windows(2));
+            // A little slack keeps rounding from adding a cell.
+            cells
+                .map(|ends| (Interval::new(ends[0], ends[1]), 1.001 * (ends[1] - ends[0])))
+                .collect()
+        });
+        let breaks = [(VANES, &along), (PAWL, &across)].map(|(axis, needs)| {
+            let least = needs.iter().map(|(_, length)| 1e-3 * length).fold(f64::MAX, f64::min);
+            let mut all: Vec<_> = meshes.iter().flat_map(|own| own.breaks[axis].clone()).collect();
+            all.sort_unstable_by(f64::total_cmp);
+            all.dedup_by(|next, kept| *next - *kept < least);
+            all
+        });
+        Self::meeting(bodies, [&along, &across], breaks)
     }
 
     pub fn cells(&self) -> usize {

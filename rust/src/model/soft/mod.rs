@@ -4,16 +4,21 @@
 //! m dv/dt = -F - ∂U/∂x - γ1 v + ξ1        mp du/dt = -∂U/∂y - γ2 u + ξ2
 //! ```
 //!
-//! Either mass may be zero. The formula decides the [`geometry`], and may have no y at all.
+//! Either mass may be zero. The formula decides the [`geometry`], and may have no y at all. With a t
+//! in it, it is a [`drive`].
 
 mod cover;
 mod creases;
 mod crossing;
 mod details;
+pub mod drive;
 pub mod formula;
 pub mod geometry;
 pub mod mesh;
+mod moments;
+mod pace;
 mod patch;
+mod pieces;
 pub mod profile;
 pub mod span;
 pub mod survey;
@@ -21,8 +26,11 @@ pub mod symmetry;
 mod tiling;
 pub mod warmth;
 
+use std::sync::Arc;
+
 use super::mover::Mover;
 use crate::simd::noise::Stream;
+use drive::Drive;
 use formula::Formula;
 use formula::interval::Interval;
 use geometry::{Extent, OwnTotal};
@@ -36,13 +44,16 @@ pub const PAWL: usize = 1;
 const DEEPEST_TRAP: f64 = 20.0;
 
 /// Why a formula is no potential.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub enum Fault {
     NotFinite { x: f64, y: f64 },
     NotPeriodic { x: f64, y: f64 },
     Tilted { force: f64 },
     NotHeld { x: f64 },
     TooRough { x: f64 },
+    NotRepeating { time: f64 },
+    TooBusy,
+    At { time: f64, fault: Box<Fault> },
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -59,6 +70,10 @@ pub struct Bodies {
     pub each: [Body; 2],
     pub spacing: f64,
     pub pawl_shift: f64,
+    /// The time after which a drive repeats, or zero with none.
+    pub period: f64,
+    /// How far a drive may lift them, beyond where their baths would.
+    pub lift: f64,
     pub extents: [Extent; 2],
     /// One period of x, or all of a trap.
     pub offsets: Interval,
@@ -66,7 +81,7 @@ pub struct Bodies {
 
 impl Bodies {
     /// From those fields, in their order.
-    pub fn new(values: [f64; 9]) -> Self {
+    pub fn new(values: [f64; 10]) -> Self {
         let body = |n: usize| Body {
             temperature: values[1 + n],
             mass: values[3 + n],
@@ -77,9 +92,15 @@ impl Bodies {
             each: [VANES, PAWL].map(body),
             spacing: values[7],
             pawl_shift: values[8],
+            period: values[9],
+            lift: 0.0,
             extents: [Extent::Periodic, Extent::Held],
             offsets: Interval::new(0.0, values[7]),
         }
+    }
+
+    pub fn is_driven(&self) -> bool {
+        self.period > 0.0
     }
 
     /// Those that are there.
@@ -116,19 +137,36 @@ impl Bodies {
     }
 }
 
+#[derive(Clone)]
 pub struct SoftRatchet {
     pub bodies: Bodies,
     pub formula: Formula,
-    pub survey: Survey,
+    pub survey: Arc<Survey>,
+    pub drive: Option<Arc<Drive>>,
     /// The load on a trap, which is part of `formula` and not of `bodies`.
     pub held_load: f64,
 }
 
 impl SoftRatchet {
     pub fn new(given: Bodies, formula: Formula) -> Result<Self, Fault> {
-        let (bodies, formula) = given.placed(formula);
-        let survey = Survey::new(&formula, &bodies)?;
-        Ok(Self { survey, bodies, formula, held_load: given.load - bodies.load })
+        if given.is_driven() {
+            return Self::driven(given, &formula);
+        }
+        let bodies = given.with_pawl_placed(&formula, &[0.0]);
+        let goes_round = bodies.repeat(&formula, &[0.0], [bodies.spacing, bodies.pawl_shift]);
+        let trap = if goes_round { None } else { bodies.trapped(&formula, &[0.0]) };
+        let (bodies, formula) = trap.unwrap_or((bodies, formula));
+        Self::surveyed(bodies, formula, given.load - bodies.load)
+    }
+
+    fn surveyed(bodies: Bodies, formula: Formula, held_load: f64) -> Result<Self, Fault> {
+        let survey = Arc::new(Survey::new(&formula, &bodies)?);
+        Ok(Self { survey, bodies, formula, held_load, drive: None })
+    }
+
+    /// Itself, or the moments at which its drive was surveyed.
+    pub fn moments(&self) -> &[Self] {
+        self.drive.as_ref().map_or(std::slice::from_ref(self), |drive| &drive.moments)
     }
 
     /// How far a pawl that keeps up with the vanes goes, over how far they do.
@@ -164,14 +202,22 @@ impl Mover for SoftRatchet {
         self.bodies.spacing * f64::from(self.bodies.extents[PAWL] == Extent::Periodic)
     }
 
-    fn energy(&self, [x, v, y, u]: [f64; 4]) -> f64 {
+    fn is_driven(&self) -> bool {
+        self.bodies.is_driven()
+    }
+
+    fn energy(&self, [x, v, y, u]: [f64; 4], time: f64) -> f64 {
         let [vanes, pawl] = self.bodies.each;
-        let potential = self.formula.values([[x, y]])[0] - self.held_load * x;
-        potential + 0.5 * (vanes.mass * v * v + pawl.mass * u * u)
+        let potential = match &self.drive {
+            Some(drive) => self.formula.at_time(drive.off_switches(time)).values([[x, y]]),
+            None => self.formula.values([[x, y]]),
+        };
+        potential[0] - self.held_load * x + 0.5 * (vanes.mass * v * v + pawl.mass * u * u)
     }
 
     /// y is thermal in its valley, and x in the free energy of that. A rotor may slip, or keep up with
-    /// the vanes in some ratio, so it starts at any speed up to twice theirs.
+    /// the vanes in some ratio, so it starts at any speed up to twice theirs. A drive may have several
+    /// attractors, so its vanes start at any speed that it could give them.
     fn thermal_start(&self, stream: &mut Stream<pulp::Scalar>) -> [f64; 4] {
         let starts = &self.survey.starts;
         let chosen = (stream.uniform() * starts.len() as f64) as usize % starts.len();
@@ -183,7 +229,9 @@ impl Mover for SoftRatchet {
         let is_rotor = self.pawl_period() > 0.0 && self.bodies.each[PAWL].mass > 0.0;
         let spin =
             if is_rotor { (4.0 * stream.uniform() - 2.0) * self.bodies.drift() } else { 0.0 };
-        [offset, vanes, lift, pawl + spin]
+        let rocked = self.drive.as_ref().filter(|_| self.bodies.each[VANES].mass > 0.0);
+        let swing = rocked.map_or(0.0, |drive| (2.0 * stream.uniform() - 1.0) * drive.speed);
+        [offset, vanes + swing, lift, pawl + spin]
     }
 
     /// A pawl that goes along adds its inertia and its friction, unless it is a rotor that slips.

@@ -9,7 +9,7 @@ use super::geometry::Extent;
 use super::{Bodies, PAWL, VANES};
 
 /// Gauss's rule of four points on the unit interval, as places and weights.
-const GAUSS: [[f64; 2]; 4] = [
+pub const GAUSS: [[f64; 2]; 4] = [
     [0.069_431_844_202_973_71, 0.173_927_422_568_726_93],
     [0.330_009_478_207_571_87, 0.326_072_577_431_273_07],
     [0.669_990_521_792_428_1, 0.326_072_577_431_273_07],

@@ -7,14 +7,13 @@ use super::creases::Creases;
 use super::crossing::{Crossing, jump, spike};
 use super::details::{Detail, finest};
 use super::formula::Formula;
-use super::geometry::OwnTotal;
 use super::mesh::Mesh;
 use super::patch::{Patch, Section};
 use super::profile::{FAINTEST, Profile, Valley, trap};
 use super::span::whole_line;
-use super::symmetry::{Mirrors, check_periods};
-use super::tiling::{OFTEN, Tiling};
-use super::warmth::Warmth;
+use super::symmetry::{Currents, Mirrors, check_periods};
+use super::tiling::Tiling;
+use super::warmth::{OFTEN, Warmth};
 use super::{Bodies, Fault, PAWL, VANES};
 
 /// A kink counts as a curvature of this many times its square, over the temperature.
@@ -26,9 +25,10 @@ const LEAST_KINK: f64 = 0.01;
 /// In temperatures over the period: a weak force between the bodies, and one whose heat is rounding.
 const WEAK_COUPLING: f64 = 0.3;
 const KEENEST: f64 = 0.003;
-const STARTS: usize = 1024;
+pub const STARTS: usize = 1024;
 const KEPT_VALLEYS: usize = 128;
 
+#[derive(Clone)]
 pub struct Survey {
     pub valleys: Vec<Valley>,
     pub warmth: Warmth,
@@ -98,11 +98,11 @@ impl Survey {
             tile.sides[PAWL] = profile.near(tile.sides[VANES].low).middle.into();
         }
         let mut crossings = Crossing::of(formula, tiles.iter().chain(&singular), &cover.breaks);
-        let ground = profile.grounds(OFTEN * energy);
-        let is_often = |value: f64, [x, _]: [f64; 2]| value < ground(x) + OFTEN * energy;
+        let (ground, usual) = (profile.grounds(OFTEN * energy), OFTEN * energy + bodies.lift);
+        let is_often = |value: f64, [x, _]: [f64; 2]| value < ground(x) + usual;
 
         crossings.retain(|own| own.is_met(is_often));
-        let mut curvatures = profile.curvatures(formula, OFTEN * energy);
+        let mut curvatures = profile.curvatures(formula, usual);
         for crossing in &crossings {
             let curvature = KINK_CURVATURE * crossing.kink().powi(2) / energy;
             curvatures[crossing.axis] = curvature.max(curvatures[crossing.axis]);
@@ -163,14 +163,11 @@ impl Survey {
             finest(ripples.chain(details.iter().copied()), &patches, axis, density)
         });
         let mesh = || Mesh::new(bodies, &cover, &patches, &details, &profile);
-        let mirrors =
-            Mirrors { formula, bodies, profile: &profile, starts: &starts, points: &points };
-        let has_direction = bodies.is_alone()
-            || bodies.is_trapped()
-            || !(mirrors.has([true, false]) || mirrors.has([true, true]));
-        let can_turn = bodies.own_total().is_some_and(|total| {
-            let other = [true, total == OwnTotal::PawlTurns];
-            !(mirrors.has([false, true]) || (bodies.load == 0.0 && mirrors.has(other)))
+        let valley = bodies.is_channel().then_some(&profile);
+        let mirrors = Mirrors { bodies, valley, starts: &starts, points: &points };
+        // One moment of a drive has no say in that.
+        let Currents { has_direction, can_turn } = Currents::of(bodies, |flips| {
+            !bodies.is_driven() && !bodies.is_alone() && mirrors.has(&[[formula; 2]], flips)
         });
         Ok(Self {
             valleys: valleys.iter().step_by(columns.div_ceil(KEPT_VALLEYS)).copied().collect(),
@@ -202,6 +199,16 @@ impl Survey {
             landmarks: often.iter().map(|patch| patch.off_centre()).chain(spike).collect(),
             breaks: cover.breaks.iter().map(Vec::len).sum(),
         })
+    }
+
+    /// Whether a kink lies on no edge of a lattice. That of a root leaves none if it slants.
+    pub fn has_slanting_kink(&self) -> bool {
+        self.has_kink && (self.creases.slant() || (self.creases.exist() && self.mesh.is_none()))
+    }
+
+    /// The range of the free energy along x.
+    pub fn barrier(&self) -> f64 {
+        self.most(|own| own.free_energy) + self.most(|own| -own.free_energy)
     }
 
     /// The greatest along the valley.

@@ -1,29 +1,29 @@
 //! Whether a potential is periodic, and whether it is its own mirror image.
 
-use super::formula::Formula;
-use super::geometry::Extent;
+use super::formula::{Formula, Sample};
+use super::geometry::{Extent, OwnTotal};
 use super::profile::Profile;
 use super::{Bodies, Fault, PAWL, VANES};
 
 /// A period or a mirror must repeat U to this share of a temperature. The first allows for a π that
 /// was typed in digits.
-const PERIOD_TOLERANCE: f64 = 1e-6;
-const MIRROR_TOLERANCE: f64 = 1e-9;
+pub const PERIOD_TOLERANCE: f64 = 1e-6;
+pub const MIRROR_TOLERANCE: f64 = 1e-9;
 /// A mirror is fitted to this many points, in this many steps of Gauss and Newton.
 const FITTED_POINTS: usize = 32;
 const FITTING_STEPS: usize = 8;
 /// That begins at the best of this many places along a period, unless a valley shows the way.
 const TRIED_PLACES: usize = 24;
 
-/// The first of the points at which U differs from that at its image.
+/// The first of the points at which a formula differs from the `other` at its image.
 fn mismatch(
-    formula: &Formula,
+    [formula, other]: [&Formula; 2],
     points: &[[f64; 2]],
     image: impl Fn([f64; 2]) -> [f64; 2],
     tolerance: f64,
 ) -> Option<[f64; 2]> {
     let (here, there) =
-        (formula.at(points.iter().copied()), formula.values(points.iter().map(|&at| image(at))));
+        (formula.at(points.iter().copied()), other.values(points.iter().map(|&at| image(at))));
     let is_same = |n: usize| {
         let rounded = (0..2).map(|axis| (here[n].slopes[axis] * points[n][axis]).abs());
         (here[n].value - there[n]).abs()
@@ -39,7 +39,7 @@ pub fn repeats_for_ever(formula: &Formula, bodies: &Bodies, period: [f64; 2]) ->
     [1.0, -64.0, 4096.0, -262_144.0, 4_194_304.0].into_iter().all(|count: f64| {
         let image = |[x, y]: [f64; 2]| [x + count * period[0], y + count * period[1]];
         let tolerance = count.abs() * PERIOD_TOLERANCE * bodies.energy_scale();
-        mismatch(formula, &points, image, tolerance).is_none()
+        mismatch([formula; 2], &points, image, tolerance).is_none()
     })
 }
 
@@ -50,7 +50,7 @@ pub fn check_periods(formula: &Formula, bodies: &Bodies, points: &[[f64; 2]]) ->
     let differs = |axis: usize, [along, across]: [f64; 2], tilt: f64| {
         let ways = [1.0, -1.0].into_iter().filter(|_| extents[axis] == Extent::Periodic);
         let image = |way: f64| move |[x, y]: [f64; 2]| [x + way * along, y + way * across];
-        ways.filter_map(|way| mismatch(&formula.tilted(-tilt), points, image(way), tolerance))
+        ways.filter_map(|way| mismatch([&formula.tilted(-tilt); 2], points, image(way), tolerance))
             .next()
     };
     if let Some([x, y]) = differs(VANES, [spacing, pawl_shift], 0.0) {
@@ -96,8 +96,7 @@ impl Mirror {
     }
 
     /// A step towards the least squares of what it changes in U.
-    fn improve(&mut self, formula: &Formula, points: &[[f64; 2]], values: &[f64]) {
-        let images = formula.at(points.iter().map(|&at| self.image(at)));
+    fn improve(&mut self, images: &[Sample], values: &[f64]) {
         let sum = |of: &dyn Fn([f64; 2], f64) -> f64| {
             let terms = images.iter().zip(values).map(|(at, value)| {
                 of([VANES, PAWL].map(|n| at.slopes[n] * f64::from(self.flips[n])), value - at.value)
@@ -112,34 +111,64 @@ impl Mirror {
     }
 }
 
-/// A mirror is fitted to some `starts`, and must leave U as it is at all the `points`.
+/// What its mirrors leave to a ratchet.
+pub struct Currents {
+    /// Whether the vanes may move with no load.
+    pub has_direction: bool,
+    /// Whether the bodies' own total may have a mean.
+    pub can_turn: bool,
+}
+
+impl Currents {
+    /// From whether it `has` a mirror that flips x, y or both.
+    pub fn of(bodies: &Bodies, has: impl Fn([bool; 2]) -> bool) -> Self {
+        let can_turn = bodies.own_total().is_some_and(|total| {
+            let other = [true, total == OwnTotal::PawlTurns];
+            !(has([false, true]) || (bodies.load == 0.0 && has(other)))
+        });
+        let has_direction = bodies.is_trapped() || !(has([true, false]) || has([true, true]));
+        Self { has_direction, can_turn }
+    }
+}
+
+/// A mirror is fitted to some `starts`, and must hold at all the `points`.
 pub struct Mirrors<'a> {
-    pub formula: &'a Formula,
     pub bodies: &'a Bodies,
-    pub profile: &'a Profile,
+    /// One that shows where to look.
+    pub valley: Option<&'a Profile>,
     pub starts: &'a [[f64; 2]],
     pub points: &'a [[f64; 2]],
 }
 
 impl Mirrors<'_> {
-    /// Whether there is one, anywhere, that `flips` these variables.
-    pub fn has(&self, flips: [bool; 2]) -> bool {
-        let Self { formula, bodies, starts, .. } = *self;
-        let stride = starts.len().div_ceil(FITTED_POINTS).max(1);
-        let fitted: Vec<_> = starts.iter().step_by(stride).copied().collect();
-        let values = formula.values(fitted.iter().copied());
-        let mut mirror = match bodies.is_channel() {
-            true => Mirror::of_valley(self.profile, bodies, flips),
-            false => self.best_tried(flips, &fitted, &values),
+    /// Whether one, anywhere, `flips` these variables and turns the first of each pair into the second.
+    pub fn has(&self, pairs: &[[&Formula; 2]], flips: [bool; 2]) -> bool {
+        let stride = self.starts.len().div_ceil(FITTED_POINTS).max(1);
+        let fitted: Vec<_> = self.starts.iter().step_by(stride).copied().collect();
+        let values: Vec<_> = pairs.iter().flat_map(|[own, _]| own.values(fitted.clone())).collect();
+        let images = |mirror: &Mirror| -> Vec<_> {
+            let places = || fitted.iter().map(|&at| mirror.image(at));
+            pairs.iter().flat_map(|[_, other]| other.at(places())).collect()
         };
-        (0..FITTING_STEPS).for_each(|_| mirror.improve(formula, &fitted, &values));
-        let tolerance = MIRROR_TOLERANCE * bodies.energy_scale();
-        let holds = |points| mismatch(formula, points, |at| mirror.image(at), tolerance).is_none();
+        let misfit = |mirror: &Mirror| -> f64 {
+            images(mirror).iter().zip(&values).map(|(at, value)| (at.value - value).abs()).sum()
+        };
+        let mut mirror = match self.valley {
+            Some(profile) => Mirror::of_valley(profile, self.bodies, flips),
+            None => self.best_tried(flips, misfit),
+        };
+        (0..FITTING_STEPS).for_each(|_| mirror.improve(&images(&mirror), &values));
+        let tolerance = MIRROR_TOLERANCE * self.bodies.energy_scale();
+        let holds = |points| {
+            pairs
+                .iter()
+                .all(|&pair| mismatch(pair, points, |at| mirror.image(at), tolerance).is_none())
+        };
         holds(&fitted) && holds(self.points)
     }
 
     /// A body that is held can only have its mirror at its mean place.
-    fn best_tried(&self, flips: [bool; 2], fitted: &[[f64; 2]], values: &[f64]) -> Mirror {
+    fn best_tried(&self, flips: [bool; 2], misfit: impl Fn(&Mirror) -> f64) -> Mirror {
         let [along, across] = [VANES, PAWL].map(|axis| -> Vec<_> {
             let place = |n: usize| self.bodies.spacing * n as f64 / TRIED_PLACES as f64;
             let sum: f64 = self.starts.iter().map(|at| at[axis]).sum();
@@ -148,11 +177,8 @@ impl Mirrors<'_> {
                 _ => vec![2.0 * sum / self.starts.len() as f64],
             }
         });
-        let tried = along.iter().flat_map(|&x| across.iter().map(move |&y| [x, y])).map(|sums| {
-            let mirror = Mirror { sums, flips };
-            let images = self.formula.values(fitted.iter().map(|&at| mirror.image(at)));
-            (images.iter().zip(values).map(|(a, b)| (a - b).abs()).sum::<f64>(), mirror)
-        });
+        let tried = along.iter().flat_map(|&x| across.iter().map(move |&y| [x, y]));
+        let tried = tried.map(|sums| Mirror { sums, flips }).map(|own| (misfit(&own), own));
         tried.min_by(|a, b| a.0.total_cmp(&b.0)).expect("each axis has a place").1
     }
 }

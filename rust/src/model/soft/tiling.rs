@@ -1,17 +1,15 @@
 //! The tiles of a potential: over its whole period, or along lines if that would take too many.
 
-use super::cover::{Cover, Tile, breaks};
+use super::cover::{Cover, FINEST, Tile, breaks};
 use super::formula::Formula;
 use super::formula::bounds::Bounder;
 use super::formula::interval::Interval;
 use super::geometry::Extent;
 use super::profile::column_at;
 use super::span::{HELD, MOST_WORK, Span, leak, span};
-use super::warmth::Warmth;
+use super::warmth::{OFTEN, Warmth};
 use super::{Bodies, Fault, PAWL, VANES};
 
-/// The bodies often go this many temperatures above a valley's floor.
-pub const OFTEN: f64 = 10.0;
 /// The valley is found at this many offsets first, for its scales.
 const PROBES: usize = 5;
 /// One that winds over this many of its breadths takes too many tiles.
@@ -129,8 +127,8 @@ fn probed<'a>(
         return Err(if is_pole { Fault::NotFinite { x, y } } else { Fault::NotHeld { x } });
     }
     let breaks = [
-        breaks(&mut bounder, VANES, bodies.offsets, first.at(0.47)),
-        breaks(&mut bounder, PAWL, heights.part(-1.0, 2.0), offset(0)),
+        breaks(&mut bounder, VANES, bodies.offsets, first.at(0.47), FINEST),
+        breaks(&mut bounder, PAWL, heights.part(-1.0, 2.0), offset(0), FINEST),
     ];
     let mut warmth = Warmth::new(bodies, breadth / (8.0 * HELD).sqrt(), keenness);
     if bodies.extents[PAWL] == Extent::Periodic {

@@ -2,6 +2,8 @@
 
 use super::Bodies;
 
+/// The bodies often go this many temperatures above a valley's floor.
+pub const OFTEN: f64 = 10.0;
 /// No height is resolved more coarsely than for this many of the hotter temperature.
 const COARSEST: f64 = 36.0;
 /// A colder body counts as at least this share of it.
@@ -15,7 +17,8 @@ pub struct Warmth {
     /// The hotter temperature.
     pub energy: f64,
     temperatures: [f64; 2],
-    /// What the load can add to the energy within one period, and what a pawl must climb to go round.
+    /// What the load and a drive can add to the energy within one period, and what a pawl must climb
+    /// to go round.
     pub work: f64,
     /// The root of the energy that it can store in the valley, by dragging a pawl that lags.
     lag: f64,
@@ -29,7 +32,8 @@ impl Warmth {
         let (energy, work) = (bodies.energy_scale(), bodies.load.abs() * bodies.spacing);
         let pull = if bodies.pawl_shift == 0.0 { 0.0 } else { work / bodies.pawl_shift.abs() };
         let temperatures = bodies.each.map(|body| body.temperature.max(COLDEST * energy));
-        Self { energy, temperatures, work, lag: pull * width / (2.0 * energy).sqrt(), keenness }
+        let lag = pull * width / (2.0 * energy).sqrt();
+        Self { energy, temperatures, work: work + bodies.lift, lag, keenness }
     }
 
     /// The height above the floor at which the density is down by exp(-`depth`), at the most.

@@ -4,16 +4,21 @@
 //! A series cannot see what is narrower than its terms, and then its grids agree on a wrong answer.
 //! So it is held to the lattice, on the same potential without the masses.
 
+mod driven;
 mod hierarchy;
 mod lattice;
 mod series;
 
+use std::rc::Rc;
 use std::sync::Arc;
 
+use super::cycle::{Driven, Instant};
 use super::{Direction, Equation, Problem, Refinement, Scales, Size, Unsolved};
 use crate::model::mover::Mover;
 use crate::model::soft::profile::FAINTEST;
 use crate::model::soft::{Bodies, Body, PAWL, SoftRatchet, VANES};
+use hierarchy::{Collocation, Hierarchy};
+use lattice::{Cells, Chain};
 use series::Series;
 
 /// A nearly quadratic valley of up to this many harmonics costs a series next to nothing.
@@ -42,6 +47,9 @@ enum Discretization<'a> {
     Lattice { halvings: usize },
     Hierarchy,
 }
+
+/// Gives the equation of any ratchet with no drive, on one grid.
+type Equations = Box<dyn Fn(Arc<SoftRatchet>) -> Box<dyn Instant>>;
 
 /// Whether the series must answer alone, and may.
 fn is_beyond_lattices(ratchet: &SoftRatchet) -> bool {
@@ -80,11 +88,11 @@ impl SoftProblem {
             return Err(Unsolved::NoNoise);
         }
         match (self.refinement, steps) {
-            (Refinement::Halving | Refinement::Creased, &[halvings]) => {
+            (Refinement::Halving | Refinement::Creased, &[halvings, ..]) => {
                 return Ok(Discretization::Lattice { halvings });
             }
             _ if bodies.is_alone() => return Ok(Discretization::Hierarchy),
-            _ if !bodies.is_channel() => return Err(Unsolved::TooLarge),
+            _ if !bodies.is_channel() || bodies.is_driven() => return Err(Unsolved::TooLarge),
             (Refinement::Checked, &[.., check @ 2..=usize::MAX]) => {
                 return Ok(Discretization::Lattice { halvings: check - 2 });
             }
@@ -93,19 +101,31 @@ impl SoftProblem {
         }
         Ok(Discretization::Series(Series::new(self, bodies, steps)))
     }
+
+    /// On a lattice, or else in a hierarchy.
+    fn equations(&self, steps: &[usize]) -> Result<Equations, Unsolved> {
+        if let Discretization::Lattice { halvings } = self.grid(steps)? {
+            let cells = Rc::new(Cells::new(&self.ratchet, &self.like, halvings)?);
+            return Ok(Box::new(move |own| Box::new(Chain::new(own, cells.clone()))));
+        }
+        let elements = Rc::new(Collocation::new(&self.ratchet, &self.like, steps)?);
+        Ok(Box::new(move |own| Box::new(Hierarchy::new(own, elements.clone()))))
+    }
 }
 
 impl Problem for SoftProblem {
     fn directions(&self) -> Vec<Direction> {
         let check = Direction::new("check", 0, Some(0));
-        match self.refinement {
+        let mut directions = match self.refinement {
             Refinement::Halving | Refinement::Creased => vec![Direction::new("halvings", 1, None)],
             _ if self.like.bodies.is_alone() => hierarchy::directions(&self.like),
             Refinement::Plain => series::directions(&self.like, FAINTEST),
             Refinement::Checked => {
                 [series::directions(&self.like, CHECKED_MISFIT), vec![check]].concat()
             }
-        }
+        };
+        directions.extend(self.like.drive.as_ref().map(|_| Direction::new("times", 1, None)));
+        directions
     }
 
     fn refinement(&self) -> Refinement {
@@ -113,24 +133,38 @@ impl Problem for SoftProblem {
     }
 
     fn size(&self, steps: &[usize]) -> Result<Size, Unsolved> {
-        match self.grid(steps)? {
+        let steady = match self.grid(steps)? {
             Discretization::Series(series) => series.size(),
             Discretization::Lattice { halvings } => lattice::size(&self.like, halvings),
             Discretization::Hierarchy => hierarchy::size(&self.like, steps),
-        }
+        }?;
+        let times = steps[steps.len() - 1];
+        self.like
+            .drive
+            .as_ref()
+            .map_or(Ok(steady), |drive| driven::size(&self.like, drive, steady, times))
     }
 
     fn equation(&self, steps: &[usize]) -> Result<Box<dyn Equation>, Unsolved> {
         self.size(steps)?.check()?;
         Ok(match self.grid(steps)? {
             Discretization::Series(series) => Box::new(series.equation()?),
-            Discretization::Lattice { halvings } => {
-                Box::new(lattice::Chain::new(self.ratchet.clone(), &self.like, halvings)?)
-            }
-            Discretization::Hierarchy => {
-                Box::new(hierarchy::Hierarchy::new(self.ratchet.clone(), &self.like, steps)?)
-            }
+            _ => self.equations(steps)?(self.ratchet.clone()),
         })
+    }
+
+    fn driven(&self, steps: &[usize]) -> Option<Result<Box<dyn Driven>, Unsolved>> {
+        let driven = || -> Result<Box<dyn Driven>, _> {
+            self.size(steps)?.check()?;
+            let (equations, times) = (self.equations(steps)?, steps[steps.len() - 1]);
+            Ok(Box::new(driven::SoftDrive::new(
+                self.ratchet.clone(),
+                &self.like,
+                equations,
+                times,
+            )?))
+        };
+        self.like.bodies.is_driven().then(driven)
     }
 
     fn scales(&self) -> Scales {
@@ -165,11 +199,13 @@ fn lowest(values: &[f64]) -> usize {
 
 /// The share of a hop that each of these `ways` along x counts as, from the free energy on it. Any that
 /// add up to one give the same totals. Where the vanes seldom are, the flows to and fro cancel least.
+/// Under a drive they must not change with time, so they are even.
 fn hop_shares(bodies: &Bodies, ways: &[f64], free: &[f64]) -> Vec<f64> {
     let (top, hot) =
         (free.iter().copied().fold(f64::MIN, f64::max), bodies.each[VANES].temperature);
     let spare = EVEN_BARRIER * hot + bodies.load.abs() * bodies.spacing;
     let sharpness = (1.0 - spare / (top - free[lowest(free)])).max(0.0) / hot;
+    let sharpness = if bodies.is_driven() { 0.0 } else { sharpness };
     let shares = ways.iter().zip(free).map(|(way, own)| way * libm::exp(sharpness * (own - top)));
     let total: f64 = if bodies.is_trapped() { f64::INFINITY } else { shares.clone().sum() };
     shares.map(|share| share / total).collect()

@@ -2,9 +2,10 @@
 
 use std::collections::HashMap;
 
+use super::TIME;
 use super::operation::Operation::{self, *};
 
-/// The first two steps of any formula are x and y.
+/// The first three steps of any formula are x, y and t.
 #[derive(Clone, Copy, Debug)]
 pub enum Step {
     Variable,
@@ -40,7 +41,7 @@ macro_rules! of {
 
 impl Algebra {
     pub fn new() -> Self {
-        Self { steps: vec![Step::Variable; 2], ..Self::default() }
+        Self { steps: vec![Step::Variable; 3], ..Self::default() }
     }
 
     pub fn number(&mut self, value: f64) -> usize {
@@ -84,6 +85,7 @@ impl Algebra {
             "abs" => of!(self, (Abs a)),
             "floor" => of!(self, (Floor a)),
             "step" => of!(self, (Heaviside a)),
+            "d/dt" => self.slope(a, TIME),
             _ => return None,
         })
     }
@@ -205,6 +207,34 @@ impl Algebra {
             };
         }
         slopes[result]
+    }
+
+    /// For each step, whether these `variables` reach it by operations that `pass` them on.
+    pub fn reached(&self, variables: &[usize], pass: fn(Operation) -> bool) -> Vec<bool> {
+        let mut reached = Vec::with_capacity(self.steps.len());
+        for (place, step) in self.steps.iter().enumerate() {
+            reached.push(match *step {
+                Step::Applied(operation, [a, b]) => pass(operation) && (reached[a] || reached[b]),
+                _ => variables.contains(&place),
+            });
+        }
+        reached
+    }
+
+    /// The terms of a sum that are `chosen`.
+    pub fn terms(&mut self, sum: usize, chosen: &[bool]) -> usize {
+        match self.steps[sum] {
+            _ if !chosen[sum] => self.number(0.0),
+            Step::Applied(operation @ (Add | Subtract), operands) => {
+                let [a, b] = operands.map(|term| self.terms(term, chosen));
+                self.apply(operation, a, b)
+            }
+            Step::Applied(Multiply, [a, factor]) if self.known(factor).is_some() => {
+                let a = self.terms(a, chosen);
+                self.apply(Multiply, a, factor)
+            }
+            _ => sum,
+        }
     }
 
     /// The operations that lead to these results, in their order.

@@ -2,10 +2,10 @@
 //!
 //! They hold at every point of the box, so nothing can hide between samples.
 
-use super::Formula;
 use super::algebra::Step;
 use super::interval::Interval;
 use super::operation::{Operation, UNDERFLOW, softplus};
+use super::{Formula, TIME};
 
 /// A box with more floors and steps in it than this has no bounds on its derivatives.
 const MOST_FORKS: usize = 4;
@@ -70,8 +70,8 @@ impl Jet {
             .then(|| self.chain(raised(exponent), raised(exponent - 1.0) * exponent, second))
     }
 
-    fn varies(&self) -> [bool; 2] {
-        self.slopes.map(|slope| !slope.is_zero())
+    fn varies(&self, axis: usize) -> bool {
+        !self.slopes[axis].is_zero()
     }
 }
 
@@ -82,6 +82,8 @@ pub struct Bounds {
     /// Whether the box may hold one of those, and for each axis one that depends on it alone.
     pub is_creased: bool,
     pub has_break: [bool; 2],
+    /// Whether it may hold one that depends on x at all.
+    pub is_crossed: bool,
     /// Whether a floor or a step takes two values in it, so that U could jump.
     pub is_forked: bool,
     /// Along each axis, how far the roughest function in the formula is from a parabola, for its own
@@ -94,10 +96,15 @@ pub struct Bounder<'a> {
     pub formula: &'a Formula,
     jets: Vec<Jet>,
     pub work: usize,
+    /// The range of t, by which there are no derivatives.
+    pub times: Interval,
+    /// Whether products count in the roughness too, as a high power of a sine must.
+    pub counts_products: bool,
     /// Which of its two values each floor or step takes that has two. Each choice is one piece.
     forks: Vec<bool>,
     forks_met: usize,
-    creases: Vec<[bool; 2]>,
+    /// For each kink or jump, whether its place depends on x, on y and on t.
+    creases: Vec<[bool; 3]>,
 }
 
 impl<'a> Bounder<'a> {
@@ -106,8 +113,16 @@ impl<'a> Bounder<'a> {
             Step::Number(value) => Jet::constant(*value),
             _ => Jet::default(),
         };
-        let jets = formula.steps.iter().map(jet).collect();
-        Self { formula, jets, work: 0, forks: Vec::new(), forks_met: 0, creases: Vec::new() }
+        Self {
+            formula,
+            jets: formula.steps.iter().map(jet).collect(),
+            work: 0,
+            times: formula.time.into(),
+            counts_products: false,
+            forks: Vec::new(),
+            forks_met: 0,
+            creases: Vec::new(),
+        }
     }
 
     /// None if the formula has no value anywhere in the box.
@@ -130,7 +145,8 @@ impl<'a> Bounder<'a> {
             roughness,
             is_forked,
             is_creased: !self.creases.is_empty(),
-            has_break: [[true, false], [false, true]].map(|only| self.creases.contains(&only)),
+            has_break: [0, 1].map(|n| self.creases.contains(&[n == 0, n == 1, false])),
+            is_crossed: self.creases.iter().any(|depends| depends[0]),
         })
     }
 
@@ -139,7 +155,8 @@ impl<'a> Bounder<'a> {
         let of_step = |&place: &usize| {
             let Jet { value, curvatures, .. } = self.jets[place];
             let size = match self.formula.steps[place] {
-                Step::Applied(Operation::Add | Operation::Subtract | Operation::Multiply, _)
+                Step::Applied(Operation::Multiply, _) if !self.counts_products => return 0.0,
+                Step::Applied(Operation::Add | Operation::Subtract, _)
                 | Step::Applied(Operation::Max | Operation::Abs, _) => return 0.0,
                 Step::Applied(Operation::Divide | Operation::Power | Operation::Sqrt, _) => {
                     value.magnitude().min(f64::MAX)
@@ -155,6 +172,7 @@ impl<'a> Bounder<'a> {
     fn tightened(&mut self, mut jet: Jet, sides: Pair) -> Jet {
         let rise: f64 = (0..2).map(|n| (jet.slopes[n] * sides[n].width()).magnitude()).sum();
         if self.forks.is_empty()
+            && self.times.width() == 0.0
             && jet.value.width() > 2.0 * rise
             && let Some(middle) = self.piece(sides.map(|side| side.at(0.5).into()))
         {
@@ -168,22 +186,23 @@ impl<'a> Bounder<'a> {
             self.jets[axis] = Jet::constant(side);
             self.jets[axis].slopes[axis] = 1.0.into();
         }
-        self.forks_met = 0;
+        (self.jets[TIME], self.forks_met) = (Jet::constant(self.times), 0);
         self.work += self.formula.length();
         for &place in &self.formula.for_value {
             if let Step::Applied(operation, [a, b]) = self.formula.steps[place] {
                 let (first, second) = (self.jets[a], self.jets[b]);
+                let moves = self.formula.timing.glides[a] || self.formula.timing.glides[b];
                 self.jets[place] = match (operation, self.formula.steps[b]) {
                     (Operation::Multiply, Step::Number(factor)) => first.map(|own| own * factor),
                     (Operation::Multiply, _) if a == b => first.square(),
-                    _ => self.applied(operation, first, second)?,
+                    _ => self.applied(operation, first, second, moves)?,
                 };
             }
         }
         Some(self.jets[self.formula.results[0]])
     }
 
-    fn applied(&mut self, operation: Operation, a: Jet, b: Jet) -> Option<Jet> {
+    fn applied(&mut self, operation: Operation, a: Jet, b: Jet, moves: bool) -> Option<Jet> {
         let (value, one) = (a.value, Interval::from(1.0));
         Some(match operation {
             Operation::Add => a.each(b, |a, b| a + b),
@@ -198,8 +217,10 @@ impl<'a> Bounder<'a> {
             }
             Operation::Power => a.power(b.value.low)?,
             Operation::Sqrt => a.power(0.5)?,
-            Operation::Max => self.greater(a, b),
-            Operation::Abs => Jet { value: value.abs(), ..self.greater(a, a.map(|own| -own)) },
+            Operation::Max => self.greater(a, b, moves),
+            Operation::Abs => {
+                Jet { value: value.abs(), ..self.greater(a, a.map(|own| -own), moves) }
+            }
             Operation::Sin | Operation::Cos => {
                 let (sine, cosine) = value.sin_cos();
                 let [own, slope] =
@@ -227,28 +248,28 @@ impl<'a> Bounder<'a> {
                 let slope = (value.square() + 1.0).inverse();
                 a.chain(value.map(libm::atan), slope, value * slope.square() * -2.0)
             }
-            Operation::Floor => self.stair(a, value.map(f64::floor)),
-            Operation::Heaviside => self.stair(a, value.map(|a| f64::from(a >= 0.0))),
+            Operation::Floor => self.stair(a, value.map(f64::floor), moves),
+            Operation::Heaviside => self.stair(a, value.map(|a| f64::from(a >= 0.0)), moves),
         })
     }
 
-    fn greater(&mut self, a: Jet, b: Jet) -> Jet {
+    fn greater(&mut self, a: Jet, b: Jet, moves: bool) -> Jet {
         if a.value.low >= b.value.high {
             return a;
         } else if b.value.low >= a.value.high {
             return b;
         }
-        self.creases.push([0, 1].map(|n| a.varies()[n] || b.varies()[n]));
+        self.creases.push([a.varies(0) || b.varies(0), a.varies(1) || b.varies(1), moves]);
         let value = Interval::new(a.value.low.max(b.value.low), a.value.high.max(b.value.high));
         Jet { value, ..a.each(b, Interval::hull) }
     }
 
     /// A function of `a` that takes these whole values.
-    fn stair(&mut self, a: Jet, values: Interval) -> Jet {
+    fn stair(&mut self, a: Jet, values: Interval, moves: bool) -> Jet {
         if values.width() == 0.0 {
             return Jet::constant(values);
         }
-        self.creases.push(a.varies());
+        self.creases.push([a.varies(0), a.varies(1), moves]);
         if values.width() > 1.0 || self.forks_met == MOST_FORKS {
             return a.chain(values, Interval::ALL, Interval::ALL);
         }

@@ -1,4 +1,4 @@
-//! A formula in x and y, with its slopes at points and its [`bounds`] over boxes. No physics.
+//! A formula in x, y and t, with its slopes at points and its [`bounds`] over boxes. No physics.
 //!
 //! It is a list of steps, each of which is taken for many points at once.
 
@@ -6,12 +6,16 @@ mod algebra;
 pub mod bounds;
 pub mod interval;
 mod operation;
+mod timing;
+
+use std::sync::Arc;
 
 use pulp::Simd;
 
 use crate::simd::lanes::{Aligned, aligned};
 use crate::vectorized;
 use algebra::{Algebra, Step};
+use timing::Timing;
 
 /// The points that are evaluated together: enough to hide the reading of a step, and few enough for
 /// the first cache.
@@ -19,11 +23,20 @@ pub const POINTS: usize = 64;
 
 pub type Batch = [f64; POINTS];
 
-/// A formula in reverse Polish order: numbers, and the names of x, y and the operations.
+/// The step, and the register, of t. Those of x and y come before it.
+pub const TIME: usize = 2;
+
+/// A formula in reverse Polish order: numbers, and the names of x, y, t and the operations.
 #[derive(Clone, Debug)]
 pub enum Word {
     Number(f64),
     Name(String),
+}
+
+impl From<&str> for Word {
+    fn from(name: &str) -> Self {
+        Self::Name(name.into())
+    }
 }
 
 /// A formula at one point.
@@ -35,15 +48,17 @@ pub struct Sample {
 
 #[derive(Clone, Debug)]
 pub struct Formula {
-    words: Vec<Word>,
+    words: Arc<[Word]>,
+    /// The t of points that have none of their own.
+    pub time: f64,
+    pub timing: Arc<Timing>,
     /// Whether y is written in it, even if it cancels.
     pub has_y: bool,
     steps: Vec<Step>,
     /// The steps that give its value, and its slopes in x and in y.
     results: [usize; 3],
-    /// Those that are taken for the value, for the slopes, and for all three.
+    /// Those that are taken for the value, and for all three.
     for_value: Vec<usize>,
-    for_slopes: Vec<usize>,
     for_all: Vec<usize>,
 }
 
@@ -56,6 +71,7 @@ impl Formula {
                 Word::Number(number) => algebra.number(*number),
                 Word::Name(name) if name == "x" => 0,
                 Word::Name(name) if name == "y" => 1,
+                Word::Name(name) if name == "t" => TIME,
                 Word::Name(name) => algebra.call(name, &mut stack)?,
             };
             stack.push(next);
@@ -63,20 +79,39 @@ impl Formula {
         let value = stack.pop().filter(|_| stack.is_empty())?;
         let results = [value, algebra.slope(value, 0), algebra.slope(value, 1)];
         Some(Self {
-            words: words.to_vec(),
+            words: words.into(),
+            time: 0.0,
+            timing: Arc::new(Timing::new(&mut algebra, results)),
             has_y: words.iter().any(|word| matches!(word, Word::Name(name) if name == "y")),
             for_value: algebra.needed_for(&results[..1]),
-            for_slopes: algebra.needed_for(&results[1..]),
             for_all: algebra.needed_for(&results),
             steps: algebra.steps,
             results,
         })
     }
 
+    /// Its words, with these in the place of x, y and t.
+    pub fn words_with(&self, variables: [Word; 3]) -> Vec<Word> {
+        let replaced = |word: &Word| {
+            let is_it = |own: &&str| matches!(word, Word::Name(name) if name == own);
+            ["x", "y", "t"].iter().position(is_it).map_or(word, |n| &variables[n]).clone()
+        };
+        self.words.iter().map(replaced).collect()
+    }
+
+    /// With more words, which take it as their first operand.
+    pub fn followed_by(&self, more: &[Word]) -> Self {
+        let longer = Self::new(&[&self.words, more].concat()).expect("the words fit");
+        Self { time: self.time, ..longer }
+    }
+
     /// With `slope` times x added.
     pub fn tilted(&self, slope: f64) -> Self {
-        let term = ["x", "*", "+"].map(|name| Word::Name(name.into()));
-        Self::new(&[&self.words, &[Word::Number(slope)][..], &term].concat()).expect("it is a sum")
+        self.followed_by(&[Word::Number(slope), "x".into(), "*".into(), "+".into()])
+    }
+
+    pub fn at_time(&self, time: f64) -> Self {
+        Self { time, ..self.clone() }
     }
 
     /// The multiplications that both slopes are worth.
@@ -85,7 +120,7 @@ impl Formula {
             Step::Applied(operation, _) => operation.cost(),
             _ => 0.0,
         };
-        self.for_slopes.iter().map(cost).sum()
+        self.timing.for_slopes.iter().map(cost).sum()
     }
 
     /// The steps that its value takes, with a few for setting out.
@@ -98,6 +133,7 @@ impl Formula {
         let known = |step: &Step| if let Step::Number(value) = step { *value } else { 0.0 };
         let mut registers = aligned();
         self.steps.iter().for_each(|step| registers.push([known(step); POINTS]));
+        registers[TIME] = [self.time; POINTS];
         registers
     }
 
@@ -111,13 +147,17 @@ impl Formula {
         }
     }
 
-    /// Finds both slopes at the first `count` points, whose x and y are in the first two `registers`.
-    pub fn find_slopes<S: Simd>(&self, simd: S, registers: &mut [Batch], count: usize) {
+    fn run_wide<S: Simd>(&self, simd: S, steps: &[usize], registers: &mut [Batch], count: usize) {
         // A whole count lets the compiler unroll the loops.
         match count {
-            POINTS => vectorized!(simd, self.run(&self.for_slopes, registers, POINTS)),
-            _ => vectorized!(simd, self.run(&self.for_slopes, registers, count)),
+            POINTS => vectorized!(simd, self.run(steps, registers, POINTS)),
+            _ => vectorized!(simd, self.run(steps, registers, count)),
         }
+    }
+
+    /// Finds both slopes at the first `count` points, whose x and y are in the first two `registers`.
+    pub fn find_slopes<S: Simd>(&self, simd: S, registers: &mut [Batch], count: usize) {
+        self.run_wide(simd, &self.timing.for_slopes, registers, count);
     }
 
     /// What that found along one axis. It may be the register of x or y itself.
@@ -135,12 +175,16 @@ impl Formula {
     }
 
     /// The first `N` results at each point, by these steps.
-    fn evaluate<const N: usize>(&self, steps: &[usize], points: &[[f64; 2]]) -> Vec<[f64; N]> {
+    fn evaluate<const N: usize, const D: usize>(
+        &self,
+        steps: &[usize],
+        points: &[[f64; D]],
+    ) -> Vec<[f64; N]> {
         let (mut registers, arch) = (self.registers(), pulp::Arch::new());
         let mut found = Vec::with_capacity(points.len());
         for chunk in points.chunks(POINTS) {
-            for (lane, &[x, y]) in chunk.iter().enumerate() {
-                (registers[0][lane], registers[1][lane]) = (x, y);
+            for (lane, point) in chunk.iter().enumerate() {
+                (0..D).for_each(|variable| registers[variable][lane] = point[variable]);
             }
             crate::with_simd!(arch, |simd| vectorized!(
                 simd,
@@ -154,7 +198,7 @@ impl Formula {
 
     /// Where that gives 0/0, as y/tanh(y) does, its limit is taken from a point close by.
     fn limits<const N: usize>(&self, steps: &[usize], points: &[[f64; 2]]) -> Vec<[f64; N]> {
-        let mut found = self.evaluate::<N>(steps, points);
+        let mut found = self.evaluate::<N, 2>(steps, points);
         let lost: Vec<_> =
             (0..points.len()).filter(|&n| found[n].iter().any(|each| each.is_nan())).collect();
         if !lost.is_empty() {
@@ -171,6 +215,12 @@ impl Formula {
 
     pub fn values(&self, points: impl IntoIterator<Item = [f64; 2]>) -> Vec<f64> {
         self.limits::<1>(&self.for_value, &Vec::from_iter(points)).into_flattened()
+    }
+
+    /// Its value at one place, at each of these times.
+    pub fn history(&self, [x, y]: [f64; 2], times: impl IntoIterator<Item = f64>) -> Vec<f64> {
+        let points: Vec<_> = times.into_iter().map(|time| [x, y, time]).collect();
+        self.evaluate::<1, 3>(&self.for_value, &points).into_flattened()
     }
 
     pub fn at(&self, points: impl IntoIterator<Item = [f64; 2]>) -> Vec<Sample> {

@@ -33,6 +33,9 @@ pub struct Cells {
     pub places: Vec<[u32; 2]>,
     /// Ahead and behind in x, and then in y.
     pub neighbours: Vec<[u32; 4]>,
+    /// The middles cannot tell where a kink lies between them, so several lattices could agree on a
+    /// wrong place for it. Each cell then takes a mean.
+    takes_means: bool,
 }
 
 impl Cells {
@@ -56,7 +59,8 @@ impl Cells {
         let rows = mesh.rows.iter().flat_map(|own| vec![divided(own); parts[VANES]]);
         let wraps = bodies.extents.map(|extent| extent == Extent::Periodic);
         let mut cells = Self::of(edges, rows.collect(), mesh.seam * parts[PAWL] as isize, wraps);
-        cells = cells.warm(like, DEPTH * DEEPENING.powi(halvings as i32))?;
+        cells = cells.trimmed(like, DEPTH * DEEPENING.powi(halvings as i32))?;
+        cells.takes_means = like.survey.creases.exist();
 
         for (edges, stretch) in cells.edges.iter_mut().zip(ratchet.stretch(like)) {
             edges.iter_mut().for_each(|edge| *edge *= stretch);
@@ -71,10 +75,24 @@ impl Cells {
         Ok(cells)
     }
 
-    /// Without those that lie more than `depth` temperatures above the highest pass.
-    fn warm(self, ratchet: &SoftRatchet, depth: f64) -> Result<Self, Unsolved> {
-        let (energies, reach) =
-            (ratchet.formula.values(self.middles()), ratchet.survey.warmth.reach(depth));
+    /// With the warm ones alone. A drive may take the bodies anywhere between those of its moments.
+    fn trimmed(self, ratchet: &SoftRatchet, depth: f64) -> Result<Self, Unsolved> {
+        let hull = |a: Range<usize>, b: Range<usize>| a.start.min(b.start)..a.end.max(b.end);
+        let mut moments = ratchet.moments().iter().map(|own| self.warm(own, depth));
+        let (mut kept, mut rows) = moments.next().flatten().ok_or(Unsolved::Overflow)?;
+        for moment in moments {
+            let (columns, own) = moment.ok_or(Unsolved::Overflow)?;
+            kept = hull(kept, columns);
+            rows = vec![rows.into_iter().chain(own).reduce(hull).unwrap_or_default(); kept.len()];
+        }
+        let edges = [self.edges[VANES][kept.start..=kept.end].to_vec(), self.edges[PAWL].clone()];
+        Ok(Self::of(edges, rows, self.seam, self.wraps))
+    }
+
+    /// The columns, and the rows of each, within `depth` temperatures of the highest pass.
+    fn warm(&self, ratchet: &SoftRatchet, depth: f64) -> Option<(Range<usize>, Vec<Range<usize>>)> {
+        let energies = ratchet.formula.values(self.middles());
+        let reach = ratchet.survey.warmth.reach(depth) - ratchet.bodies.lift;
         let columns = || (0..self.columns()).map(|column| &energies[self.column(column)]);
         let floors: Vec<_> = columns().map(|own| own[lowest(own)]).collect();
         let within = |own: &[f64], ceiling: f64| {
@@ -88,15 +106,13 @@ impl Cells {
             } else {
                 pass(&floors, floors[lowest(&floors)] + reach)
             };
-        let kept = within(&floors, ceiling).ok_or(Unsolved::Overflow)?;
+        let kept = within(&floors, ceiling)?;
         // A ripple on the wall of a trap must not cut off what lies beyond it.
         let ceiling = ceiling.max(highest(&floors[kept.clone()]) + ratchet.survey.warmth.energy);
         let rows = columns().zip(&self.rows).map(|(own, rows)| {
             within(own, ceiling).map(|warm| rows.start + warm.start..rows.start + warm.end)
         });
-        let rows = rows.take(kept.end).skip(kept.start).collect::<Option<_>>();
-        let edges = [self.edges[VANES][kept.start..=kept.end].to_vec(), self.edges[PAWL].clone()];
-        Ok(Self::of(edges, rows.ok_or(Unsolved::Overflow)?, self.seam, self.wraps))
+        Some((kept.clone(), rows.take(kept.end).skip(kept.start).collect::<Option<_>>()?))
     }
 
     fn of(edges: [Vec<f64>; 2], rows: Vec<Range<usize>>, seam: isize, wraps: [bool; 2]) -> Self {
@@ -105,7 +121,16 @@ impl Cells {
             places.extend(own.clone().map(|row| [column as u32, row as u32]));
             firsts.push(places.len());
         }
-        Self { edges, rows, firsts, seam, wraps, places, neighbours: Vec::new() }
+        Self {
+            edges,
+            rows,
+            firsts,
+            seam,
+            wraps,
+            places,
+            neighbours: Vec::new(),
+            takes_means: false,
+        }
     }
 
     pub fn columns(&self) -> usize {
@@ -144,8 +169,11 @@ impl Cells {
         (0..self.places.len()).map(|cell| [VANES, PAWL].map(|axis| self.side(cell, axis).at(0.5)))
     }
 
-    /// The mean of U over each cell.
-    pub fn means(&self, formula: &Formula) -> Vec<f64> {
+    /// A formula's value for each cell.
+    pub fn values(&self, formula: &Formula) -> Vec<f64> {
+        if !self.takes_means {
+            return formula.values(self.middles());
+        }
         let (count, half) = (f64::from(MEAN_POINTS), MEAN_POINTS / 2);
         let mut means = vec![0.0; self.places.len()];
         for n in -half..=half {

@@ -11,6 +11,7 @@
 
 mod cells;
 mod elimination;
+mod instant;
 
 use std::cell::OnceCell;
 use std::rc::Rc;
@@ -20,9 +21,10 @@ use super::{both_ways, hop_shares, lowest};
 use crate::model::soft::geometry::{Extent, OwnTotal};
 use crate::model::soft::{Body, PAWL, SoftRatchet, VANES};
 use crate::solver::basis::Basis;
+use crate::solver::cycle::Total;
 use crate::solver::{Current, Equation, Factors, Operator, Order, Point, Rates, Size, Stop};
 use crate::solver::{Tilt, Tilting, Unsolved, dot};
-use cells::Cells;
+pub use cells::Cells;
 use elimination::Elimination;
 
 /// A cell within a wall or an obstacle is taken to be at most this many temperatures high.
@@ -41,13 +43,17 @@ pub fn size(ratchet: &SoftRatchet, halvings: usize) -> Result<Size, Unsolved> {
     let lines = if bodies.extents[PAWL] == Extent::Periodic { 2.0 } else { 1.0 };
     let breadth = lines * columns.min(cells / columns).max(4.0);
     let (products, numbers) = (3.5e4 + 110.0 * breadth, 12.0 * libm::log2(breadth));
-    Size::of_products(1e6 + cells * products, cells * numbers).within_limits()
+    Size::of_products(
+        if bodies.is_driven() { 0.0 } else { 1e6 } + cells * products,
+        cells * numbers,
+    )
+    .within_limits()
 }
 
 /// Its unknowns are the probabilities of the cells.
 pub struct Chain {
     ratchet: Arc<SoftRatchet>,
-    cells: Cells,
+    cells: Rc<Cells>,
     /// U in the middle of each cell, and the rates of the jumps to its neighbours.
     energies: Vec<f64>,
     rates: Vec<[f64; 4]>,
@@ -75,18 +81,8 @@ fn greatest_by(count: usize, of: impl Fn(usize) -> f64) -> usize {
 }
 
 impl Chain {
-    pub fn new(
-        ratchet: Arc<SoftRatchet>,
-        like: &SoftRatchet,
-        halvings: usize,
-    ) -> Result<Self, Unsolved> {
-        let (cells, bodies) = (Cells::new(&ratchet, like, halvings)?, ratchet.bodies);
-        // The middles cannot tell where a kink lies between them, so several lattices could agree
-        // on a wrong place for it.
-        let mut energies = match like.survey.creases.exist() {
-            true => cells.means(&ratchet.formula),
-            false => ratchet.formula.values(cells.middles()),
-        };
+    pub fn new(ratchet: Arc<SoftRatchet>, cells: Rc<Cells>) -> Self {
+        let (mut energies, bodies) = (cells.values(&ratchet.formula), ratchet.bodies);
         let highest = least(&energies) + HIGHEST * bodies.energy_scale();
         energies.iter_mut().for_each(|energy| *energy = energy.min(highest));
         let mut rates = vec![[0.0; 4]; energies.len()];
@@ -116,7 +112,7 @@ impl Chain {
             let [cell, next] = [column, (column + 1) % count].map(|own| cells.column(own).start);
             cells.distance(cell, next, VANES)
         };
-        Ok(Self {
+        Self {
             hop_shares: hop_shares(&bodies, &Vec::from_iter((0..count).map(way)), &free),
             free_changes: (0..count).map(|own| free[(own + 1) % count] - free[own]).collect(),
             ones: vec![1.0; energies.len()],
@@ -125,7 +121,7 @@ impl Chain {
             cells,
             energies,
             rates,
-        })
+        }
     }
 
     /// The flows from a cell to its neighbour ahead, and back.
@@ -164,13 +160,12 @@ impl Chain {
         [lines.iter().map(|[net, gross]| net / gross).sum(), 2.0].map(|sum| sum / resistance)
     }
 
-    /// Of half of x dy - y dx, from the middle of the lattice.
+    /// The net rate at which the bodies sweep an area, and the gross one.
     fn sweeping(&self, density: &[f64]) -> [f64; 2] {
-        let (mut net, mut gross, middle) = (0.0, 0.0, density.len() / 2);
-        for (axis, sign) in [(VANES, -0.5), (PAWL, 0.5)] {
+        let (mut net, mut gross) = (0.0, 0.0);
+        for axis in [VANES, PAWL] {
             for (cell, next) in self.cells.links(axis) {
-                let [own, centre] = [cell, middle].map(|n| self.cells.side(n, 1 - axis).at(0.5));
-                let area = sign * (own - centre) * self.cells.distance(cell, next, axis);
+                let area = self.added(Total::Own, (cell, next), axis);
                 let [ahead, back] = self.flows(density, (cell, next), axis);
                 (net, gross) = (net + (ahead - back) * area, gross + ahead * area.abs());
             }
@@ -179,8 +174,8 @@ impl Chain {
     }
 
     /// What a tilt adds to the rates of the vanes, ahead and back, or a derivative of that.
-    fn added_rates(&self, tilt: Tilt, order: Order) -> Vec<[f64; 2]> {
-        let mut added = vec![[0.0; 2]; self.rates.len()];
+    fn added_rates(&self, tilt: Tilt, order: Order) -> Vec<[f64; 4]> {
+        let mut added = vec![[0.0; 4]; self.rates.len()];
         for (cell, next) in self.cells.links(VANES) {
             let [hops, heat] = self.counts(cell, next);
             for (from, way, sign) in [(cell, 0, 1.0), (next, 1, -1.0)] {
@@ -191,6 +186,23 @@ impl Chain {
             }
         }
         added
+    }
+
+    /// What jumps at these rates bring to each cell.
+    fn moving_at(&self, rates: Vec<[f64; 4]>) -> Tilting<'_> {
+        Tilting {
+            growth: rates.iter().map(|own| own.iter().sum()).collect(),
+            operator: Box::new(move |density| {
+                let mut change = vec![0.0; density.len()];
+                for axis in [VANES, PAWL] {
+                    for (cell, next) in self.cells.links(axis) {
+                        change[next] += rates[cell][2 * axis] * density[cell];
+                        change[cell] += rates[next][2 * axis + 1] * density[next];
+                    }
+                }
+                change
+            }),
+        }
     }
 
     /// Boltzmann's factor at the hotter temperature, over that in a cell's middle.
@@ -258,7 +270,7 @@ impl Equation for Chain {
         let (mut rates, count) = (self.rates.clone(), self.rates.len());
         let mut losses = vec![shift; count];
         if tilt != Tilt::default() {
-            for (cell, [ahead, back]) in self.added_rates(tilt, &[]).into_iter().enumerate() {
+            for (cell, [ahead, back, ..]) in self.added_rates(tilt, &[]).into_iter().enumerate() {
                 rates[cell][0] += ahead;
                 rates[cell][1] += back;
                 losses[cell] -= ahead + back;
@@ -293,18 +305,7 @@ impl Equation for Chain {
     }
 
     fn tilting(&self, tilt: Tilt, order: Order) -> Tilting<'_> {
-        let added = self.added_rates(tilt, order);
-        Tilting {
-            growth: added.iter().map(|[ahead, back]| ahead + back).collect(),
-            operator: Box::new(move |density| {
-                let mut change = vec![0.0; density.len()];
-                for (cell, next) in self.cells.links(VANES) {
-                    change[next] += added[cell][0] * density[cell];
-                    change[cell] += added[next][1] * density[next];
-                }
-                change
-            }),
-        }
+        self.moving_at(self.added_rates(tilt, order))
     }
 
     fn rates(&self, density: &[f64]) -> Rates {

@@ -71,8 +71,8 @@ fn first(least: usize, enough: &dyn Fn(usize) -> bool) -> usize {
 /// A body that is weakly damped feels the top of each barrier far more than one without mass.
 pub fn first_velocity_step(ratchet: &SoftRatchet, body: usize) -> usize {
     let (survey, bodies) = (&ratchet.survey, &ratchet.bodies);
-    let barrier = survey.most(|own| own.free_energy) + survey.most(|own| -own.free_energy);
-    let curvatures = [0.5 * barrier * (TAU / bodies.spacing).powi(2), survey.ridge_curvature];
+    let curvatures =
+        [0.5 * survey.barrier() * (TAU / bodies.spacing).powi(2), survey.ridge_curvature];
     let Body { mass, damping, .. } = bodies.each[body];
     let quality = (curvatures[body] * mass).sqrt() / damping;
     let enough = |step| velocity_degree(bodies, body, step) as f64 >= DEGREES_PER_RADIAN * quality;

@@ -10,6 +10,8 @@
 //! degrees are continuous, and live on Lobatto's points; even ones live on Gauss's points between
 //! those. That needs no slope of U, and keeps Gibbs's state exact.
 
+mod instant;
+
 use std::f64::consts::{PI, SQRT_2, TAU};
 use std::rc::Rc;
 use std::sync::Arc;
@@ -29,7 +31,7 @@ use crate::solver::{Stop, Tilt, Tilting, Unsolved, degree_at, dot};
 /// Ctrl-C is heard between degrees, which bounds the points.
 const MOST_POINTS: usize = 2000;
 /// Rounding loses the way between two wells whose barrier is over this many temperatures.
-const DEEPEST_TRAP: f64 = 22.0;
+pub const DEEPEST_TRAP: f64 = 22.0;
 
 fn first_step(ratchet: &SoftRatchet) -> usize {
     // In a trap the lowest degree is exact.
@@ -75,34 +77,28 @@ struct ElementNode {
     hops: f64,
 }
 
-/// The unknowns go by degree, and are c at each point times its weight.
-pub struct Hierarchy {
-    ratchet: Arc<SoftRatchet>,
+/// What the equations on one grid have in common.
+pub struct Collocation {
     edges: Vec<f64>,
-    /// These three go by parity, even first.
+    /// These two go by parity, even first.
     bases: [Arc<Basis>; 2],
     weights: [Vec<f64>; 2],
-    /// Of Boltzmann's factor times the weight. Unknowns over these have nearly symmetric equations, in
-    /// which pivoting loses no digits of the rare ones.
-    roots: [Vec<f64>; 2],
-    /// All the points, in the order of x. Every other one is odd, from the first.
-    nodes: Vec<ElementNode>,
+    /// Of all the points, in their order. Every other one is odd, from the first.
+    places: Vec<f64>,
     /// Each pair of an even and an odd point of one element, with the integral of the first one's
     /// polynomial times the slope of the second one's.
-    pairs: Vec<([ElementNode; 2], f64)>,
+    pairs: Vec<([usize; 2], f64)>,
     degree: usize,
-    sink: usize,
     probability: Vec<f64>,
 }
 
-impl Hierarchy {
+impl Collocation {
     pub fn new(
-        ratchet: Arc<SoftRatchet>,
+        ratchet: &SoftRatchet,
         like: &SoftRatchet,
         steps: &[usize],
     ) -> Result<Self, Unsolved> {
-        let ([order, degree], bodies) = (degrees(like, steps), ratchet.bodies);
-        let stretch = ratchet.stretch(like)[VANES];
+        let ([order, degree], stretch) = (degrees(like, steps), ratchet.stretch(like)[VANES]);
         let edges: Vec<_> = edges(like)?.iter().map(|edge| edge * stretch).collect();
         let bases = [Basis::gauss(order), Arc::new(Basis::lobatto(order))];
         let count = (edges.len() - 1) * order;
@@ -116,6 +112,39 @@ impl Hierarchy {
                 }
             }
         }
+        let mut pairs = Vec::new();
+        for (even, (x, weight)) in bases[0].over(0.0, 1.0).enumerate() {
+            for (odd, [_, slope]) in bases[1].at(x).into_iter().enumerate() {
+                let pair = |first| [first + 2 * even + 1, first + 2 * odd];
+                // Nothing flows through the ends of a trap.
+                let is_open =
+                    |[_, odd]: &[usize; 2]| odd % (2 * count) > 0 || !like.bodies.is_trapped();
+                let own = (0..2 * count).step_by(2 * order).map(pair).filter(is_open);
+                pairs.extend(own.map(|pair| (pair, weight * slope)));
+            }
+        }
+        let mut probability = vec![0.0; count * (degree + 1)];
+        probability[..count].fill(1.0);
+        Ok(Self { edges, bases, weights, places, pairs, degree, probability })
+    }
+}
+
+/// The unknowns go by degree, and are c at each point times its weight.
+pub struct Hierarchy {
+    ratchet: Arc<SoftRatchet>,
+    grid: Rc<Collocation>,
+    /// U at each of its places, and their nodes.
+    energies: Vec<f64>,
+    nodes: Vec<ElementNode>,
+}
+
+/// From a degree of each parity, down and up: the point that each leads from, the one that it leads
+/// to, and its size.
+type Entries = [[Vec<(usize, usize, f64)>; 2]; 2];
+
+impl Hierarchy {
+    pub fn new(ratchet: Arc<SoftRatchet>, grid: Rc<Collocation>) -> Self {
+        let (bodies, places, count) = (ratchet.bodies, &grid.places, grid.weights[0].len());
         let energies = ratchet.formula.values(places.iter().map(|&x| [x, 0.0]));
         let ways: Vec<_> = places.windows(2).map(|ends| ends[1] - ends[0]).collect();
         let (shares, mut hops) = (hop_shares(&bodies, &ways, &energies[..2 * count]), 0.0);
@@ -124,35 +153,12 @@ impl Hierarchy {
             let height = (energies[place] + bodies.load * places[place]) / bodies.energy_scale();
             ElementNode { number: place / 2 % count, height, hops }
         };
-        let (nodes, mut pairs): (Vec<_>, _) = ((0..places.len()).map(node).collect(), Vec::new());
-        for (even, (x, weight)) in bases[0].over(0.0, 1.0).enumerate() {
-            for (odd, [_, slope]) in bases[1].at(x).into_iter().enumerate() {
-                let pair = |first| [nodes[first + 2 * even + 1], nodes[first + 2 * odd]];
-                // Nothing flows through the ends of a trap.
-                let is_open = |[_, odd]: &[ElementNode; 2]| odd.number > 0 || !bodies.is_trapped();
-                let own = (0..2 * count).step_by(2 * order).map(pair).filter(is_open);
-                pairs.extend(own.map(|pair| (pair, weight * slope)));
-            }
-        }
-        let bottom = lowest(&energies[..2 * count]);
-        let (sink, roots) = (
-            bottom / 2,
-            [0, 1].map(|parity| {
-                let fall = |n: usize| {
-                    (energies[bottom] - energies[2 * n + 1 - parity]) / bodies.energy_scale()
-                };
-                (0..count)
-                    .map(|n| (weights[parity][n] * libm::exp(fall(n).max(-600.0))).sqrt())
-                    .collect()
-            }),
-        );
-        let mut probability = vec![0.0; count * (degree + 1)];
-        probability[..count].fill(1.0);
-        Ok(Self { ratchet, edges, bases, weights, roots, nodes, pairs, degree, sink, probability })
+        let nodes = (0..places.len()).map(node).collect();
+        Self { ratchet, grid, energies, nodes }
     }
 
     fn count(&self) -> usize {
-        self.weights[0].len()
+        self.grid.weights[0].len()
     }
 
     fn body(&self) -> Body {
@@ -164,30 +170,33 @@ impl Hierarchy {
         (degree as f64 * self.body().temperature / self.body().mass).sqrt()
     }
 
-    /// From a degree of each parity, down and up: the entries, as the point that they lead from, the
-    /// one that they lead to, and their size. Each has the `weight` of the hops that it counts as.
-    fn entries(&self, weight: impl Fn(f64) -> f64) -> [[Vec<(usize, usize, f64)>; 2]; 2] {
+    /// Each has the `weight` of the hops that it counts as, and of the temperatures that it climbs.
+    fn entries(&self, weight: impl Fn(f64, f64) -> f64) -> Entries {
         [(0, 1.0), (1, -1.0)].map(|(parity, sign)| {
             [false, true].map(|is_up| {
-                let entry = |&(pair, integral): &([ElementNode; 2], f64)| {
-                    let (from, to) = (pair[parity], pair[1 - parity]);
+                let entry = |&(pair, integral): &([usize; 2], f64)| {
+                    let (from, to) = (self.nodes[pair[parity]], self.nodes[pair[1 - parity]]);
                     let fall = if is_up { libm::exp(from.height - to.height) } else { 1.0 };
-                    let size = sign * integral * fall / self.weights[parity][from.number];
-                    (from.number, to.number, size * weight(to.hops - from.hops))
+                    let size = sign * integral * fall / self.grid.weights[parity][from.number];
+                    (
+                        from.number,
+                        to.number,
+                        size * weight(to.hops - from.hops, to.height - from.height),
+                    )
                 };
-                self.pairs.iter().map(entry).collect()
+                self.grid.pairs.iter().map(entry).collect()
             })
         })
     }
 
     /// The motion in x, and this multiple of the friction.
-    fn streaming(&self, weight: impl Fn(f64) -> f64, friction: f64) -> Operator<'_> {
-        let (entries, count) = (self.entries(weight), self.count());
+    fn streaming(&self, entries: Entries, friction: f64) -> Operator<'_> {
+        let count = self.count();
         let rate = friction * self.body().damping / self.body().mass;
         Box::new(move |density| {
             let damped = |(place, own): (usize, &f64)| -rate * (place / count) as f64 * own;
             let mut change: Vec<_> = density.iter().enumerate().map(damped).collect();
-            for upper in 1..=self.degree {
+            for upper in 1..=self.grid.degree {
                 for (start, end, way) in [(upper, upper - 1, 0), (upper - 1, upper, 1)] {
                     let speed = self.speed(upper);
                     for &(from, to, size) in &entries[start % 2][way] {
@@ -199,21 +208,42 @@ impl Hierarchy {
         })
     }
 
+    /// The motion in x, with each entry's weight.
+    fn weighted(&self, weight: impl Fn(f64, f64) -> f64) -> Tilting<'_> {
+        let (entries, mut growth) = (self.entries(weight), vec![0.0; self.grid.probability.len()]);
+        for &(from, _, size) in &entries[1][0] {
+            growth[self.count() + from] += self.speed(1) * size;
+        }
+        Tilting { growth, operator: self.streaming(entries, 0.0) }
+    }
+
+    /// The rate at which the body passes x = 0, in either direction.
+    fn passing(&self, density: &[f64]) -> f64 {
+        // The mean of |v|/w times each even Hermite polynomial, under Maxwell's distribution.
+        let (mut mean, mut speed) = ((2.0 / PI).sqrt(), 0.0);
+        for (degree, own) in self.coefficients(density, 0.0).iter().enumerate().step_by(2) {
+            let n = degree as f64;
+            (speed, mean) = (speed + mean * own, mean * (1.0 - n) / ((n + 1.0) * (n + 2.0)).sqrt());
+        }
+        if self.ratchet.bodies.is_trapped() { 0.0 } else { speed * self.speed(1) }
+    }
+
     /// The coefficient of each degree at `x`. The even ones follow Boltzmann's factor between points.
     fn coefficients(&self, density: &[f64], x: f64) -> Vec<f64> {
-        let (bodies, order) = (&self.ratchet.bodies, self.bases[0].points.len());
-        let element = self.edges[1..self.edges.len() - 1].partition_point(|&edge| edge <= x);
-        let [low, high] = [element, element + 1].map(|edge| self.edges[edge]);
+        let (bodies, order) = (&self.ratchet.bodies, self.grid.bases[0].points.len());
+        let element =
+            self.grid.edges[1..self.grid.edges.len() - 1].partition_point(|&edge| edge <= x);
+        let [low, high] = [element, element + 1].map(|edge| self.grid.edges[edge]);
         let energy = self.ratchet.formula.values([[x, 0.0]])[0] + bodies.load * x;
         let factors = [0, 1].map(|parity| -> Vec<_> {
             let factor = |(point, [value, _]): (usize, [f64; 2])| {
                 let node = self.nodes[2 * (element * order + point) + 1 - parity];
                 let fall =
                     if parity == 0 { node.height - energy / bodies.energy_scale() } else { 0.0 };
-                (node.number, value * libm::exp(fall) / self.weights[parity][node.number])
+                (node.number, value * libm::exp(fall) / self.grid.weights[parity][node.number])
             };
             let share = ((x - low) / (high - low)).clamp(0.0, 1.0);
-            self.bases[parity].at(share).into_iter().enumerate().map(factor).collect()
+            self.grid.bases[parity].at(share).into_iter().enumerate().map(factor).collect()
         });
         let coefficient = |(degree, own): (usize, &[f64])| -> f64 {
             factors[degree % 2].iter().map(|&(number, factor)| factor * own[number]).sum()
@@ -224,20 +254,34 @@ impl Hierarchy {
 
 impl Equation for Hierarchy {
     fn probability(&self) -> &[f64] {
-        &self.probability
+        &self.grid.probability
     }
 
     fn masses(&self) -> Vec<f64> {
-        vec![1.0; self.probability.len()]
+        vec![1.0; self.grid.probability.len()]
     }
 
     fn operator(&self) -> Operator<'_> {
-        self.streaming(|_| 1.0, 1.0)
+        self.streaming(self.entries(|_, _| 1.0), 1.0)
     }
 
     fn factor(&self, tilt: Tilt, shift: f64, stop: &Stop) -> Result<Factors, Unsolved> {
         let (count, Body { mass, damping, .. }) = (self.count(), self.body());
-        let (entries, roots) = (self.entries(|hops| libm::exp(tilt.hops * hops)), &self.roots);
+        let entries = self.entries(|hops, _| libm::exp(tilt.hops * hops));
+        // Unknowns over the roots of Boltzmann's factor times the weight have nearly symmetric
+        // equations, in which pivoting loses no digits of the rare ones.
+        let (energies, bottom) = (&self.energies, lowest(&self.energies[..2 * count]));
+        let (sink, roots) = (
+            bottom / 2,
+            [0, 1].map(|parity| -> Vec<_> {
+                let fall = |n: usize| {
+                    (energies[bottom] - energies[2 * n + 1 - parity]) / self.body().temperature
+                };
+                (0..count)
+                    .map(|n| (self.grid.weights[parity][n] * libm::exp(fall(n).max(-600.0))).sqrt())
+                    .collect()
+            }),
+        );
         let maps = [0, 1].map(|parity| {
             entries[parity].each_ref().map(|entries| {
                 let scaled = |&(from, to, size): &(usize, usize, f64)| {
@@ -251,55 +295,45 @@ impl Equation for Hierarchy {
             })
         });
         // About as fast as the body leaves that point, in flight or by diffusion.
-        let flight = self.speed(1) / self.weights[0][self.sink];
+        let flight = self.speed(1) / self.grid.weights[0][sink];
         let strength = flight.min(flight * flight * mass / damping);
         let level = |degree: usize| {
             let mut matrix =
                 Mat::<f64>::identity(count, count) * -(shift + degree as f64 * damping / mass);
             if degree == 0 {
-                matrix[(self.sink, self.sink)] -= strength;
+                matrix[(sink, sink)] -= strength;
                 return (matrix, None);
             }
             let links = [&maps[(degree - 1) % 2][1], &maps[degree % 2][0]];
             (matrix, Some(links.map(|map| Link { factor: self.speed(degree), map: map.clone() })))
         };
-        let fraction = Fraction::new(&vec![count; self.degree + 1], count, level, stop)?;
-        let roots =
-            Col::from_iter(roots.iter().flatten().copied().cycle().take(self.probability.len()));
+        let fraction = Fraction::new(&vec![count; self.grid.degree + 1], count, level, stop)?;
+        let roots = Col::from_iter(
+            roots.iter().flatten().copied().cycle().take(self.grid.probability.len()),
+        );
         let inverses = Col::from_iter(roots.iter().map(|root| 1.0 / root));
         let solve = move |sources: &mut Mat<f64>| {
             *sources = inverses.as_diagonal() * &*sources;
             fraction.solve(sources);
             *sources = roots.as_diagonal() * &*sources;
         };
-        let mut response = Mat::zeros(self.probability.len(), 1);
-        response[(self.sink, 0)] = -strength;
+        let mut response = Mat::zeros(self.grid.probability.len(), 1);
+        response[(sink, 0)] = -strength;
         solve(&mut response);
         Ok(Factors { solve: Rc::new(solve), response: response.col_as_slice(0).to_vec() })
     }
 
     fn tilting(&self, tilt: Tilt, order: Order) -> Tilting<'_> {
-        let weight = |hops: f64| tilt.of_jump(order, hops, 0.0);
-        let mut growth = vec![0.0; self.probability.len()];
-        for &(from, _, size) in &self.entries(weight)[1][0] {
-            growth[self.count() + from] += self.speed(1) * size;
-        }
-        Tilting { growth, operator: self.streaming(weight, 0.0) }
+        self.weighted(|hops, _| tilt.of_jump(order, hops, 0.0))
     }
 
     fn rates(&self, density: &[f64]) -> Rates {
         let (Body { temperature, mass, damping }, count) = (self.body(), self.count());
         let hopping = self.tilting(Tilt::default(), &[Tilt::HOPS]).growth;
-        let net = dot(&hopping, density);
-        // The mean of |v|/w times each even Hermite polynomial, under Maxwell's distribution.
-        let (mut mean, mut speed) = ((2.0 / PI).sqrt(), 0.0);
-        for (degree, own) in self.coefficients(density, 0.0).iter().enumerate().step_by(2) {
-            let n = degree as f64;
-            (speed, mean) = (speed + mean * own, mean * (1.0 - n) / ((n + 1.0) * (n + 2.0)).sqrt());
-        }
-        let passing = if self.ratchet.bodies.is_trapped() { 0.0 } else { speed * self.speed(1) };
-        let rarest =
-            (0..count).map(|n| (density[n] / self.weights[0][n]).abs()).fold(f64::MAX, f64::min);
+        let (net, passing) = (dot(&hopping, density), self.passing(density));
+        let rarest = (0..count)
+            .map(|n| (density[n] / self.grid.weights[0][n]).abs())
+            .fold(f64::MAX, f64::min);
         let warmer = SQRT_2 * density[2 * count..3 * count].iter().sum::<f64>();
         Rates {
             forward: 0.5 * (passing + net),

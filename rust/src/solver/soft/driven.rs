@@ -1,0 +1,169 @@
+//! A driven soft ratchet on one grid, and the steps in which its period is taken.
+
+use std::f64::consts::TAU;
+use std::sync::Arc;
+
+use super::Equations;
+use super::hierarchy::DEEPEST_TRAP;
+use crate::model::mover::Mover;
+use crate::model::soft::drive::{Drive, Piece};
+use crate::model::soft::formula::Formula;
+use crate::model::soft::geometry::OwnTotal;
+use crate::model::soft::{Body, SoftRatchet, VANES};
+use crate::solver::cycle::{Driven, Forcing, Instant, STAGES, Stride};
+use crate::solver::{Size, Unsolved};
+
+/// The first step after a switch is this many of the trajectories', and each is at most this many
+/// times the one before.
+const FIRST_STEPS: f64 = 3.0;
+const GROWTH: f64 = 4.0;
+/// An implicit step damps what it cannot follow, and coarse grids would agree on that. So the coarsest
+/// turns an oscillation by at most this angle, unless a piece lasts for this many of its lifetimes.
+const ANGLE: f64 = 3.0;
+const LIFETIMES: f64 = 3.0;
+/// The solves of all the periods take about this many times as long as the factors.
+const SOLVING: f64 = 1.5;
+const MOST_STEPS: f64 = 1e5;
+
+/// The steps that the oscillations in a piece need: of a packet that drifts over the wells, and of a mass.
+fn oscillations(ratchet: &SoftRatchet, drive: &Drive, piece: &Piece) -> f64 {
+    let (bodies, length) = (&ratchet.bodies, piece.times.width());
+    let (Body { temperature, mass, damping }, wave) = (bodies.each[VANES], TAU / bodies.spacing);
+    let speed = if mass > 0.0 { drive.speed + bodies.drift().abs() } else { piece.load / damping };
+    let drifting = [wave * speed, wave * wave * temperature / damping];
+    let stiffness = match bodies.is_trapped() {
+        true => ratchet.survey.curvatures[VANES],
+        false => 0.5 * ratchet.survey.barrier() * wave * wave,
+    };
+    let swinging = (mass > 0.0).then(|| [(stiffness / mass).sqrt(), 0.5 * damping / mass]);
+    let steps = |[frequency, decay]: [f64; 2]| {
+        frequency * length / ANGLE / (1.0 + (decay * length / LIFETIMES).powi(2))
+    };
+    swinging.map_or(0.0, steps).max(steps(drifting))
+}
+
+/// For each piece, the shares of it at which the steps of the coarsest grid end.
+fn coarsest(ratchet: &SoftRatchet, drive: &Drive) -> Vec<Vec<f64>> {
+    let (pieces, mut last) = (&drive.pieces, f64::INFINITY);
+    let mut ends = |number: usize| {
+        let (piece, before) =
+            (&pieces[number], &pieces[(number + pieces.len() - 1) % pieces.len()]);
+        let (length, first) = (piece.times.width(), FIRST_STEPS * piece.step.min(before.step));
+        let longest = 1.0 / oscillations(ratchet, drive, piece).clamp(1.0, MOST_STEPS).ceil();
+        let mut step = if piece.follows_switch { first } else { first.max(GROWTH * last) } / length;
+        let mut ends = vec![0.0];
+        while ends[ends.len() - 1] < 1.0 - 1e-9 {
+            ends.push(ends[ends.len() - 1] + step.min(longest));
+            step *= GROWTH;
+        }
+        // The last may overshoot by far, and is then cut. Otherwise all shrink to fit.
+        let (count, whole) = (ends.len(), ends[ends.len() - 1].min(1.5));
+        ends.iter_mut().for_each(|end| *end /= whole);
+        ends[count - 1] = 1.0;
+        last = length * (1.0 - ends[count - 2]);
+        ends
+    };
+    // The first round only finds the step with which the period ends.
+    (0..pieces.len())
+        .chain(0..pieces.len())
+        .map(&mut ends)
+        .collect::<Vec<_>>()
+        .split_off(pieces.len())
+}
+
+/// From that of one `steady` equation on the grid.
+pub fn size(
+    ratchet: &SoftRatchet,
+    drive: &Drive,
+    steady: Size,
+    times: usize,
+) -> Result<Size, Unsolved> {
+    if ratchet.survey.climbs.iter().any(|&climb| climb > DEEPEST_TRAP) {
+        return Err(Unsolved::Overflow);
+    }
+    let (mut stages, mut factors) = (0.0, 0.0);
+    for (piece, ends) in drive.pieces.iter().zip(coarsest(ratchet, drive)) {
+        let (own, inner) = ((ends.len() - 1) as f64, drive.inner(piece));
+        let all = own * libm::exp2(times as f64) * (STAGES - 1) as f64;
+        let rests = drive.shape.sameness(&[inner.low, inner.at(0.382)], 0.0)(0, 1);
+        (stages, factors) = (stages + all, factors + if rests { own } else { all });
+    }
+    let seconds = steady.seconds * (factors + SOLVING * stages);
+    Size { seconds, bytes: steady.bytes * (factors + 0.1 * stages) }.within_limits()
+}
+
+pub struct SoftDrive {
+    ratchet: Arc<SoftRatchet>,
+    drive: Arc<Drive>,
+    /// ∂V/∂t.
+    rate: Formula,
+    equations: Equations,
+    strides: Vec<Stride>,
+}
+
+impl SoftDrive {
+    /// Its pieces are divided as those of `like` are, and each part halved this many `times`.
+    pub fn new(
+        ratchet: Arc<SoftRatchet>,
+        like: &SoftRatchet,
+        equations: Equations,
+        times: usize,
+    ) -> Result<Self, Unsolved> {
+        let drives = ratchet.drive.clone().zip(like.drive.as_deref());
+        let (drive, model) = drives
+            .filter(|(own, other)| own.pieces.len() == other.pieces.len())
+            .ok_or(Unsolved::NoLattice)?;
+        let (mut strides, parts) = (Vec::new(), f64::from(1 << times));
+        for (piece, ends) in drive.pieces.iter().zip(coarsest(like, model)) {
+            for (number, ends) in ends.windows(2).enumerate() {
+                let whole = piece.times.part(ends[0], ends[1]);
+                strides.extend((0..1 << times).map(f64::from).map(|part| Stride {
+                    times: whole.part(part / parts, (part + 1.0) / parts),
+                    inner: drive.inner(piece),
+                    begins_piece: number == 0 && part == 0.0,
+                }));
+            }
+        }
+        Ok(Self {
+            rate: drive.shape.followed_by(&["d/dt".into()]),
+            ratchet,
+            drive,
+            equations,
+            strides,
+        })
+    }
+}
+
+impl Driven for SoftDrive {
+    fn strides(&self) -> &[Stride] {
+        &self.strides
+    }
+
+    fn at(&self, time: f64) -> Box<dyn Instant> {
+        (self.equations)(Arc::new(self.ratchet.at_time(&self.drive, time)))
+    }
+
+    fn rests(&self, times: &[f64]) -> bool {
+        let is_same = self.drive.shape.sameness(times, 0.0);
+        (1..times.len()).all(|other| is_same(0, other))
+    }
+
+    fn forcing(&self, instant: &dyn Instant, time: f64) -> Forcing {
+        let [energies, rates] =
+            [&self.drive.shape, &self.rate].map(|own| instant.values(&own.at_time(time)));
+        Forcing {
+            energies,
+            rates,
+            per_hop: -self.drive.tilts([time])[0] * self.ratchet.bodies.spacing,
+        }
+    }
+
+    fn mean(&self) -> (Box<dyn Instant>, f64) {
+        let mean = SoftRatchet { formula: self.drive.mean_shape(), ..(*self.ratchet).clone() };
+        ((self.equations)(Arc::new(mean)), self.ratchet.relaxation_time())
+    }
+
+    fn totals(&self) -> (Option<&'static str>, bool) {
+        (self.ratchet.bodies.own_total().map(OwnTotal::name), !self.ratchet.bodies.is_alone())
+    }
+}
