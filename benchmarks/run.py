@@ -9,6 +9,7 @@ import sys
 import warnings
 
 import answers
+import driven
 import machinery
 import soft
 
@@ -19,7 +20,7 @@ SECTIONS = (
     *(answers.against_loops, answers.real_pawls, answers.trajectories, answers.rare_hops),
     *(answers.sweeps, answers.two_threads),
     *(answers.hard_ratchets, answers.derivatives, soft.soft_solver, soft.soft_trajectories),
-    *(soft.washboard, soft.lone_steps),
+    *(soft.washboard, soft.lone_steps, driven.drives),
     *(answers.auto, answers.fast_pawls, answers.maps, answers.large_deviations),
     *(
         machinery.kernel,

@@ -82,8 +82,6 @@ struct Lanes {
     hops: [Batch; 2],
     own_total: Batch,
     drive_work: Batch,
-    /// The net hops whose work that has counted.
-    counted: Batch,
 }
 
 /// The sign with which each body's tally counts the heat that it draws.
@@ -153,15 +151,17 @@ impl<S: Simd> Leaping<S> {
     }
 
     /// A free flight. Each passing of a multiple of the spacing is a hop, or a turn of the pawl.
+    /// A hop brings x back by a spacing, so the drive does the work of its `tilt` over that.
     #[inline(always)]
-    fn drift(&mut self, lanes: &mut Lanes, time: f64) {
-        let Lanes { velocities: [v, u], hops: [forward, backward], own_total, .. } = lanes;
+    fn drift(&mut self, lanes: &mut Lanes, time: f64, tilt: f64) {
+        let Lanes { velocities: [v, u], hops: [forward, backward], own_total, drive_work, .. } =
+            lanes;
         let [x, y] = self.registers.first_chunk_mut().expect("a formula begins with x and y");
         let (Bodies { spacing, pawl_shift, .. }, count) = (self.bodies, lanes.count.min(POINTS));
         let per_length = 1.0 / spacing;
         let hops_per_length = if self.bodies.is_trapped() { 0.0 } else { per_length };
         macro_rules! each_lane {
-            ($with_pawl:literal) => {
+            ($with_pawl:literal, $tilted:literal) => {
                 for n in 0..count {
                     let offset = v[n].mul_add(time, x[n]);
                     let cells = (offset * hops_per_length).floor();
@@ -171,14 +171,18 @@ impl<S: Simd> Leaping<S> {
                     if $with_pawl {
                         y[n] = cells.mul_add(-pawl_shift, u[n].mul_add(time, y[n]));
                     }
+                    if $tilted {
+                        drive_work[n] = cells.mul_add(-tilt * spacing, drive_work[n]);
+                    }
                 }
             };
         }
         // A test within the loop would become a masked store, which is slow.
-        if self.bodies.is_alone() {
-            each_lane!(false)
-        } else {
-            each_lane!(true)
+        match (self.bodies.is_alone(), self.bodies.is_driven()) {
+            (true, false) => each_lane!(false, false),
+            (true, true) => each_lane!(false, true),
+            (false, false) => each_lane!(true, false),
+            (false, true) => each_lane!(true, true),
         }
         match self.bodies.own_total() {
             Some(OwnTotal::PawlTurns) => (0..count).for_each(|n| {
@@ -279,18 +283,21 @@ impl<S: Simd> Leaping<S> {
         self.sum_along(simd, lanes, &stages[0], slopes, -1.0);
     }
 
-    /// Takes the drive to one of the timetable's settings. Each hop since the last has brought x back
-    /// by a spacing, against the tilt.
+    /// A flight that leaves its hops for the next to count, and then the jump of the drive to one of
+    /// the timetable's settings.
     #[inline(always)]
-    fn retime(&mut self, simd: S, lanes: &mut Lanes, table: &Timetable, setting: usize) {
-        let (per_hop, count) = (-table.tilts[setting - 1] * self.bodies.spacing, lanes.count);
-        let Lanes { hops: [forward, backward], drive_work, counted, .. } = lanes;
-        for n in 0..POINTS {
-            let net = forward[n] - backward[n];
-            (drive_work[n], counted[n]) = ((net - counted[n]).mul_add(per_hop, drive_work[n]), net);
+    fn retime(&mut self, simd: S, lanes: &mut Lanes, table: &Timetable, setting: usize, time: f64) {
+        if self.bodies.own_total() == Some(OwnTotal::SweptArea) {
+            self.drift(lanes, time, 0.0);
+        } else {
+            for (places, speeds) in
+                self.registers.iter_mut().zip(&lanes.velocities[..self.bodies.moving().len()])
+            {
+                (0..POINTS).for_each(|n| places[n] = speeds[n].mul_add(time, places[n]));
+            }
         }
-        let values = table.coefficients(setting);
-        self.formula.change_coefficients(simd, &mut self.registers, values, drive_work, count);
+        let (values, sums) = (table.coefficients(setting), &mut lanes.drive_work);
+        self.formula.change_coefficients(simd, &mut self.registers, values, sums, lanes.count);
         if let Some(spare) = &mut self.across_kinks {
             spare[formula::TIME] = [table.times[setting]; POINTS];
         }
@@ -312,16 +319,13 @@ impl<S: Simd> Leaping<S> {
         (lanes.count, self.drawn) = (count, 0);
         if bodies.is_driven() {
             self.formula.set_coefficients(&mut self.registers, table.coefficients(0));
-            lanes.counted = std::array::from_fn(|n| lanes.hops[0][n] - lanes.hops[1][n]);
         }
         for (number, &TimeStep { step, kickers, is_new }) in table.leaps.iter().enumerate() {
             if is_new && bodies.is_driven() {
-                if number > 0 && creeping < bodies.moving().len() {
-                    self.drift(lanes, std::mem::take(&mut pending));
-                }
-                self.retime(simd, lanes, table, number + 1);
+                self.retime(simd, lanes, table, number + 1, std::mem::take(&mut pending));
             }
-            self.drift(lanes, std::mem::replace(&mut pending, 0.5 * step) + 0.5 * step);
+            let time = std::mem::replace(&mut pending, 0.5 * step) + 0.5 * step;
+            self.drift(lanes, time, table.tilt(number + 1));
             // With no masses, nothing has moved since the last slopes.
             if creeping < bodies.moving().len() || is_new {
                 self.formula.find_slopes(simd, &mut self.registers, count);
@@ -354,9 +358,9 @@ impl<S: Simd> Leaping<S> {
                 }
             }
         }
-        self.drift(lanes, pending);
+        self.drift(lanes, pending, table.tilt(table.leaps.len()));
         if bodies.is_driven() {
-            self.retime(simd, lanes, table, table.leaps.len() + 1);
+            self.retime(simd, lanes, table, table.leaps.len() + 1, 0.0);
         }
     }
 }
@@ -378,16 +382,9 @@ struct Work {
 impl<S: Simd> Stepper<S> for (Timetable, Leaping<S>) {
     fn coast(&mut self, block: &mut Block<S>) -> Result<(), Failure> {
         let (simd, zeros) = (block.simd, [[0.0; POINTS]; 2]);
-        let ((table, leaping), [own_total, drive_work, counted]) = (self, [zeros[0]; 3]);
-        let mut lanes = Lanes {
-            count: 0,
-            velocities: zeros,
-            heats: zeros,
-            hops: zeros,
-            own_total,
-            drive_work,
-            counted,
-        };
+        let ((table, leaping), [own_total, drive_work]) = (self, zeros);
+        let mut lanes =
+            Lanes { count: 0, velocities: zeros, heats: zeros, hops: zeros, own_total, drive_work };
         // Trajectories with equal clocks are at one time.
         let end =
             table.advance(simd, &leaping.formula, &mut leaping.registers, block.read(0)[TIME]);

@@ -58,7 +58,7 @@ pub struct Timetable {
     pub leaps: Vec<TimeStep>,
     /// The drive's settings at the group's start, in the middle of each step and at its end.
     pub times: Vec<f64>,
-    pub tilts: Vec<f64>,
+    tilts: Vec<f64>,
     coefficients: Vec<f64>,
     bodies: Bodies,
     drive: Option<Arc<Drive>>,
@@ -91,6 +91,10 @@ impl Timetable {
     pub fn coefficients(&self, setting: usize) -> &[f64] {
         let width = self.coefficients.len() / self.times.len();
         &self.coefficients[setting * width..][..width]
+    }
+
+    pub fn tilt(&self, setting: usize) -> f64 {
+        self.tilts.get(setting).copied().unwrap_or(0.0)
     }
 
     /// To the group that begins at this time of a drive's period. Gives the time of its end.

@@ -30,6 +30,7 @@ const TABLEAU: [&[f64]; STAGES] = [
 const TOLERANCE: f64 = 1e-11;
 /// The preconditioner hastens no mode by more than the inverse of this.
 const SLOWEST: f64 = 1e-6;
+const DECAYS: f64 = 4.0;
 
 pub type Numbers = BTreeMap<&'static str, f64>;
 /// Replaces its argument by the product with the inverse of a shift less the generator.
@@ -180,12 +181,32 @@ impl ImplicitStep {
     }
 }
 
+/// A quick drive changes little in one period, and that much as its mean potential would. A mode of
+/// that, with the rate z per period, needs the factor 1/(1 - exp(-z)), or about 1 + exp(-z/2)/z.
+struct Preconditioner {
+    period: f64,
+    /// The resolvents that give 1/z, and each of the `DECAYS` factors of the exponential.
+    slow: Resolvent,
+    quick: Resolvent,
+}
+
+impl Preconditioner {
+    fn apply(&self, change: &mut [f64]) {
+        let mut more = change.to_vec();
+        (self.slow)(&mut more);
+        for _ in 0..DECAYS as usize {
+            (self.quick)(&mut more);
+            more.iter_mut().for_each(|own| *own *= 2.0 * DECAYS / self.period);
+        }
+        add_scaled(change, 1.0 / self.period, &more);
+    }
+}
+
 pub struct Cycle<'a> {
     driven: Box<dyn Driven>,
     steps: Vec<ImplicitStep>,
     period: f64,
-    /// Of the mean potential, with a small shift.
-    preconditioner: Rc<Resolvent>,
+    preconditioner: Rc<Preconditioner>,
     /// By step.
     densities: Vec<Stages>,
     stop: &'a Stop,
@@ -207,8 +228,12 @@ impl<'a> Cycle<'a> {
             Some(near) => (near.densities[0][0].clone(), near.preconditioner.clone()),
             None => {
                 let (mean, relaxation_time) = driven.mean();
-                let shift = (0.1 / relaxation_time).max(SLOWEST / period);
-                (Steady::new(&*mean, stop)?.density, Rc::new(mean.resolvent(shift, stop)?))
+                let slow = mean.resolvent((0.1 / relaxation_time).max(SLOWEST / period), stop)?;
+                let quick = mean.resolvent(2.0 * DECAYS / period, stop)?;
+                (
+                    Steady::new(&*mean, stop)?.density,
+                    Rc::new(Preconditioner { period, slow, quick }),
+                )
             }
         };
         let mut cycle = Self { driven, steps, period, preconditioner, densities: Vec::new(), stop };
@@ -245,12 +270,9 @@ impl<'a> Cycle<'a> {
         sources: Option<&[Stages]>,
     ) -> Result<Vec<Stages>, Unsolved> {
         let probability = self.steps[0].stages[0].instant.probability();
-        // A quick drive changes little in one period, and that much as its mean would.
         let hastened = |from: &[f64], to: &[f64]| {
             let mut change: Vec<_> = from.iter().zip(to).map(|(from, to)| to - from).collect();
-            let mut more = change.clone();
-            (self.preconditioner)(&mut more);
-            add_scaled(&mut change, 1.0 / self.period, &more);
+            self.preconditioner.apply(&mut change);
             let gained = dot(probability, &change);
             add_scaled(&mut change, -gained, density);
             change

@@ -21,8 +21,8 @@ const GROWTH: f64 = 4.0;
 /// turns an oscillation by at most this angle, unless a piece lasts for this many of its lifetimes.
 const ANGLE: f64 = 3.0;
 const LIFETIMES: f64 = 3.0;
-/// The solves of all the periods take about this many times as long as the factors.
-const SOLVING: f64 = 1.5;
+/// A stage's factors, and its solves in all the periods, each take about this share of a steady state.
+const SHARE: f64 = 0.65;
 const MOST_STEPS: f64 = 1e5;
 
 /// The steps that the oscillations in a piece need: of a packet that drifts over the wells, and of a mass.
@@ -88,7 +88,7 @@ pub fn size(
         let rests = drive.shape.sameness(&[inner.low, inner.at(0.382)], 0.0)(0, 1);
         (stages, factors) = (stages + all, factors + if rests { own } else { all });
     }
-    let seconds = steady.seconds * (factors + SOLVING * stages);
+    let seconds = SHARE * steady.seconds * (factors + stages);
     Size { seconds, bytes: steady.bytes * (factors + 0.1 * stages) }.within_limits()
 }
 

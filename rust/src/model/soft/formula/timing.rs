@@ -115,6 +115,7 @@ impl Formula {
         let before = registers[*terms];
         self.set_coefficients(registers, values);
         self.run_wide(simd, for_new_terms, registers, count);
-        (0..POINTS).for_each(|n| sums[n] += registers[*terms][n] - before[n]);
+        let (after, so_far) = (registers[*terms], *sums);
+        *sums = std::array::from_fn(|n| so_far[n] + (after[n] - before[n]));
     }
 }

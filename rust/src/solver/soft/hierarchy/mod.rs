@@ -20,7 +20,7 @@ use faer::prelude::*;
 use faer::sparse::Triplet;
 
 use super::series::fraction::{self, Fraction, Link};
-use super::series::{first_velocity_step, velocity_degree};
+use super::series::{even_degree, first, first_velocity_step};
 use super::{hop_shares, lowest};
 use crate::model::soft::formula::Sample;
 use crate::model::soft::{Body, SoftRatchet, VANES};
@@ -32,10 +32,25 @@ use crate::solver::{Stop, Tilt, Tilting, Unsolved, degree_at, dot};
 const MOST_POINTS: usize = 2000;
 /// Rounding loses the way between two wells whose barrier is over this many temperatures.
 pub const DEEPEST_TRAP: f64 = 22.0;
+const DEGREES_PER_ENERGY: f64 = 1.3;
+
+/// A drive has many equations to solve, so its degrees in v rise in half steps.
+fn parts(ratchet: &SoftRatchet) -> usize {
+    1 + usize::from(ratchet.bodies.is_driven())
+}
+
+fn degree_in_v(ratchet: &SoftRatchet, step: usize) -> usize {
+    even_degree(3.0, libm::exp2(1.0 / parts(ratchet) as f64), step)
+}
 
 fn first_step(ratchet: &SoftRatchet) -> usize {
-    // In a trap the lowest degree is exact.
-    if ratchet.bodies.is_trapped() { 1 } else { first_velocity_step(ratchet, VANES).max(2) }
+    // In a trap that stands still the lowest degree is exact.
+    let (bodies, body) = (&ratchet.bodies, ratchet.bodies.each[VANES]);
+    let still = if bodies.is_trapped() { 1 } else { first_velocity_step(ratchet, VANES).max(2) };
+    // A Maxwellian that is moved by n thermal speeds needs over n² degrees.
+    let speed = ratchet.drive.as_ref().map_or(0.0, |drive| drive.speed + bodies.drift().abs());
+    let needed = DEGREES_PER_ENERGY * body.mass * speed * speed / body.temperature;
+    first(still * parts(ratchet), &|step| degree_in_v(ratchet, step) as f64 >= needed)
 }
 
 pub fn directions(ratchet: &SoftRatchet) -> Vec<Direction> {
@@ -46,8 +61,8 @@ pub fn directions(ratchet: &SoftRatchet) -> Vec<Direction> {
 /// The degree of each element, and that in v. Higher degrees in v make thinner layers in x, and change
 /// nothing until those are resolved. So every other step in v is one in x too.
 fn degrees(ratchet: &SoftRatchet, steps: &[usize]) -> [usize; 2] {
-    let along = steps[0] + steps[1].saturating_sub(first_step(ratchet)) / 2;
-    [degree_at(along, 2), velocity_degree(&ratchet.bodies, VANES, steps[1])]
+    let along = steps[0] + steps[1].saturating_sub(first_step(ratchet)) / (2 * parts(ratchet));
+    [degree_at(along, 2), degree_in_v(ratchet, steps[1])]
 }
 
 fn edges(ratchet: &SoftRatchet) -> Result<&[f64], Unsolved> {
@@ -62,7 +77,9 @@ pub fn size(ratchet: &SoftRatchet, steps: &[usize]) -> Result<Size, Unsolved> {
     } else if points > MOST_POINTS || order > 60 || degree > 50_000 {
         return Err(Unsolved::TooLarge);
     }
-    let Size { seconds, bytes } = fraction::size(std::iter::repeat_n(points, degree + 1));
+    let Size { seconds, bytes } =
+        fraction::size(std::iter::repeat_n(points, degree / parts(ratchet) + 1));
+    let bytes = bytes / parts(ratchet) as f64;
     Size { seconds: 2.0 * seconds, bytes }.within_limits()
 }
 

@@ -64,7 +64,7 @@ impl SeriesResolution {
     }
 }
 
-fn first(least: usize, enough: &dyn Fn(usize) -> bool) -> usize {
+pub fn first(least: usize, enough: &dyn Fn(usize) -> bool) -> usize {
     (least..MOST_STEPS).find(|&step| enough(step)).unwrap_or(MOST_STEPS)
 }
 
@@ -104,7 +104,7 @@ pub fn directions(ratchet: &SoftRatchet, misfit: f64) -> Vec<Direction> {
 }
 
 /// An even degree that grows by this ratio with each step.
-fn even_degree(least: f64, ratio: f64, step: usize) -> usize {
+pub fn even_degree(least: f64, ratio: f64, step: usize) -> usize {
     2 * (least * ratio.powi(step.min(MOST_STEPS) as i32)).round() as usize
 }
 
@@ -114,7 +114,7 @@ fn height_degree(step: usize) -> usize {
 
 /// The series in a velocity may converge slowly, and then only a long step shows how much is left.
 /// Along the levels that is cheap.
-pub fn velocity_degree(bodies: &Bodies, body: usize, step: usize) -> usize {
+fn velocity_degree(bodies: &Bodies, body: usize, step: usize) -> usize {
     match (bodies.each[body].mass, body == PAWL && bodies.each[VANES].mass > 0.0) {
         (0.0, _) => 0,
         (_, true) => even_degree(1.0, 1.7, step),
