@@ -29,7 +29,7 @@ MOST_POINTS, MOST_ROWS = 1000, 2_500_000
 MOMENTS = 24
 # A point's error covers this share of each axis to either side.
 NEIGHBOURHOOD = 0.02
-# The default precisions: where a pawl is summed over, on coarser grids, and elsewhere.
+# The default precisions: on the dear grids of a real pawl or of a drive, and elsewhere.
 ROUGH, SHARP = 0.03, 0.001
 
 
@@ -55,7 +55,8 @@ def steady_state(
     is over `x`, and `v` if it has a mass.
 
     Under a drive that grid is given at each `time` within the period: by default at the middles of
-    `points` equal parts of it, or of 24 where the grid has two axes.
+    `points` equal parts of it, or of 24 where the grid has two axes. The default precision is then
+    0.03.
     """
     given = {name: value for name, value in locals().items() if value is not None}
     ratchet, settings = one_ratchet(ratchet), Settings.of(given | {"method": "solve"})
@@ -66,7 +67,7 @@ def steady_state(
     task = Task(State(ratchet), settings)
     equation = task.equation
     summed = "y" not in (*ratchet.plane(), *task.integrator.lacks(ratchet))
-    usual = ROUGH if summed else SHARP
+    usual = ROUGH if summed or (ratchet.traits.period and len(ratchet.plane()) > 1) else SHARP
     points = checks.count("points", points, MOST_POINTS, least=2)
     middles = (np.arange(points) + 0.5) / points
     axes = {name: low + middles * (high - low) for name, (low, high) in ratchet.plane().items()}

@@ -139,6 +139,9 @@ def so_far(task: Task) -> Estimate:
         found.doubts = ["it was still in the burn-in, before a steady state, so all is null"]
     else:
         found.doubts += reading.weaknesses
+    plan = reading.plan
+    if plan.ratchet.traits.period and (reading.levels[0].rows[:, 0] % plan.unit).any():
+        found.doubts.append("it was cut short within a period, which its errors do not allow for")
     if reading.drifted:
         sign = sign or f"the rates still drifted at time {found.facts['burn_in']:.3g}"
     if windows.too_short(task.state.levels[0]):

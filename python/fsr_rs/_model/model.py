@@ -79,6 +79,10 @@ class Model(abc.ABC):
     def energy_at(self, x: Array, y: Array, time: float = 0.0) -> Array:
         """The potential energy, without the load's. It is infinite within a wall."""
 
+    def moments(self) -> list[float]:
+        """Times within a drive's period, between which its potential changes little."""
+        return [0.0]
+
     @abc.abstractmethod
     def in_cell(self, x: float, y: float | None) -> tuple[float, float]:
         """A place, brought back into the first period. Refuses one that is not allowed."""

@@ -208,6 +208,9 @@ class SoftRatchet(Model):
     def energy_at(self, x: Array, y: Array, time: float = 0.0) -> Array:
         return self.core.at(x.tolist(), y.tolist(), time)[:, 0]
 
+    def moments(self) -> list[float]:
+        return self.core.times
+
     def in_cell(self, x: float, y: float | None) -> tuple[float, float]:
         cells, lift = math.floor(x / self.spacing) * (not self.traits.is_trapped), y or 0.0
         if not np.isfinite(self.core.at([x], [lift])).all():

@@ -33,7 +33,6 @@ REFINEMENT = (0.3, 0.7)
 SUSPECTS = (
     ("hot_heat", "defect", -1.0),
     ("cold_heat", "defect", 1.0),
-    ("drive_work", "defect", -1.0),
     ("hot_heat_variance", "variance_defect", -1.0),
     ("cold_heat_variance", "variance_defect", 1.0),
 )
@@ -106,7 +105,7 @@ def richardson(levels: Sequence[Values], derive: Derive, bias: StepBias) -> Unbi
     plain, best = derive(fine), derive(limit)
     left = {name: (best[name] - plain[name]) * bias.remaining for name in best if name in plain}
     # Where the bias is not of that order the first law shows it, and either heat may be at fault.
-    for heat, defect, sign in (each for each in SUSPECTS if {*each[:2]} <= limit.keys()):
+    for heat, defect, sign in (each for each in SUSPECTS if each[1] in limit):
         mended = derive(limit | {heat: limit[heat] + limit[defect] * sign})
         for name in left.keys() & mended.keys():
             left[name] = max(left[name], mended[name] - best[name], key=lambda n: abs(n.value))

@@ -29,11 +29,13 @@ CURVE_POINTS = 2000
 ARROW = "M0-1L.45-.1L.12-.25L.12 1L-.12 1L-.12-.25L-.45-.1Z"
 # A potential is shown up to this many temperatures above its pass, with so many level lines.
 HEADROOM, LEVELS = 4.5, 7
+# A drive is shown at up to this many moments.
+MOMENTS = 4
 
 
-def _energies(plane: Plane, ratchet: Model) -> tuple[Array, float]:
+def _energies(plane: Plane, ratchet: Model, time: float) -> tuple[Array, float]:
     """In each cell, and the most that is worth showing."""
-    energy = ratchet.energy_at(plane.table["x"].to_numpy(), plane.table["y"].to_numpy())
+    energy = ratchet.energy_at(plane.table["x"].to_numpy(), plane.table["y"].to_numpy(), time)
     energy, floors = np.where(np.isnan(energy), np.inf, energy), np.full(MOST_CELLS, np.inf)
     np.minimum.at(floors, plane.sides[0].cells, energy)
     top = floors[np.isfinite(floors)].max() + HEADROOM * ratchet.traits.energy_scale
@@ -51,6 +53,18 @@ def _level_lines(plane: Plane, energy: Array, top: float, colour: str) -> Any:
     return marks.encode(*plane.position, stroke, detail=["level:N", "path:N"], order="order:Q")
 
 
+def _unlike_moments(ratchet: Model, x: Array, y: Array) -> list[float]:
+    """Each is the furthest from those before it, so even a short pulse is among them."""
+    times = ratchet.moments()
+    shapes = np.nan_to_num([ratchet.energy_at(x, y, time) for time in times], posinf=0)
+    shapes = np.arcsinh(shapes / ratchet.traits.energy_scale)
+    distances, chosen = np.abs(shapes - np.median(shapes, axis=0)).max(axis=1), list[int]()
+    while not chosen or (len(chosen) < MOMENTS and distances.max() > 1e-6):
+        chosen.append(int(distances.argmax()))
+        distances = np.min([np.abs(shapes - shapes[n]).max(axis=1) for n in chosen], axis=0)
+    return [times[n] for n in sorted(chosen)]
+
+
 def potential(
     ratchet: Model,
     *,
@@ -58,23 +72,40 @@ def potential(
     height: float | None = None,
     labels: Labels = None,
 ) -> alt.LayerChart | alt.ConcatChart:
-    """The potential energy over one period or a trap, without the load's. Nothing is run."""
+    """The potential energy over one period or a trap, without the load's. Nothing is run.
+
+    A drive is shown at the few moments that differ most.
+    """
     layout, ratchet = Layout.of(locals(), SIZE), one_ratchet(ratchet)
     middles, traits = (np.arange(MOST_CELLS) + 0.5) / MOST_CELLS, ratchet.traits
     spans = ratchet.spans(HEADROOM + traits.barrier / traits.energy_scale)
     if not has_pawl(ratchet):
         x = np.linspace(*spans["offset"], CURVE_POINTS)
-        curve = pl.DataFrame({"x": x, "energy": ratchet.energy_at(x, 0 * x)})
-        return side_by_side([Panel("x", "energy").curve(curve, "U(x)")], layout)
+        panel = Panel("x", "energy")
+        for time in _unlike_moments(ratchet, x, 0 * x):
+            curve = pl.DataFrame({"x": x, "energy": ratchet.energy_at(x, 0 * x, time)})
+            panel.curve(curve, f"t = {time:.3g}" if traits.period else "U(x)")
+        return side_by_side([panel], layout)
     x, y = np.meshgrid(*(spans[n][0] + np.ptp(spans[n]) * middles for n in ("offset", "y")))
     plane = Plane(pl.DataFrame({"x": x.ravel(), "y": y.ravel()}), "x", "y", layout)
-    energy, top = _energies(plane, ratchet)
+    if not traits.period:
+        return _landscape(plane, ratchet, 0.0, layout.title("energy"))
+    times = _unlike_moments(ratchet, x.ravel(), y.ravel())
+    maps = [
+        _landscape(plane, ratchet, n, f"{layout.title('energy')} at t = {n:.3g}") for n in times
+    ]
+    apart: Any = {"scale": dict.fromkeys(("fill", "stroke", "color"), "independent")}
+    return alt.ConcatChart(concat=maps, columns=2, resolve=apart)
+
+
+def _landscape(plane: Plane, ratchet: Model, time: float, title: str) -> alt.LayerChart:
+    energy, top = _energies(plane, ratchet, time)
     shown = pl.Series(np.where(energy <= top, energy, np.nan), nan_to_null=True)
     walls = pl.Series(["Wall" if math.isinf(u) else "Higher" if u > top else None for u in energy])
     layers = (
         [named(plane, walls, {"Wall": "#555555", "Higher": NULL_COLOUR})] if walls.count() else []
     )
-    layers.append(shaded(plane, shown, layout.title("energy"), "viridis", False, diverging=False))
+    layers.append(shaded(plane, shown, title, "viridis", False, diverging=False))
     return plane.layered([*layers, _level_lines(plane, energy, top, "#d8d8d8")])
 
 
@@ -86,14 +117,20 @@ def phase_space(
     labels: Labels = None,
 ) -> alt.LayerChart | alt.ConcatChart:
     """The steady density, with arrows along its current. That of a soft ratchet is over x and y,
-    and is drawn on the level lines of its potential. One body without mass has a curve."""
+    and is drawn on the level lines of its potential. One body without mass has a curve.
+
+    Under a drive it is over x and time, unless the table has a single time.
+    """
     layout, whole = Layout.of(locals(), SIZE), frames.as_frame(steady_state, "steady_state")
     first = "x" if "x_current" in whole.columns else "offset"
     axes = [first, *(name for name in ("y", "v") if f"{name}_current" in whole.columns)]
     needed = (*axes, "density", *(f"{name}_current" for name in axes))
     table = frames.require(whole, needed, "steady_state").select(needed)
-    if varying_fields(whole) or table.select(axes).is_duplicated().any():
+    times = whole.select(["time"] if "time" in whole.columns else [])
+    if varying_fields(whole) or table.select(*axes, *times).is_duplicated().any():
         raise ValueError("the table holds several steady states; draw each, and use plot.figure")
+    if times.width and times.n_unique() > 1:
+        table, axes = _over_time(table.hstack(times), axes[1:]), [first, "time"]
     if len(axes) == 1:
         drawn: alt.LayerChart | alt.ConcatChart = side_by_side(
             [Panel(first, "density").curve(table, "Steady state")], layout
@@ -104,6 +141,13 @@ def phase_space(
         warn("the steady state did not converge, and may mislead")
         drawn.title = alt.Title(UNCONVERGED, font=FONT, fontSize=FONT_SIZE, fontWeight="normal")
     return drawn
+
+
+def _over_time(table: pl.DataFrame, summed: list[str]) -> pl.DataFrame:
+    """The density over x and time. Its current along time is the density itself."""
+    width = math.prod(float(np.diff(np.unique(table[name])).mean()) for name in summed)
+    sums = table.group_by("x", "time").agg(pl.sum("density", "x_current") * width)
+    return sums.with_columns(time_current="density")
 
 
 def _with_arrows(table: pl.DataFrame, whole: pl.DataFrame, layout: Layout) -> alt.LayerChart:
@@ -143,5 +187,6 @@ def _with_arrows(table: pl.DataFrame, whole: pl.DataFrame, layout: Layout) -> al
     layers = [shaded(plane, shown, layout.title("density"), "yelloworangered", True)]
     if second == "y" and {*(fields := fields_of(whole))} <= {*whole.columns}:
         (ratchet,) = sweep(whole.head(1).select(fields))
-        layers.append(_level_lines(plane, *_energies(plane, ratchet), "#0072B2"))
+        time = whole["time"][0] % ratchet.traits.period if ratchet.traits.period else 0.0
+        layers.append(_level_lines(plane, *_energies(plane, ratchet, time), "#0072B2"))
     return plane.layered([*layers, marks])

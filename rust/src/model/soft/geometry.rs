@@ -77,8 +77,9 @@ impl Bodies {
         let range = |&time: &f64| {
             let own = loaded.at_time(time);
             let held = well(&own, &self, HELD * energy)?;
-            // A well may level off before it is as deep as a cover goes.
-            Some(well(&own, &self, cover::DEPTH * energy).unwrap_or(held))
+            // A well may level off before it is as deep as a cover goes. A drive's grids are dear.
+            let deeper = || well(&own, &self, cover::DEPTH * energy).unwrap_or(held);
+            Some(if self.is_driven() { held } else { deeper() })
         };
         let ranges = times.iter().map(range).collect::<Option<Vec<_>>>()?;
         self.offsets = ranges.into_iter().reduce(Interval::hull)?;
