@@ -40,6 +40,7 @@ bias: build .venv/has-bench
 	$(BIN)/python benchmarks/solver.py
 	$(BIN)/python benchmarks/typed.py
 	$(BIN)/python benchmarks/geometries.py
+	$(BIN)/python benchmarks/drive_errors.py
 	$(BIN)/python benchmarks/slopes.py
 	$(BIN)/python benchmarks/tilted.py
 	$(BIN)/python benchmarks/tops.py

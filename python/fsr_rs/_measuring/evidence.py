@@ -142,6 +142,7 @@ def so_far(task: Task) -> Estimate:
     plan = reading.plan
     if plan.ratchet.traits.period and (reading.levels[0].rows[:, 0] % plan.unit).any():
         found.doubts.append("it was cut short within a period, which its errors do not allow for")
+        sign = None
     if reading.drifted:
         sign = sign or f"the rates still drifted at time {found.facts['burn_in']:.3g}"
     if windows.too_short(task.state.levels[0]):

@@ -117,6 +117,11 @@ struct ImplicitStep {
 /// A vector at each stage of a step.
 type Stages = Vec<Vec<f64>>;
 
+/// Whether two steps can share their factors.
+pub fn is_like(length: f64, other: f64) -> bool {
+    (length - other).abs() < 1e-12 * length
+}
+
 fn weight(stage: usize) -> f64 {
     TABLEAU[STAGES - 1].get(stage).copied().unwrap_or(DIAGONAL)
 }
@@ -137,7 +142,7 @@ impl ImplicitStep {
             || driven.at(times[0]).into(),
             |own| own.stages[STAGES - 1].instant.clone(),
         );
-        let alike = before.filter(|own| rests && (own.length - length).abs() < 1e-12 * length);
+        let alike = before.filter(|own| rests && is_like(own.length, length));
         let resolvent = alike.and_then(|own| own.stages[STAGES - 1].resolvent.clone());
         let mut stages = vec![ImplicitStage { time: times[0], instant, resolvent }];
         for &time in &times[1..] {

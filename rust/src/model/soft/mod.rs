@@ -258,7 +258,9 @@ impl Mover for SoftRatchet {
         let mut creeping = [drag * (0.25 * spacing).powi(2), pawl.damping * widest * widest];
         if self.bodies.is_trapped() {
             // The slowest way through a trap may be a slanting one.
-            let spread = |n: usize| self.bodies.each[n].damping * self.survey.variance(n);
+            let variance =
+                |n| self.moments().iter().map(|own| own.survey.variance(n)).fold(0.0, f64::max);
+            let spread = |n: usize| self.bodies.each[n].damping * variance(n);
             creeping[VANES] = spread(VANES) + spread(PAWL) * f64::from(!self.bodies.is_alone());
         }
         let times = [VANES, PAWL].map(|n| {

@@ -15,6 +15,8 @@ use super::{Bodies, Body, Fault, PAWL, SoftRatchet, VANES};
 const MOST_LIFT: f64 = 60.0;
 /// Moments are compared at about this many of the starts, and as many of the landmarks.
 const PROBES: usize = 64;
+/// A moment of a trap is surveyed wherever any has its well, if that is under this many of its own widths.
+const WIDEST: f64 = 30.0;
 /// Those whose coefficients differ by under this share have one survey.
 const ALIKE: f64 = 1e-7;
 
@@ -34,12 +36,17 @@ impl Survey {
     fn serving(moments: &[SoftRatchet], shares: &[f64], bodies: &Bodies) -> Self {
         let mut all =
             Self { climbs: [0.0; 2], is_quadratic: false, ..(*moments[0].survey).clone() };
-        (all.valleys, all.landmarks) = (Vec::new(), Vec::new());
+        (all.valleys, all.landmarks, all.starts) = Default::default();
         for (own, share) in moments.iter().map(|moment| &moment.survey).zip(shares) {
             let (first, least) = (all.valleys.len(), -own.most(|valley| -valley.free_energy));
             all.valleys.extend(&own.valleys);
             all.valleys[first..].iter_mut().for_each(|valley| valley.free_energy -= least);
             all.landmarks.extend(thinned(&own.landmarks, own.landmarks.len().min(STARTS)));
+            // Attractors may lie where no moment has a well.
+            let count = (0.5 * share * STARTS as f64).round() as usize;
+            all.starts.extend(
+                [&own.starts, &own.landmarks].into_iter().flat_map(|own| thinned(own, count)),
+            );
             all.creases.extend(&own.creases);
             for n in [VANES, PAWL] {
                 all.curvatures[n] = all.curvatures[n].max(own.curvatures[n]);
@@ -49,9 +56,13 @@ impl Survey {
             (all.has_kink, all.breaks) = (all.has_kink || own.has_kink, all.breaks.max(own.breaks));
             all.jump = all.jump.or(own.jump);
         }
-        let meshes: Option<Vec<_>> = moments.iter().map(|own| own.survey.mesh.as_ref()).collect();
+        let is_whole = |own: &SoftRatchet| own.bodies.offsets == bodies.offsets;
+        let meshes: Option<Vec<_>> =
+            moments.iter().map(|own| own.survey.mesh.as_ref().filter(|_| is_whole(own))).collect();
         all.mesh = meshes.and_then(|meshes| Mesh::serving(&meshes, bodies));
-        all.starts = moments.iter().flat_map(|own| thinned(&own.survey.starts, PROBES)).collect();
+        if all.starts.is_empty() {
+            all.starts = thinned(&all.landmarks, STARTS);
+        }
         all
     }
 }
@@ -79,8 +90,7 @@ impl SoftRatchet {
             let (rough, _) = drive.surveyed(bodies, 0.0)?;
             let ends = rough.landmarks.iter().map(|at| Interval::from(at[PAWL]));
             heights = ends.reduce(Interval::hull).map_or(heights, |own| own.part(-0.2, 1.2));
-            bodies.lift =
-                lift(&drive.moments, &rough.starts).min(MOST_LIFT * bodies.energy_scale());
+            bodies.lift = lift(&drive.moments);
         }
         let lifted = Bodies { lift: bodies.lift, ..given };
         let (bodies, formula, mut drive) = placed(lifted, formula, [bodies.offsets, heights])?;
@@ -96,8 +106,6 @@ impl SoftRatchet {
         Currents { has_direction: survey.has_direction, can_turn: survey.can_turn } =
             Currents::of(&bodies, |flips| drive.has_mirror(&bodies, &survey, flips));
         survey.couples = !bodies.is_alone() && (drive.varies || survey.couples);
-        // Attractors may lie where no moment has a well.
-        survey.starts.extend(thinned(&survey.landmarks, survey.starts.len()));
         Ok(Self {
             bodies,
             formula,
@@ -125,12 +133,15 @@ fn placed(
     })
 }
 
-/// How much higher any moment is at these `points` than at its own starts.
-fn lift(moments: &[SoftRatchet], points: &[[f64; 2]]) -> f64 {
+/// How much higher any moment is at the starts of the others than at its own.
+fn lift(moments: &[SoftRatchet]) -> f64 {
+    let points: Vec<_> =
+        moments.iter().flat_map(|own| thinned(&own.survey.starts, PROBES)).collect();
     let top = |own: &SoftRatchet, points: &[[f64; 2]]| {
         own.formula.values(thinned(points, STARTS)).into_iter().fold(f64::MIN, f64::max)
     };
-    moments.iter().map(|own| top(own, points) - top(own, &own.survey.starts)).fold(0.0, f64::max)
+    let lifts = moments.iter().map(|own| top(own, &points) - top(own, &own.survey.starts));
+    lifts.fold(0.0, f64::max).min(MOST_LIFT * moments[0].bodies.energy_scale())
 }
 
 impl Drive {
@@ -156,6 +167,10 @@ impl Drive {
         }
         let frozen = |end: usize| {
             let (time, bodies) = (times[end], Bodies { load: bodies.load + tilts[end], ..bodies });
+            // A kick can put the well of a moment far beyond where the bodies get to.
+            let own = bodies.is_trapped().then(|| bodies.trapped(&self.shape, &[time])).flatten();
+            let is_lost = |own: &Bodies| WIDEST * own.offsets.width() < bodies.offsets.width();
+            let bodies = own.map(|(own, _)| own).filter(is_lost).unwrap_or(bodies);
             SoftRatchet::surveyed(bodies, self.shape.at_time(time), held_load)
                 .map_err(|fault| Fault::At { time, fault: Box::new(fault) })
         };
@@ -172,7 +187,7 @@ impl Drive {
         self.speed = (strongest / damping).min(impulse / mass).max(0.0);
         let middles = self.pieces.iter().map(|own| own.times.at(0.382));
         self.varies = middles.chain(times.clone()).any(|time| forces.differ(times[0], time, 1e-8));
-        let swing = lift(&self.moments, &survey.starts).min(MOST_LIFT * bodies.energy_scale());
+        let swing = lift(&self.moments);
         let swing = if bodies.is_trapped() { swing } else { swing.max(survey.barrier()) };
         for (n, piece) in self.pieces.iter_mut().enumerate() {
             let (own, before) =

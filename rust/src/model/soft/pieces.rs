@@ -8,7 +8,7 @@ use super::formula::bounds::{Bounder, Bounds, Pair};
 use super::formula::interval::Interval;
 
 /// A function of t may be this rough on a piece, which lets a sine turn by an eighth.
-const ROUGHEST: f64 = 0.9;
+const ROUGHEST: f64 = 1.3;
 /// In shares of the whole: switches that are nearer are one, and no piece is halved again.
 const SHORTEST: f64 = 1e-9;
 const FINEST: f64 = 1e-7;

@@ -10,7 +10,7 @@ use crate::model::soft::drive::{Drive, Piece};
 use crate::model::soft::formula::Formula;
 use crate::model::soft::geometry::OwnTotal;
 use crate::model::soft::{Body, SoftRatchet, VANES};
-use crate::solver::cycle::{Driven, Forcing, Instant, STAGES, Stride};
+use crate::solver::cycle::{Driven, Forcing, Instant, STAGES, Stride, is_like};
 use crate::solver::{Size, Unsolved};
 
 /// The first step after a switch is this many of the trajectories', and each is at most this many
@@ -71,23 +71,59 @@ fn coarsest(ratchet: &SoftRatchet, drive: &Drive) -> Vec<Vec<f64>> {
         .split_off(pieces.len())
 }
 
+/// The pieces of a drive, divided as those of one that it is `like`, at this step of refinement. Step one
+/// has those divisions, each later one halves them, and step zero joins them in pairs.
+fn strides(drive: &Drive, like: &SoftRatchet, step: usize) -> Result<Vec<Stride>, Unsolved> {
+    let model = like.drive.as_deref().filter(|own| own.pieces.len() == drive.pieces.len());
+    let (model, parts) = (model.ok_or(Unsolved::NoLattice)?, libm::exp2(step.max(1) as f64 - 1.0));
+    let (mut strides, mut is_single) = (Vec::<Stride>::new(), false);
+    for ((piece, other), ends) in drive.pieces.iter().zip(&model.pieces).zip(coarsest(like, model))
+    {
+        if strides.len() as f64 + parts * ends.len() as f64 > MOST_STEPS {
+            return Err(Unsolved::TooLarge);
+        }
+        let inner = drive.inner(piece);
+        is_single &= !other.follows_switch;
+        for (number, ends) in ends.windows(2).enumerate() {
+            let whole = piece.times.part(ends[0], ends[1]);
+            match strides.last_mut().filter(|_| step == 0 && is_single) {
+                Some(last) => {
+                    (last.times, last.inner) = (last.times.hull(whole), last.inner.hull(inner))
+                }
+                None => strides.extend((0..parts as u32).map(f64::from).map(|part| Stride {
+                    times: whole.part(part / parts, (part + 1.0) / parts),
+                    inner,
+                    begins_piece: number == 0 && part == 0.0,
+                })),
+            }
+            is_single = !is_single;
+        }
+    }
+    Ok(strides)
+}
+
 /// From that of one `steady` equation on the grid.
 pub fn size(
     ratchet: &SoftRatchet,
     drive: &Drive,
     steady: Size,
-    times: usize,
+    step: usize,
 ) -> Result<Size, Unsolved> {
     if ratchet.survey.climbs.iter().any(|&climb| climb > DEEPEST_TRAP) {
         return Err(Unsolved::Overflow);
     }
-    let (mut stages, mut factors) = (0.0, 0.0);
-    for (piece, ends) in drive.pieces.iter().zip(coarsest(ratchet, drive)) {
-        let (own, inner) = ((ends.len() - 1) as f64, drive.inner(piece));
-        let all = own * libm::exp2(times as f64) * (STAGES - 1) as f64;
-        let rests = drive.shape.sameness(&[inner.low, inner.at(0.382)], 0.0)(0, 1);
-        (stages, factors) = (stages + all, factors + if rests { own } else { all });
-    }
+    let strides = strides(drive, ratchet, step)?;
+    let times: Vec<_> =
+        strides.iter().flat_map(|own| [0.3, 0.6].map(|share| own.times.at(share))).collect();
+    let (is_same, each) = (drive.shape.sameness(&times, 0.0), (STAGES - 1) as f64);
+    let factors = |n: usize| match is_same(2 * n, 2 * n + 1) {
+        true => {
+            f64::from(n == 0 || !is_like(strides[n - 1].times.width(), strides[n].times.width()))
+        }
+        false => each,
+    };
+    let (factors, stages) =
+        ((0..strides.len()).map(factors).sum::<f64>(), each * strides.len() as f64);
     let seconds = SHARE * steady.seconds * (factors + stages);
     Size { seconds, bytes: steady.bytes * (factors + 0.1 * stages) }.within_limits()
 }
@@ -102,28 +138,14 @@ pub struct SoftDrive {
 }
 
 impl SoftDrive {
-    /// Its pieces are divided as those of `like` are, and each part halved this many `times`.
     pub fn new(
         ratchet: Arc<SoftRatchet>,
         like: &SoftRatchet,
         equations: Equations,
-        times: usize,
+        step: usize,
     ) -> Result<Self, Unsolved> {
-        let drives = ratchet.drive.clone().zip(like.drive.as_deref());
-        let (drive, model) = drives
-            .filter(|(own, other)| own.pieces.len() == other.pieces.len())
-            .ok_or(Unsolved::NoLattice)?;
-        let (mut strides, parts) = (Vec::new(), f64::from(1 << times));
-        for (piece, ends) in drive.pieces.iter().zip(coarsest(like, model)) {
-            for (number, ends) in ends.windows(2).enumerate() {
-                let whole = piece.times.part(ends[0], ends[1]);
-                strides.extend((0..1 << times).map(f64::from).map(|part| Stride {
-                    times: whole.part(part / parts, (part + 1.0) / parts),
-                    inner: drive.inner(piece),
-                    begins_piece: number == 0 && part == 0.0,
-                }));
-            }
-        }
+        let drive = ratchet.drive.clone().ok_or(Unsolved::NoLattice)?;
+        let strides = strides(&drive, like, step)?;
         Ok(Self {
             rate: drive.shape.followed_by(&["d/dt".into()]),
             ratchet,

@@ -124,7 +124,9 @@ impl Problem for SoftProblem {
                 [series::directions(&self.like, CHECKED_MISFIT), vec![check]].concat()
             }
         };
-        directions.extend(self.like.drive.as_ref().map(|_| Direction::new("times", 1, None)));
+        // Two bodies have only coarse lattices, whose error is far the greater.
+        let times = Direction::new("times", 1 + usize::from(self.like.bodies.is_alone()), None);
+        directions.extend(self.like.drive.as_ref().map(|_| times));
         directions
     }
 

@@ -12,7 +12,8 @@ use crate::solver::soft::lowest;
 
 pub const NO_CELL: u32 = u32::MAX;
 /// The coarsest lattice keeps the cells under this many temperatures, and each finer one this many
-/// times more. So what is left out shows in the changes between them.
+/// times more. So what is left out shows in the changes between them. A drive's dear
+/// lattices are one such step behind.
 const DEPTH: f64 = 12.0;
 const DEEPENING: f64 = 1.35;
 /// A rank-one lattice rule near the golden ratio. Its points share no x, no y and no diagonal.
@@ -59,7 +60,7 @@ impl Cells {
         let rows = mesh.rows.iter().flat_map(|own| vec![divided(own); parts[VANES]]);
         let wraps = bodies.extents.map(|extent| extent == Extent::Periodic);
         let mut cells = Self::of(edges, rows.collect(), mesh.seam * parts[PAWL] as isize, wraps);
-        cells = cells.trimmed(like, DEPTH * DEEPENING.powi(halvings as i32))?;
+        cells = cells.trimmed(like, halvings)?;
         cells.takes_means = like.survey.creases.exist();
 
         for (edges, stretch) in cells.edges.iter_mut().zip(ratchet.stretch(like)) {
@@ -75,8 +76,17 @@ impl Cells {
         Ok(cells)
     }
 
+    /// About how many of the mesh's own cells are kept at that halving.
+    pub fn kept(ratchet: &SoftRatchet, halvings: usize) -> Result<usize, Unsolved> {
+        let mesh = ratchet.survey.mesh.as_ref().ok_or(Unsolved::NoLattice)?;
+        let wraps = ratchet.bodies.extents.map(|extent| extent == Extent::Periodic);
+        let all = Self::of(mesh.edges.clone(), mesh.rows.clone(), mesh.seam, wraps);
+        Ok(all.trimmed(ratchet, halvings)?.places.len())
+    }
+
     /// With the warm ones alone. A drive may take the bodies anywhere between those of its moments.
-    fn trimmed(self, ratchet: &SoftRatchet, depth: f64) -> Result<Self, Unsolved> {
+    fn trimmed(self, ratchet: &SoftRatchet, halvings: usize) -> Result<Self, Unsolved> {
+        let depth = DEPTH * DEEPENING.powi(halvings as i32 - i32::from(ratchet.bodies.is_driven()));
         let hull = |a: Range<usize>, b: Range<usize>| a.start.min(b.start)..a.end.max(b.end);
         let mut moments = ratchet.moments().iter().map(|own| self.warm(own, depth));
         let (mut kept, mut rows) = moments.next().flatten().ok_or(Unsolved::Overflow)?;

@@ -38,7 +38,10 @@ pub fn size(ratchet: &SoftRatchet, halvings: usize) -> Result<Size, Unsolved> {
     let mesh = ratchet.survey.mesh.as_ref().ok_or(Unsolved::NoLattice)?;
     let parts = libm::exp2(halvings as f64);
     let (bodies, columns) = (&ratchet.bodies, mesh.rows.len() as f64 * parts);
-    let cells = mesh.cells() as f64 * parts * if bodies.is_alone() { 1.0 } else { parts };
+    // The mesh of a drive reaches much further than its lattices.
+    let is_loose = bodies.is_driven() && mesh.cells() < 100_000;
+    let coarsest = if is_loose { Cells::kept(ratchet, halvings)? } else { mesh.cells() };
+    let cells = coarsest as f64 * parts * if bodies.is_alone() { 1.0 } else { parts };
     // It takes two lines to cut a ring in y.
     let lines = if bodies.extents[PAWL] == Extent::Periodic { 2.0 } else { 1.0 };
     let breadth = lines * columns.min(cells / columns).max(4.0);
