@@ -481,3 +481,62 @@ def test_the_charts_show_moments_and_time():
     state = fsr.steady_state(KINDS["massive"], points=12, precision=0.2)
     assert "Time t" in fsr.plot.phase_space(state).to_json()
     assert "Velocity v" in fsr.plot.phase_space(state.filter(time=state["time"][0])).to_json()
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_kink_that_glides_along_the_edges_of_boxes_is_found(method):
+    ratchet = fsr.SoftRatchet("2*abs(sin(pi*(x - t)))", period=1, hot_temperature=0.3)
+    speed, _ = quadratures(lambda x: 2 * abs(np.sin(np.pi * x)), 1, 0.3)
+    expected = {"drive_power": 1 + speed, "hot_heat_variance": 0.5559}
+    assert_has(method, ratchet, expected, fsr.fluctuations, rougher=0.04 / METHODS[method])
+
+
+def test_the_errors_cover_what_rounding_leaves_between_deep_wells():
+    """The truth is a lattice's matrix exponential, in which nothing is subtracted."""
+    wells = "(x^2 - 1)^2 + 0.05*x + 0.3*step(mod(t, 2) - 1)*exp(-8*(x - 0.8)^2)"
+    ratchet = fsr.SoftRatchet(wells, period=2, hot_temperature=0.042)
+    with pytest.warns(fsr.StatisticsWarning, match="not converged"):
+        row = solved(ratchet, target="drive_power", precision=2e-5)
+    assert_near(row, "drive_power", 1.998119e-5, sharp=0.003)
+
+
+def test_a_quick_drive_keeps_a_barrier_that_none_of_its_moments_has():
+    wells = "30*(x^2 - 1)^2 + x + 60*x*(2*step(mod(t/period, 1) - 0.5) - 1)"
+    quick = fsr.SoftRatchet(wells, period=1e-4, hot_temperature=1)
+    with pytest.warns(fsr.StatisticsWarning):
+        assert not measured(quick, target="drive_power", max_seconds=1)["converged"]
+    assert solved(quick.replace(period=3), target="drive_power")["converged"]
+
+
+def test_a_run_that_is_cut_short_gives_whole_periods():
+    slow = FLASHING.replace(period=0.7, off=0.4)
+    with pytest.warns(fsr.StatisticsWarning, match="not converged"):
+        row = sampled(slow, target="drive_power", precision=1e-5, max_seconds=1, trajectories=2048)
+    periods = row["simulated_time"] / row["trajectories"] / 0.7 if row["trajectories"] else 0
+    assert periods == pytest.approx(round(periods))
+
+
+def test_a_wave_carries_a_body_with_no_noise():
+    wave = fsr.SoftRatchet("sin(2*pi*(x - t))", period=1, hot_temperature=0)
+    runs = fsr.simulate(wave, duration=3, trajectories=4, step_scale=0.2, seed=1)
+    assert runs["drive_work"].to_list() == pytest.approx([3] * 4, rel=1e-3)
+
+
+def test_at_a_switch_the_current_is_that_after_it():
+    trap = fsr.SoftRatchet("(x - 3*step(mod(t, 2) - 1))^2/2", period=2)
+    state = fsr.steady_state(trap, time=[0, 1], points=20)
+    assert (
+        state["x_current"].to_numpy().reshape(2, -1).sum(1) @ [-1, 1]
+        > 0.99 * state["x_current"].abs().sum()
+    )
+
+
+def test_a_shape_that_is_zero_at_every_switch_is_surveyed():
+    def spike(x):
+        return np.exp(-((np.sin(np.pi * (x - 0.3)) / 0.002) ** 2))
+
+    text = "80*exp(-(sin(pi*(x - 0.3))/0.002)^2)*mod(t/period, 1)*(1 - mod(t/period, 1))"
+    sizes = 80 * (shares := (np.arange(40) + 0.5) / 40) * (1 - shares)
+    speeds = [quadratures(lambda x, h=h: h * spike(x), -2, 2)[0] for h in sizes]
+    ratchet = fsr.SoftRatchet(text, period=100, load=-2)
+    assert_has("solve", ratchet, {"mean_velocity": np.mean(speeds)}, rougher=5, bias=0.001)

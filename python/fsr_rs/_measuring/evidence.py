@@ -75,6 +75,15 @@ class Tallies:
     def drifted(self) -> bool:
         return self.schedule.start > self.plan.burn_in_steps
 
+    @property
+    def is_biased_by_phase(self) -> bool:
+        """Whether the rows stand within a drive's period. That part of one biases them all alike,
+        and outweighs their noise unless each has run for more periods than there are rows."""
+        clocks, unit = self.levels[0].rows[:, 0].astype(np.int64), self.plan.unit
+        periods = (clocks.min() - self.schedule.start) / unit
+        is_within = self.plan.ratchet.traits.period and (clocks % unit).any()
+        return bool(is_within and periods < len(clocks))
+
     def unsettled(self) -> str | None:
         """What shows that the fine level is not yet in its steady state."""
         plan, level, now, notes = self.plan, self.levels[0], self.now[0], self.levels[0].noted
@@ -139,10 +148,9 @@ def so_far(task: Task) -> Estimate:
         found.doubts = ["it was still in the burn-in, before a steady state, so all is null"]
     else:
         found.doubts += reading.weaknesses
-    plan = reading.plan
-    if plan.ratchet.traits.period and (reading.levels[0].rows[:, 0] % plan.unit).any():
-        found.doubts.append("it was cut short within a period, which its errors do not allow for")
-        sign = None
+    if reading.is_biased_by_phase:
+        stopped = task.latest or task.blank("it was cut short before it had settled")
+        found, sign = dataclasses.replace(stopped, doubts=[*stopped.doubts]), None
     if reading.drifted:
         sign = sign or f"the rates still drifted at time {found.facts['burn_in']:.3g}"
     if windows.too_short(task.state.levels[0]):

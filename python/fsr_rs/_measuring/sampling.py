@@ -28,7 +28,7 @@ def turn(task: Task) -> Work[Estimate | None]:
     yield from _reach_goal(state, schedule)
     reading = evidence.Tallies(task)
     found, seen = reading.weighed()
-    spent = cost.spent(state)
+    spent, task.latest = cost.spent(state), None if seen.unsettled else found
     whole = cost.extrapolated(state, found.facts["simulated_time"], seen.error / seen.precision)
     match decide(seen, schedule):
         case Done():

@@ -55,6 +55,8 @@ class Task:
     """The modelled seconds of work after which it ends, converged or not."""
     best: Estimate | None = None
     """The sharpest from trajectories, which stands if time runs out just after a fresh start."""
+    latest: Estimate | None = None
+    """That of their last decision, where a drive has ended a period."""
     slots: int = 1
     """The threads or workers of the run."""
     forewarn: Callable[[str], None] = lambda _: None

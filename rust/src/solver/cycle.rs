@@ -11,6 +11,7 @@ use super::steady::Steady;
 use super::{Equation, Point, Stop, Tilting, Unsolved, add_scaled, dot, gmres};
 use crate::model::soft::formula::Formula;
 use crate::model::soft::formula::interval::Interval;
+use crate::model::soft::pieces::MARGIN;
 
 /// Kennedy and Carpenter's ESDIRK of fourth order, from their ARK4(3)6L[2]SA. It is L-stable, and its
 /// stages are of second order, which a slow drive needs. The last row is also its weights.
@@ -400,7 +401,7 @@ impl<'a> Cycle<'a> {
         let (strides, mut points) = (self.driven.strides(), Vec::new());
         for &time in times {
             let number =
-                strides[1..].partition_point(|own| own.inner.low < time && own.times.low < time);
+                strides[1..].partition_point(|own| own.times.low <= time + MARGIN * self.period);
             let (stride, start) = (strides[number], &self.densities[number][0]);
             let part = Interval::new(stride.times.low, time.max(stride.times.at(1e-9)));
             let step = ImplicitStep::new(

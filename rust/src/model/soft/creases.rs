@@ -1,10 +1,12 @@
-//! Kinks that lie on no edge of a lattice: those that depend on two variables, and those that come
-//! from a root or a pole, which lie only near one.
+//! Kinks that lie on no edge of a lattice: those that depend on both x and y, and those that come
+//! from a root or a pole, which lie only near one, or that a drive moves.
 
 use super::cover::Tile;
+use super::crossing::Crossing;
 use super::details::Detail;
 use super::formula::Formula;
 use super::formula::bounds::{Bounder, Pair};
+use super::formula::interval::Interval;
 
 /// In sizes of the potential: far beyond a derivative's step, and well within any feature.
 const REACH: f64 = 3e-5;
@@ -17,22 +19,38 @@ pub struct Creases {
     slanting: Vec<(Pair, [f64; 2])>,
     /// Points on those of the second.
     cusps: Vec<[f64; 2]>,
+    /// Whether a drive moves any.
+    pub glide: bool,
     scales: [f64; 2],
 }
 
 impl Creases {
-    pub fn new(formula: &Formula, tiles: &[Tile], cusps: Vec<[f64; 2]>, scales: [f64; 2]) -> Self {
+    pub fn new(
+        formula: &Formula,
+        tiles: &[Tile],
+        crossings: &[Crossing],
+        scales: [f64; 2],
+    ) -> Self {
         let mut bounder = Bounder::new(formula);
         let find = |tile: &Tile| {
             Some((tile.sides, tile.find(&mut bounder, scales, |bounds| bounds.is_creased)?))
         };
         let slanting = tiles.iter().filter(|tile| tile.is_creased).filter_map(find).collect();
-        Self { slanting, cusps, scales }
+        let (mut cusps, mut glide) = (Vec::new(), false);
+        for own in crossings {
+            let place = own.middle();
+            let near = [0, 1].map(|n| Interval::new(-REACH, REACH) * scales[n] + place[n]);
+            let glides = bounder.over(near).is_some_and(|bounds| bounds.is_gliding);
+            cusps.extend((glides || !own.is_sharp).then_some(place));
+            glide |= glides;
+        }
+        Self { slanting, cusps, glide, scales }
     }
 
     pub fn extend(&mut self, other: &Self) {
         self.slanting.extend(&other.slanting);
         self.cusps.extend(&other.cusps);
+        self.glide |= other.glide;
     }
 
     pub fn slant(&self) -> bool {

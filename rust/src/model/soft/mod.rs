@@ -18,7 +18,7 @@ pub mod mesh;
 mod moments;
 mod pace;
 mod patch;
-mod pieces;
+pub mod pieces;
 pub mod profile;
 pub mod span;
 pub mod survey;
@@ -116,7 +116,8 @@ impl Bodies {
     /// The energy that they typically move with.
     pub fn energy_scale(&self) -> f64 {
         let hottest = self.each[VANES].temperature.max(self.each[PAWL].temperature);
-        [hottest, self.load.abs() * self.spacing]
+        // The moments of a drive have unlike loads, and must have one scale.
+        [hottest, self.load.abs() * self.spacing * f64::from(!self.is_driven())]
             .into_iter()
             .find(|&energy| energy > 0.0)
             .unwrap_or(1.0)

@@ -15,6 +15,9 @@ use super::{Bodies, Body, Fault, PAWL, SoftRatchet, VANES};
 const MOST_LIFT: f64 = 60.0;
 /// Moments are compared at about this many of the starts, and as many of the landmarks.
 const PROBES: usize = 64;
+/// A drive is quick if its period is under this many time steps. A mean of more pieces is too long.
+const QUICK_STEPS: f64 = 500.0;
+const MOST_AVERAGED: usize = 200;
 /// A moment of a trap is surveyed wherever any has its well, if that is under this many of its own widths.
 const WIDEST: f64 = 30.0;
 /// Those whose coefficients differ by under this share have one survey.
@@ -105,6 +108,11 @@ impl SoftRatchet {
         );
         Currents { has_direction: survey.has_direction, can_turn: survey.can_turn } =
             Currents::of(&bodies, |flips| drive.has_mirror(&bodies, &survey, flips));
+        if let Some(mean) =
+            drive.is_quick().then(|| Survey::new(&drive.mean_shape(), &bodies).ok()).flatten()
+        {
+            survey.climbs = [VANES, PAWL].map(|n| survey.climbs[n].max(mean.climbs[n]));
+        }
         survey.couples = !bodies.is_alone() && (drive.varies || survey.couples);
         Ok(Self {
             bodies,
@@ -200,6 +208,12 @@ impl Drive {
                 own.map(|end| self.moments[ends[end]].time_step(piece.load, running, swing));
             piece.step = steps[0].min(steps[1]);
         }
+    }
+
+    /// Whether the bodies may feel little but its mean, which can have a barrier that no moment has.
+    fn is_quick(&self) -> bool {
+        let longest = self.pieces.iter().map(|own| own.step).fold(0.0, f64::max);
+        self.period < QUICK_STEPS * longest && self.pieces.len() < MOST_AVERAGED
     }
 
     /// One that takes each moment to itself, or to that half a period later.

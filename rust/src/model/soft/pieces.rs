@@ -25,7 +25,9 @@ struct Halving<'a> {
     /// Of the formula with t in the place of x, x in that of y, and y in that of t.
     bounder: Bounder<'a>,
     region: Pair,
+    /// The lengths of all, and of the stretch between two switches that is being cut.
     whole: f64,
+    stretch: f64,
     energy: f64,
 }
 
@@ -36,7 +38,10 @@ impl Halving<'_> {
         let bounds = self.bounder.over([Interval::new(times.low + margin, times.high - margin), x]);
         bounds.is_some_and(|Bounds { jet, roughness, is_crossed, .. }| {
             let bends = jet.slopes[0].width() * length > BEND * self.energy;
+            // Only the ends of a piece are surveyed, and a parabola could be zero at both.
+            let bulges = !jet.curvatures[0].is_zero() && length > 0.3 * self.stretch;
             roughness[0] > ROUGHEST
+                || bulges
                 || (is_crossed && (bends || length > LONGEST_CROSSED * self.whole))
         })
     }
@@ -75,17 +80,20 @@ pub fn pieces(
     let mut bounder = Bounder::new(&swapped);
     let switches = breaks(&mut bounder, 0, times, region[0].at(0.47), SHORTEST);
     bounder.counts_products = true;
-    let mut halving = Halving { bounder, region, whole: times.width(), energy };
-    let (mut open, mut found) = (between(times, &switches, SHORTEST * times.width()), Vec::new());
-    open.reverse();
-    while let Some(piece) = open.pop() {
-        if switches.len() == MOST_BREAKS || found.len() == MOST_PIECES {
-            return Err(Fault::TooBusy);
-        } else if piece.width() < FINEST * times.width() || halving.is_smooth(piece) {
-            found.push(piece);
-        } else {
-            let middle = piece.at(0.5);
-            open.extend([Interval::new(middle, piece.high), Interval::new(piece.low, middle)]);
+    let mut halving = Halving { bounder, region, whole: times.width(), stretch: 0.0, energy };
+    let mut found = Vec::new();
+    for stretch in between(times, &switches, SHORTEST * times.width()) {
+        let mut open = vec![stretch];
+        halving.stretch = stretch.width();
+        while let Some(piece) = open.pop() {
+            if switches.len() == MOST_BREAKS || found.len() == MOST_PIECES {
+                return Err(Fault::TooBusy);
+            } else if piece.width() < FINEST * times.width() || halving.is_smooth(piece) {
+                found.push(piece);
+            } else {
+                let middle = piece.at(0.5);
+                open.extend([Interval::new(middle, piece.high), Interval::new(piece.low, middle)]);
+            }
         }
     }
     Ok(found)

@@ -151,8 +151,7 @@ impl Survey {
         }
         let shaken =
             |own: &Valley| own.shaking[VANES].sqrt() * cover.scales[VANES] > 1e-12 * energy;
-        let cusps = crossings.iter().filter(|own| !own.is_sharp).map(Crossing::middle).collect();
-        let creases = Creases::new(formula, &tiles, cusps, cover.scales);
+        let creases = Creases::new(formula, &tiles, &crossings, cover.scales);
         let details = creases.details(formula, &cover.breaks, |own| {
             let height = own.value - ground(own.place[VANES]);
             cover.warmth.feels(own.force, cover.scales[own.axis], height, own.axis)

@@ -128,6 +128,12 @@ pub fn size(
     Size { seconds, bytes: steady.bytes * (factors + 0.1 * stages) }.within_limits()
 }
 
+/// What rounding leaves of each number. It is made in every step, and only the slowest mode undoes it.
+pub fn rounding(ratchet: &SoftRatchet) -> f64 {
+    let climb = ratchet.survey.climbs.into_iter().fold(0.0, f64::max).min(DEEPEST_TRAP);
+    1e-12 * libm::exp(climb) + 1e-14 * ratchet.relaxation_time() / ratchet.bodies.period
+}
+
 pub struct SoftDrive {
     ratchet: Arc<SoftRatchet>,
     drive: Arc<Drive>,

@@ -84,6 +84,8 @@ pub struct Bounds {
     pub has_break: [bool; 2],
     /// Whether it may hold one that depends on x at all.
     pub is_crossed: bool,
+    /// And one that moves with t.
+    pub is_gliding: bool,
     /// Whether a floor or a step takes two values in it, so that U could jump.
     pub is_forked: bool,
     /// Along each axis, how far the roughest function in the formula is from a parabola, for its own
@@ -145,7 +147,8 @@ impl<'a> Bounder<'a> {
             roughness,
             is_forked,
             is_creased: !self.creases.is_empty(),
-            has_break: [0, 1].map(|n| self.creases.contains(&[n == 0, n == 1, false])),
+            has_break: [0, 1].map(|n| self.creases.iter().any(|on| on[n] && !on[1 - n])),
+            is_gliding: self.creases.iter().any(|depends| depends[TIME]),
             is_crossed: self.creases.iter().any(|depends| depends[0]),
         })
     }
