@@ -341,6 +341,13 @@ def test_the_density_follows_the_drive_and_carries_its_speed():
         assert abs(row["density"] - exact) < 4.5 * row["density_se"] < 0.002
 
 
+def test_the_command_line_takes_a_drives_moments(tmp_path, capsys):
+    flags = ["--potential", "x^2/2 - 3*cos(2*pi*t)*x", "--period", "1", "--time", "0,0.5"]
+    assert _cli.main(["steady-state", *flags, "--out", str(tmp_path / "state.csv")]) == 0
+    assert fsr.load(tmp_path / "state.csv")["time"].unique().sort().to_list() == [0, 0.5]
+    assert " and time " in capsys.readouterr().out
+
+
 def test_a_trace_begins_with_the_period_and_a_histogram_sees_all_of_it():
     trap = fsr.SoftRatchet("x^2/2 - 3*cos(t)*x", period=2 * np.pi, hot_temperature=0)
     motion = fsr.trace(trap, duration=9, interval=0.7, step_scale=0.05, seed=1)
@@ -540,3 +547,10 @@ def test_a_shape_that_is_zero_at_every_switch_is_surveyed():
     speeds = [quadratures(lambda x, h=h: h * spike(x), -2, 2)[0] for h in sizes]
     ratchet = fsr.SoftRatchet(text, period=100, load=-2)
     assert_has("solve", ratchet, {"mean_velocity": np.mean(speeds)}, rougher=5, bias=0.001)
+
+
+def test_a_drive_in_one_small_spot_does_work():
+    spot = "max(0, 1 - (sin(pi*(x - 0.3))^2 + (y - 0.2)^2)/1e-4)^3"
+    ratchet = fsr.SoftRatchet(f"y^2*(2 + sin(40*pi*x)) + {spot}*sin(2*pi*t)", period=1)
+    assert ratchet.traits.is_driven
+    assert not ratchet.replace(potential="y^2 + sin(2*pi*t)").traits.is_driven

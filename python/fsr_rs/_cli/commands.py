@@ -229,11 +229,13 @@ def _optimize(options: argparse.Namespace) -> None:
 def _steady_state(options: argparse.Namespace) -> None:
     def text(table: pl.DataFrame) -> str:
         peak = table.sort("density").row(-1, named=True)
-        place = " and ".join(f"{name} {peak[name]:.3g}" for name in table.columns[:2])
+        axes = [*table.columns[: table.get_column_index("density")], *{"time"} & {*table.columns}]
+        place = " and ".join(f"{name} {peak[name]:.3g}" for name in axes)
         return f"{table.height} points. The density peaks at {peak['density']:.3g}, at {place}."
 
     points = {} if options.points is None else {"points": parse_number("points", options.points)}
-    _ask(options, steady_state, text, "phase_space", **points)
+    time = options.time and parse_values("time", options.time)
+    _ask(options, steady_state, text, "phase_space", time=time, **points)
 
 
 def _curve_text(place: str, *names: str) -> Callable[[pl.DataFrame], str]:

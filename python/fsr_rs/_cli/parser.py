@@ -179,6 +179,7 @@ def _parser() -> Parser:
     _add_study(slopes, defaults_of(sensitivities) | both)
     density = add("steady-state")
     density.add_argument("--points", metavar="N", help="the table's cells along each axis (100)")
+    density.add_argument("--time", metavar="X", help="a drive's moments (all of its period)")
     _add_study(density, defaults_of(steady_state) | both)
     totals = add("large-deviations")
     totals.add_argument("--quantity", metavar="NAME", required=True, help=", ".join(QUANTITIES))

@@ -106,7 +106,11 @@ impl Timetable {
         mut time: f64,
     ) -> Option<f64> {
         let (drive, slack) = (self.drive.as_deref()?, SLACK * self.length);
-        let (mut left, mut number) = (self.length, drive.piece_at(time));
+        // Rounding must not pile up over the groups of a period.
+        let groups = time / self.length;
+        let drift = Some(groups - groups.round()).filter(|own| own.abs() < 100.0 * SLACK);
+        let (mut left, mut number) =
+            ((1.0 - drift.unwrap_or(0.0)) * self.length, drive.piece_at(time));
         self.leaps.clear();
         self.times.clear();
         self.times.push(drive.off_switches(time));

@@ -13,7 +13,7 @@ use super::{Bodies, Body, Fault, PAWL, SoftRatchet, VANES};
 
 /// A moment is resolved up to this many temperatures, where the others have left the bodies.
 const MOST_LIFT: f64 = 60.0;
-/// Moments are compared at about this many of the starts, and as many of the landmarks.
+/// Moments are compared at this many of the starts.
 const PROBES: usize = 64;
 /// A drive is quick if its period is under this many time steps. A mean of more pieces is too long.
 const QUICK_STEPS: f64 = 500.0;
@@ -32,7 +32,8 @@ fn thinned(points: &[[f64; 2]], count: usize) -> Vec<[f64; 2]> {
 
 impl Survey {
     pub fn probes(&self) -> Vec<[f64; 2]> {
-        [thinned(&self.starts, PROBES), thinned(&self.landmarks, PROBES)].concat()
+        let landmarks = thinned(&self.landmarks, self.landmarks.len().min(STARTS));
+        [thinned(&self.starts, PROBES), landmarks].concat()
     }
 
     /// What serves all these moments, each of which lasts for its share of the period.
@@ -101,15 +102,12 @@ impl SoftRatchet {
         let (mut survey, ends) = drive.surveyed(bodies, held_load)?;
         let points = survey.probes();
         drive.check(&formula, &bodies, &points)?;
-        drive.find_pace(
-            &Forces { formula: &formula, bodies: &bodies, points: &points },
-            &survey,
-            &ends,
-        );
+        let forces = Forces { formula: &formula, bodies: &bodies, points: &points };
+        drive.find_pace(&forces, &survey, &ends);
         Currents { has_direction: survey.has_direction, can_turn: survey.can_turn } =
             Currents::of(&bodies, |flips| drive.has_mirror(&bodies, &survey, flips));
-        if let Some(mean) =
-            drive.is_quick().then(|| Survey::new(&drive.mean_shape(), &bodies).ok()).flatten()
+        if drive.is_quick()
+            && let Ok(mean) = Survey::new(&drive.mean_shape(), &bodies)
         {
             survey.climbs = [VANES, PAWL].map(|n| survey.climbs[n].max(mean.climbs[n]));
         }
@@ -164,10 +162,9 @@ impl Drive {
             // Where only the tilt changes, its extremes serve for all.
             let extreme = order[if tilts[end] > 0.0 { order.len() - 1 } else { 0 }];
             let own = if only_tilts { extreme } else { end };
-            ends.push(
-                chosen.iter().rposition(|&other| is_same(own, other)).unwrap_or(chosen.len()),
-            );
-            if ends[end] == chosen.len() {
+            let known = chosen.iter().rposition(|&other| is_same(own, other));
+            ends.push(known.unwrap_or(chosen.len()));
+            if known.is_none() {
                 chosen.push(own);
                 shares.push(0.0);
             }
@@ -193,8 +190,8 @@ impl Drive {
         let strongest = tilts.iter().map(|tilt| tilt.abs()).fold(0.0, f64::max);
         let impulse = 0.5 * self.mean_tilts()[1] * self.period;
         self.speed = (strongest / damping).min(impulse / mass).max(0.0);
-        let middles = self.pieces.iter().map(|own| own.times.at(0.382));
-        self.varies = middles.chain(times.clone()).any(|time| forces.differ(times[0], time, 1e-8));
+        let is_same = forces.formula.sameness(&times, 0.0);
+        self.varies = forces.formula.timing.is_felt && !(0..times.len()).all(|end| is_same(0, end));
         let swing = lift(&self.moments);
         let swing = if bodies.is_trapped() { swing } else { swing.max(survey.barrier()) };
         for (n, piece) in self.pieces.iter_mut().enumerate() {

@@ -162,7 +162,8 @@ impl Survey {
             finest(ripples.chain(details.iter().copied()), &patches, axis, density)
         });
         let mesh = || Mesh::new(bodies, &cover, &patches, &details, &profile);
-        let valley = bodies.is_channel().then_some(&profile);
+        let has_series = bodies.is_channel() && !bodies.is_driven();
+        let valley = has_series.then_some(&profile);
         let mirrors = Mirrors { bodies, valley, starts: &starts, points: &points };
         // One moment of a drive has no say in that.
         let Currents { has_direction, can_turn } = Currents::of(bodies, |flips| {
@@ -179,7 +180,7 @@ impl Survey {
                 .map(|own| -own.sections[PAWL].curvature)
                 .fold(0.0, f64::max),
             thinnest_ridge: ridges.map(thickness).fold(f64::INFINITY, f64::min),
-            misfits: profile.misfits(),
+            misfits: if has_series { profile.misfits() } else { Vec::new() },
             climbs,
             is_quadratic: bodies.is_channel()
                 && is_bounded

@@ -11,7 +11,8 @@ use super::{Batch, Formula, POINTS, TIME};
 pub struct Timing {
     /// For each step, whether it changes with t other than by jumps.
     pub glides: Vec<bool>,
-    /// Whether t is in nothing but a uniform force on x.
+    /// Whether t is in the force at all, and whether in nothing but a uniform force on x.
+    pub is_felt: bool,
     pub only_tilts: bool,
     /// The steps of the coefficients, and of the sum of the terms that have t.
     coefficients: Vec<usize>,
@@ -44,6 +45,7 @@ impl Timing {
         coefficients.dedup();
         Self {
             glides: algebra.reached(&[TIME], |own| !matches!(own, Floor | Heaviside)),
+            is_felt: timed[along] || timed[across],
             only_tilts: !placed[push] && matches!(algebra.steps[pull], Step::Number(_)),
             for_coefficients: algebra.needed_for(&coefficients),
             for_slopes: of_points(&[along, across]),
@@ -77,9 +79,9 @@ impl Formula {
                 registers,
                 times.len().next_multiple_of(8),
             );
-            for lane in 0..times.len() {
-                found.extend(self.timing.coefficients.iter().map(|&step| registers[step][lane]));
-            }
+            let (steps, registers) = (&self.timing.coefficients, &*registers);
+            let at = |lane: usize| steps.iter().map(move |&step| registers[step][lane]);
+            found.extend((0..times.len()).flat_map(at));
         }
     }
 
