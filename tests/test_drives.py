@@ -443,6 +443,7 @@ def test_a_drive_has_the_same_rates_in_si_units():
         ("sin(2*pi*x)*cos(t)", {}, "give period"),
         ("sin(2*pi*x)*cos(t)", {"period": 0}, "period must be"),
         ("sin(2*pi*x)*cos(t)", {"period": 1}, r"does not repeat.*mod\(t, period\)"),
+        ("abs(x - 0.05*sin(t)) + x^2*(2 + sin(2*pi*t))", {"period": 1}, "does not repeat"),
         ("sin(2*pi*x)*step(t - 100)", {"period": 1}, "does not repeat"),
         ("sin(2*pi*x)*exp(-((t - 1.5)/0.01)^2)", {"period": 1}, "does not repeat"),
         ("sin(2*pi*x) + x*cos(2*pi*t)^2", {"period": 1}, "add 0.5 to load"),
@@ -554,3 +555,29 @@ def test_a_drive_in_one_small_spot_does_work():
     ratchet = fsr.SoftRatchet(f"y^2*(2 + sin(40*pi*x)) + {spot}*sin(2*pi*t)", period=1)
     assert ratchet.traits.is_driven
     assert not ratchet.replace(potential="y^2 + sin(2*pi*t)").traits.is_driven
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_shaken_groove_takes_work_though_its_force_changes_in_a_strip_alone(method):
+    """The truth is a lattice in the groove's own frame."""
+    groove = fsr.SoftRatchet("abs(x - 0.5*sin(2*pi*t))", period=1, hot_temperature=1)
+    assert_has(method, groove, {"drive_power": 0.1351}, rougher=0.04 / METHODS[method], bias=1e-3)
+
+
+def test_steps_resolve_a_low_face_that_passes_quickly():
+    """The truth is a quadrature in the wave's frame."""
+    wave = "0.2*min(mod(x - 60*t, 1)/0.02, (1 - mod(x - 60*t, 1))/0.98)"
+    ratchet = fsr.SoftRatchet(wave, period=1 / 60, hot_temperature=1)
+    assert_has("direct", ratchet, {"drive_power": 0.78793}, rougher=2.5)
+
+
+def test_the_delay_of_a_switch_has_its_derivative():
+    first, second = "step(0.5 - mod(t/period, 1))", "step(0.5 - mod(t/period - a, 1))"
+    text = f"3*sin(2*pi*x)*{first} + 3*sin(2*pi*x + 1)*{second}"
+    ratchet = fsr.SoftRatchet(text, period=0.1, a=0.25, load=0.2, hot_temperature=1)
+    row = fsr.sensitivities(ratchet, "mean_velocity", "a").row(0, named=True)
+    assert_near(row, "derivative", 1.624, sharp=0.01, bias=1e-3)
+
+
+def test_a_cold_travelling_sawtooth_repeats():
+    assert fsr.SoftRatchet("abs(mod(x - t, 1) - 0.5)", period=1, hot_temperature=0.02).traits.period

@@ -15,6 +15,8 @@ use crate::model::soft::{Bodies, Fault, SoftRatchet};
 
 /// Two formulas are compared at this many points, which these steps spread evenly.
 const PROBED_POINTS: usize = 1 << 13;
+/// And at these shares of each piece of a drive. Those near its ends feel a switch move.
+const PROBED_TIMES: [f64; 3] = [0.03, 0.5, 0.97];
 const SCATTER: [f64; 2] = [0.754_877_666_246_692_7, 0.569_840_290_998_053_2];
 
 #[derive(Clone, FromPyObject, IntoPyObject)]
@@ -81,6 +83,18 @@ fn formula(words: &[Written]) -> PyResult<Formula> {
         .ok_or_else(|| PyValueError::new_err("is no formula"))
 }
 
+impl Potential {
+    /// At these shares of each piece of a drive's period.
+    fn times_at(&self, shares: &[f64]) -> Vec<f64> {
+        let Some(drive) = &self.ratchet.drive else { return vec![0.0] };
+        drive
+            .pieces
+            .iter()
+            .flat_map(|own| shares.iter().map(|&share| own.times.at(share)))
+            .collect()
+    }
+}
+
 #[pymethods]
 impl Potential {
     /// From the fields of its bodies, and its formula in reverse Polish order.
@@ -136,8 +150,10 @@ impl Potential {
                 .map(|axis| start[axis] + sizes[axis] * ((n as f64 * SCATTER[axis]).fract() - 0.5))
         };
         let points = || survey.starts.iter().cycle().take(PROBED_POINTS).enumerate().map(scattered);
-        let (points, times) =
-            (Vec::from_iter(points().chain(survey.landmarks.clone())), probe.times());
+        let (points, times) = (
+            Vec::from_iter(points().chain(survey.landmarks.clone())),
+            probe.times_at(&PROBED_TIMES),
+        );
         // Each time has its own share of the points.
         let values = |formula: &Formula| -> Vec<_> {
             let own = |n: usize| points.iter().skip(n).step_by(times.len()).copied();
@@ -232,9 +248,7 @@ impl Potential {
     /// One in each piece of a drive's period, which is so cut that none misses a change.
     #[getter]
     fn times(&self) -> Vec<f64> {
-        let middles =
-            |drive: &Arc<Drive>| drive.pieces.iter().map(|own| own.times.at(0.5)).collect();
-        self.ratchet.drive.as_ref().map_or(vec![0.0], middles)
+        self.times_at(&[0.5])
     }
 
     #[getter]

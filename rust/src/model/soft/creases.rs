@@ -1,6 +1,8 @@
 //! Kinks that lie on no edge of a lattice: those that depend on both x and y, and those that come
 //! from a root or a pole, which lie only near one, or that a drive moves.
 
+use std::cell::OnceCell;
+
 use super::cover::Tile;
 use super::crossing::Crossing;
 use super::details::Detail;
@@ -19,8 +21,8 @@ pub struct Creases {
     slanting: Vec<(Pair, [f64; 2])>,
     /// Points on those of the second.
     cusps: Vec<[f64; 2]>,
-    /// Whether a drive moves any.
-    pub glide: bool,
+    /// The greatest at which a drive moves any, along each axis.
+    pub speeds: [f64; 2],
     scales: [f64; 2],
 }
 
@@ -36,21 +38,23 @@ impl Creases {
             Some((tile.sides, tile.find(&mut bounder, scales, |bounds| bounds.is_creased)?))
         };
         let slanting = tiles.iter().filter(|tile| tile.is_creased).filter_map(find).collect();
-        let (mut cusps, mut glide) = (Vec::new(), false);
+        let (mut cusps, mut speeds, rate) = (Vec::new(), [0.0; 2], OnceCell::new());
         for own in crossings {
             let place = own.middle();
             let near = [0, 1].map(|n| Interval::new(-REACH, REACH) * scales[n] + place[n]);
             let glides = bounder.over(near).is_some_and(|bounds| bounds.is_gliding);
             cusps.extend((glides || !own.is_sharp).then_some(place));
-            glide |= glides;
+            if glides && own.kink() > 0.0 {
+                let rates = rate.get_or_init(|| formula.rate()).values(own.places);
+                speeds[own.axis] = ((rates[1] - rates[0]).abs() / own.kink()).max(speeds[own.axis]);
+            }
         }
-        Self { slanting, cusps, glide, scales }
+        Self { slanting, cusps, speeds, scales }
     }
 
     pub fn extend(&mut self, other: &Self) {
         self.slanting.extend(&other.slanting);
         self.cusps.extend(&other.cusps);
-        self.glide |= other.glide;
     }
 
     pub fn slant(&self) -> bool {

@@ -8,7 +8,7 @@ use super::formula::{Formula, Word};
 use super::pieces::{MARGIN, pieces};
 use super::profile::GAUSS;
 use super::symmetry::{PERIOD_TOLERANCE, check_periods};
-use super::{Bodies, Fault, PAWL, SoftRatchet, VANES};
+use super::{Bodies, Fault, SoftRatchet};
 
 /// The force must be the same after each of these numbers of periods.
 const LATER: [f64; 5] = [1.0, 2.0, 3.0, 67.0, 4099.0];
@@ -186,14 +186,15 @@ pub struct Forces<'a> {
 
 impl Forces<'_> {
     /// Whether they differ between two times, by over this many times what rounding would explain.
+    /// Differences of U show that even if it is only between the points, as where a kink has moved.
     pub fn differ(&self, first: f64, second: f64, slack: f64) -> bool {
-        let at = |time: f64| self.formula.at_time(time).at(self.points.iter().copied());
-        let (first, second) = (at(first), at(second));
-        [VANES, PAWL].into_iter().any(|axis| {
-            let most = first.iter().map(|at| at.slopes[axis].abs()).fold(0.0, f64::max);
-            let usual = most + self.bodies.energy_scale() / self.bodies.offsets.width();
-            let changes = first.iter().zip(&second).map(|(a, b)| a.slopes[axis] - b.slopes[axis]);
-            changes.into_iter().any(|change| change.abs() > 10.0 * slack * PERIOD_TOLERANCE * usual)
+        let at = |time: f64| self.formula.at_time(time).values(self.points.iter().copied());
+        let pairs: Vec<_> = at(first).into_iter().zip(at(second)).collect();
+        let least = pairs.iter().min_by(|a, b| a.0.abs().total_cmp(&b.0.abs()));
+        let (level, offset) = least.map_or((0.0, 0.0), |(own, other)| (own.abs(), other - own));
+        pairs.iter().any(|(own, other)| {
+            let size = own.abs() + level + self.bodies.energy_scale();
+            (other - own - offset).abs() > 10.0 * slack * PERIOD_TOLERANCE * size
         })
     }
 }

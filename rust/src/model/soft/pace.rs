@@ -10,6 +10,8 @@ const MEMORY_SHARE: f64 = 0.25;
 const TRAVEL_SHARE: f64 = 0.07;
 /// Among kinks, a body without mass moves by this share of the narrowest feature.
 const DETAIL_SHARE: f64 = 0.5;
+/// A kink that a drive moves goes on by this share of that.
+const GLIDE_SHARE: f64 = 0.15;
 /// Those limits serve up to this many thermal speeds.
 const USUAL_SPEEDS: f64 = 2.0;
 
@@ -36,11 +38,14 @@ impl SoftRatchet {
             way * (mass / energy).sqrt().max(0.5 * way * damping / energy) / haste(energy)[VANES];
         let falling = (way * damping / load.abs()).max((way * mass / load.abs()).sqrt());
         // An exact integral of the force leaves no first-law defect that would betray a missed feature.
-        let creeping = each.iter().zip(self.survey.finest).map(|(body, length)| {
-            let is_exact = self.survey.has_kink && body.mass == 0.0 && !bodies.is_alone();
+        let (finest, gliding) = (self.survey.finest, self.survey.creases.speeds);
+        let creeping = each.iter().zip(finest).map(|(body, length)| {
+            let passes_energy = !bodies.is_alone() || gliding[VANES] > 0.0;
+            let is_exact = self.survey.has_kink && body.mass == 0.0 && passes_energy;
             let time = 0.5 * (DETAIL_SHARE * length).powi(2) * body.damping / energy;
             if is_exact { time } else { f64::INFINITY }
         });
-        limits.chain(creeping).chain([travel, falling]).fold(f64::INFINITY, f64::min)
+        let passing = [VANES, PAWL].map(|n| GLIDE_SHARE * finest[n] / gliding[n]);
+        limits.chain(creeping).chain(passing).chain([travel, falling]).fold(f64::INFINITY, f64::min)
     }
 }

@@ -26,6 +26,8 @@ const LEAST_KINK: f64 = 0.01;
 const WEAK_COUPLING: f64 = 0.3;
 const KEENEST: f64 = 0.003;
 pub const STARTS: usize = 1024;
+/// Kinks that are nearer than this share of the size are one, or are passing each other.
+const LEAST_GAP: f64 = 1e-4;
 const KEPT_VALLEYS: usize = 128;
 
 #[derive(Clone)]
@@ -40,7 +42,7 @@ pub struct Survey {
     pub landmarks: Vec<[f64; 2]>,
     /// The greatest second derivatives that the bodies often meet, in x and in y.
     pub curvatures: [f64; 2],
-    /// Along each, the least length of a feature that passes heat.
+    /// Along each, the least length of a feature that passes heat or work.
     pub finest: [f64; 2],
     /// The greatest on top of any ridge in y.
     pub ridge_curvature: f64,
@@ -159,7 +161,13 @@ impl Survey {
         let finest = [VANES, PAWL].map(|axis| {
             let ripples = patches.iter().map(|own| Detail::ripple(own, axis, cover.scales));
             let density = |value: f64, [x, _]: [f64; 2]| libm::exp((ground(x) - value) / energy);
-            finest(ripples.chain(details.iter().copied()), &patches, axis, density)
+            let finest = finest(ripples.chain(details.iter().copied()), &patches, axis, density);
+            // All the work of a drive may be done on the face between two kinks that it moves.
+            let (breaks, size) = (&cover.breaks[axis], cover.scales[axis]);
+            let round = breaks.first().map(|first| first + size);
+            let gaps = breaks.iter().zip(breaks.iter().skip(1).chain(&round)).map(|(a, b)| b - a);
+            let gap = gaps.filter(|&gap| gap > LEAST_GAP * size).fold(size, f64::min);
+            if creases.speeds[axis] > 0.0 { finest.min(gap) } else { finest }
         });
         let mesh = || Mesh::new(bodies, &cover, &patches, &details, &profile);
         let has_series = bodies.is_channel() && !bodies.is_driven();

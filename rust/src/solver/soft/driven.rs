@@ -152,13 +152,7 @@ impl SoftDrive {
     ) -> Result<Self, Unsolved> {
         let drive = ratchet.drive.clone().ok_or(Unsolved::NoLattice)?;
         let strides = strides(&drive, like, step)?;
-        Ok(Self {
-            rate: drive.shape.followed_by(&["d/dt".into()]),
-            ratchet,
-            drive,
-            equations,
-            strides,
-        })
+        Ok(Self { rate: drive.shape.rate(), ratchet, drive, equations, strides })
     }
 }
 

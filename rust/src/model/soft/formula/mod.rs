@@ -110,6 +110,11 @@ impl Formula {
         self.followed_by(&[Word::Number(slope), "x".into(), "*".into(), "+".into()])
     }
 
+    /// Its derivative by t.
+    pub fn rate(&self) -> Self {
+        self.followed_by(&["d/dt".into()])
+    }
+
     pub fn at_time(&self, time: f64) -> Self {
         Self { time, ..self.clone() }
     }
