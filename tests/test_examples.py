@@ -340,3 +340,14 @@ def test_tutorial(caps):
     assert round(ran.tried["power"][0] / ran.rates["power"].max()) == 3
     expected = reference("solved", load=5, pawl_damping=0)
     assert_near(row_of(ran.solved, load=5), "hop_rate", expected, sharp=1e-4)
+
+
+def test_driving():
+    fewer = {", 3, 15)": ", 3, 3)", "(-0.2, 0.2, 13)": "(-0.1, 0.1, 2)", "points=60": "points=12"}
+    ran = page("docs/driving.md", fewer | {"tolerance=0.001": "tolerance=0.003"})
+    flashing, rocked, cold = (each["mean_velocity"] for each in ran.speeds)
+    assert (flashing.arg_max(), rocked[0] > 0 > rocked[-1], cold[0] < 0 < cold[1]) == (
+        1,
+        True,
+        True,
+    )
