@@ -1,8 +1,10 @@
 """Potentials that depend on time: both methods against references, exact results and limits."""
 
+import _thread
 import json
 import math
 import pickle
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -581,3 +583,15 @@ def test_the_delay_of_a_switch_has_its_derivative():
 
 def test_a_cold_travelling_sawtooth_repeats():
     assert fsr.SoftRatchet("abs(mod(x - t, 1) - 0.5)", period=1, hot_temperature=0.02).traits.period
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_ctrl_c_leaves_a_table_and_a_checkpoint_that_resumes(method, tmp_path):
+    run = {"method": method, "target": "drive_power", "seed": 1, "checkpoint": tmp_path}
+    ratchets, timer = [FLASHING, KINDS["massive"]], threading.Timer(1, _thread.interrupt_main)
+    timer.start()
+    with pytest.raises(fsr.Interrupted) as caught, pytest.warns(fsr.StatisticsWarning):
+        fsr.measure(ratchets, precision=1e-9, max_seconds=600, **run)
+    assert not caught.value.partial["converged"].any()
+    row = fsr.measure(ratchets, precision=0.01, **run).row(0, named=True)
+    assert_near(row, "drive_power", REFERENCES.row(0, named=True), sharp=0.011)

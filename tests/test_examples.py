@@ -351,3 +351,12 @@ def test_driving():
         True,
         True,
     )
+
+
+@pytest.mark.long
+def test_drives(caps):
+    caps["max_seconds"] = 6
+    fewer = {"for n in (3, 1)": "for n in ()", '("Flashing", "Rocking"):': "():"}
+    frontiers = script("drives", fewer).frontiers
+    for kind, figure in (("Flashing", "0.02246(15)"), ("Rocking", "0.0922(2)")):
+        assert_as_found(frontiers[kind].row(0, named=True), "drive_efficiency", figure, 0.02)
