@@ -16,7 +16,7 @@ from typed import compared, given_numbers, kept, report
 import fsr_rs as fsr
 
 # The methods were tuned on the seeds below this.
-SEED, COUNT = 2, 200
+SEED, COUNT = 3, 200
 # Each precision, with its seconds.
 RUNS = {"solve": {0.1: 20, 0.01: 20}, "direct": {0.05: 2.5}}
 

@@ -59,8 +59,8 @@ points = pl.concat(
 )
 chart = alt.Chart(alt.Data(values=points.to_dicts())).mark_line(point=True)
 chart = chart.encode(
-    alt.X("eta:Q", title="Work over the drive's work, or over the hot heat"),
+    alt.X("eta:Q", title="Work over the drive's work, or over the hot heat").scale(zero=True),
     alt.Y("power:Q", title="Power").scale(type="log"),
     alt.Color("kind:N", title=None),
 )
-fsr.plot.save(chart, "drive_frontiers.png")
+fsr.plot.save(chart.configure_axis(grid=False), "drive_frontiers.png")

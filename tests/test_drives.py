@@ -595,3 +595,35 @@ def test_ctrl_c_leaves_a_table_and_a_checkpoint_that_resumes(method, tmp_path):
     assert not caught.value.partial["converged"].any()
     row = fsr.measure(ratchets, precision=0.01, **run).row(0, named=True)
     assert_near(row, "drive_power", REFERENCES.row(0, named=True), sharp=0.011)
+
+
+@pytest.mark.parametrize(
+    ("text", "fields", "name", "true"),
+    [
+        (
+            f"(1 + 20*exp((cos({ANGLE} - p) - 1)/0.01) + sin({ANGLE})/2)*x^2/2",
+            {"p": 2, "period": 1},
+            "drive_power",
+            -1.28486,
+        ),
+        (
+            f"{TOOTH} + p*cos(2*pi*x)*step(mod(t/period, 1) - 0.6)*step(0.60001 - mod(t/period, 1))",
+            {"p": 1000, "period": 0.2, "hot_temperature": 1},
+            "mean_velocity",
+            -3.733e-7,
+        ),
+    ],
+    ids=["phase", "height"],
+)
+def test_a_pulse_has_its_derivatives(text, fields, name, true):
+    """The truths are from the moments' equation, and from Fourier modes."""
+    row = fsr.sensitivities(fsr.SoftRatchet(text, **fields), name, "p").row(0, named=True)
+    assert_near(row, "derivative", true, sharp=0.01, bias=3e-4)
+
+
+def test_the_layer_that_a_short_flash_makes_at_a_kink_is_resolved():
+    """The truth is the matrix exponential of a fine, even lattice."""
+    text = "20.1*min(mod(x/x0, 1)/0.87, (1 - mod(x/x0, 1))/0.13)*step(0.00333 - mod(t/period, 1))"
+    fields = {"load": -1.13, "hot_temperature": 2.67, "vane_damping": 2.38, "period": 1.61}
+    row = solved(fsr.SoftRatchet(text, spacing=2 * np.pi, **fields), precision=0.1)
+    assert_near(row, "mean_velocity", 0.474758, sharp=1e-4)

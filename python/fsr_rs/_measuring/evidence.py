@@ -77,12 +77,9 @@ class Tallies:
 
     @property
     def is_biased_by_phase(self) -> bool:
-        """Whether the rows stand within a drive's period. That part of one biases them all alike,
-        and outweighs their noise unless each has run for more periods than there are rows."""
-        clocks, unit = self.levels[0].rows[:, 0].astype(np.int64), self.plan.unit
-        periods = (clocks.min() - self.schedule.start) / unit
-        is_within = self.plan.ratchet.traits.period and (clocks % unit).any()
-        return bool(is_within and periods < len(clocks))
+        """Whether the rows stand within a drive's period. That part of one biases them all alike."""
+        period = self.plan.ratchet.traits.period
+        return bool(period) and any((e.rows[:, 0] % e.plan.unit).any() for e in self.levels)
 
     def unsettled(self) -> str | None:
         """What shows that the fine level is not yet in its steady state."""

@@ -17,6 +17,8 @@ from .task import Advance, Task, Work
 FIRST_STEPS = 64
 # A run that has seen too few events for an error needs at least this many times its length.
 UNSEEN_GROWTH = 100.0
+# A drive that is cut short gives its last decision, so it nears a far goal in stages of this growth.
+DRIVEN_GROWTH = 2
 
 
 def turn(task: Task) -> Work[Estimate | None]:
@@ -51,7 +53,9 @@ def turn(task: Task) -> Work[Estimate | None]:
                 schedule.pilot_end = schedule.goal
                 for level, tallies in zip(state.levels, reading.now, strict=True):
                     level.noted.at_pilot_end = tallies
-            schedule.goal = goal
+            done = schedule.goal - max(schedule.start, schedule.windows_start)
+            is_far = state.ratchet.traits.period and goal - schedule.goal > 3 * DRIVEN_GROWTH * done
+            schedule.goal = schedule.goal + DRIVEN_GROWTH * done if is_far else goal
     # With no error yet, the forecast stands until it is plainly too short.
     foreseen = whole.seconds if whole.time else max(state.forecast or 0.0, UNSEEN_GROWTH * spent)
     state.forecast = max(foreseen, cost.step_seconds(state) * schedule.goal)

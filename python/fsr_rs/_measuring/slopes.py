@@ -50,6 +50,8 @@ class Differences:
         found = solved_estimate(ratchet, numbers, self.rounding, checked=len(grids) > 1)
         found.facts |= self.task.solved_facts
         here, derivatives = found.withheld | found.values, list[Values]()
+        # A drive's neighbours have factors of their own, so their rounding does not cancel.
+        noise = self.rounding if ratchet.traits.period else ROUNDING
         for place, own in enumerate(self.neighbours):
             # Each grid's change is scaled to the step of the first neighbour, whichever it used.
             changed = {}
@@ -65,7 +67,7 @@ class Differences:
             there = columns_of(
                 other, rates_of(other, noisy_numbers(stencil, changed, self.rounding))
             )
-            slopes = {n: _slope(here[n], there[n], step) for n in here if n in there}
+            slopes = {n: _slope(here[n], there[n], step, noise) for n in here if n in there}
             # What stays zero by a symmetry does not change, though the grids lack that symmetry.
             zeros = (n for n in slopes if all(map(DECLARED[n].is_zero, (ratchet, other))))
             derivatives.append(slopes | {name: slopes[name] * 0.0 for name in zeros})
@@ -89,9 +91,9 @@ class Differences:
         return np.nan_to_num(found[0]), np.vstack([found[1:], unknown])
 
 
-def _slope(here: Noisy, there: Noisy, step: float) -> Noisy:
+def _slope(here: Noisy, there: Noisy, step: float, noise: float) -> Noisy:
     """A difference to one side is off by about its own share of the value, and by rounding."""
     slope, change = (there - here) / step, abs(there.value - here.value)
     bend = STEP + min(change / (abs(here.value) or np.inf), np.sqrt(STEP))
-    own = bend * abs(slope.value) + ROUNDING * abs(here.value / step)
+    own = bend * abs(slope.value) + noise * abs(here.value / step)
     return dataclasses.replace(slope, own_error=float(own))

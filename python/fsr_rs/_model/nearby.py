@@ -18,6 +18,8 @@ from .soft import SoftRatchet, program
 STEP = 1e-6
 # A parameter changes by at most this share of itself, and is lost in rounding under this one.
 MOST_SHARE, ROUNDING = 0.01, 1e-12
+# A drive's numbers have fewer digits, so its parameters change by this many times as much.
+DRIVEN = 100
 # A change of U under this many temperatures may be rounding.
 LEAST_CHANGE = 1e-10
 # A change grows in proportion while ten times the cause has this many times the effect.
@@ -146,7 +148,9 @@ def _size(ratchet: Model, name: str) -> float:
     or a large phase."""
     value, energy = abs(getattr(ratchet, name)), ratchet.traits.energy_scale
     if is_parameter(ratchet, name):
-        size = _felt_change(ratchet, name) or value or 1.0
+        size = (_felt_change(ratchet, name) or value or 1.0) * (
+            DRIVEN if ratchet.traits.period else 1
+        )
         # A step keeps well clear of zero, unless the value is a zero but for rounding.
         return float(min(size, MOST_SHARE * value / STEP) if value > ROUNDING * size else size)
     usual = {

@@ -27,8 +27,9 @@ const TABLEAU: [&[f64]; STAGES] = [
     &[15267082809.0 / 155376265600.0, -71443401.0 / 120774400.0, 730878875.0 / 902184768.0, 2285395.0 / 8070912.0],
     &[82889.0 / 524892.0, 0.0, 15625.0 / 83664.0, 69875.0 / 102672.0, -2260.0 / 8211.0],
 ];
-/// A fixed point is found to this share of its size.
+/// A fixed point is found to this share of its size, and a small change of one to this share of that.
 const TOLERANCE: f64 = 1e-11;
+const CHANGE_TOLERANCE: f64 = 1e-7;
 /// The preconditioner hastens no mode by more than the inverse of this.
 const SLOWEST: f64 = 1e-6;
 const DECAYS: f64 = 4.0;
@@ -243,7 +244,8 @@ impl<'a> Cycle<'a> {
             }
         };
         let mut cycle = Self { driven, steps, period, preconditioner, densities: Vec::new(), stop };
-        cycle.densities = cycle.repeating(guess.clone(), &guess, None)?;
+        let reached = near.map(|own| &own.densities[own.steps.len() - 1][STAGES - 1][..]);
+        cycle.densities = cycle.repeating(guess.clone(), &guess, None, reached)?;
         Ok(cycle)
     }
 
@@ -269,11 +271,14 @@ impl<'a> Cycle<'a> {
     }
 
     /// The solution that repeats, and has the probability of `start`. `density` is any that has one.
+    /// If `start` is that of a nearby drive, which `reached` nearly the same, only the change is solved
+    /// for. What GMRES left of that one then cancels in their difference.
     fn repeating(
         &self,
         mut start: Vec<f64>,
         density: &[f64],
         sources: Option<&[Stages]>,
+        reached: Option<&[f64]>,
     ) -> Result<Vec<Stages>, Unsolved> {
         let probability = self.steps[0].stages[0].instant.probability();
         let hastened = |from: &[f64], to: &[f64]| {
@@ -284,10 +289,15 @@ impl<'a> Cycle<'a> {
             change
         };
         let end = self.round(&start, sources, drop)?;
-        let defect = hastened(&start, &end);
-        let size = dot(&end, &end).max(sources.map_or(0.0, |_| dot(&defect, &defect))).sqrt();
+        let defect = hastened(reached.unwrap_or(&start), &end);
+        let [size, change] = [&end, &defect].map(|own| dot(own, own).sqrt());
+        let tolerance = match (reached, sources) {
+            (Some(_), _) => CHANGE_TOLERANCE * change,
+            (_, Some(_)) => TOLERANCE * size.max(change),
+            _ => TOLERANCE * size,
+        };
         let lost = |own: &[f64]| Ok(hastened(&self.round(own, None, drop)?, own));
-        add_scaled(&mut start, 1.0, &gmres::solve(lost, defect, TOLERANCE * size)?);
+        add_scaled(&mut start, 1.0, &gmres::solve(lost, defect, tolerance)?);
         let mut all = Vec::new();
         self.round(&start, sources, |stages| all.push(stages))?;
         Ok(all)
@@ -342,7 +352,7 @@ impl<'a> Cycle<'a> {
         let sources: Vec<_> =
             steps.map(|(step, own)| step.stages.iter().zip(own).map(source).collect()).collect();
         let density = &self.densities[0][0];
-        self.repeating(vec![0.0; density.len()], density, Some(&sources))
+        self.repeating(vec![0.0; density.len()], density, Some(&sources), None)
     }
 
     pub fn numbers(&self, variances: bool) -> Result<Numbers, Unsolved> {

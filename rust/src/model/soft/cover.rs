@@ -90,7 +90,7 @@ impl Tile {
 }
 
 /// The places in `range` of the kinks and jumps that depend on one variable alone. The other one is
-/// `elsewhere`. Those within this share of the range are one.
+/// `elsewhere`. Those within this share of the range are one, and each is found far more finely.
 pub fn breaks(
     bounder: &mut Bounder,
     axis: usize,
@@ -98,7 +98,8 @@ pub fn breaks(
     elsewhere: f64,
     apart: f64,
 ) -> Vec<f64> {
-    let (least, mut found, mut open) = (1e-13 * range.magnitude(), Vec::new(), vec![range]);
+    let least = (1e-8 * apart).max(f64::EPSILON) * range.magnitude();
+    let (mut found, mut open) = (Vec::new(), vec![range]);
     let limit = bounder.work + MOST_WORK / 10;
     while let Some(side) = open.pop().filter(|_| bounder.work < limit && found.len() < MOST_BREAKS)
     {

@@ -191,9 +191,9 @@ impl Mesh {
         })
     }
 
-    /// One that is everywhere as fine as each of these.
-    pub fn serving(meshes: &[&Self], bodies: &Bodies) -> Option<Self> {
-        let [along, across] = [VANES, PAWL].map(|axis| -> Vec<_> {
+    /// One that is everywhere as fine as each of these, and resolves a `layer` at each break in x.
+    pub fn serving(meshes: &[&Self], bodies: &Bodies, layer: f64) -> Option<Self> {
+        let [mut along, across] = [VANES, PAWL].map(|axis| -> Vec<_> {
             let cells = meshes.iter().flat_map(|own| own.edges[axis].windows(2));
             // A little slack keeps rounding from adding a cell.
             cells
@@ -207,6 +207,13 @@ impl Mesh {
             all.dedup_by(|next, kept| *next - *kept < least);
             all
         });
+        let (whole, cell) = (bodies.offsets, DETAILS_IN_CELL * layer);
+        for at in
+            breaks[VANES].iter().flat_map(|at| [-1.0, 0.0, 1.0].map(|n| at + n * whole.width()))
+        {
+            let (low, high) = ((at - cell).max(whole.low), (at + cell).min(whole.high));
+            along.extend((low < high).then_some((Interval::new(low, high), cell)));
+        }
         Self::meeting(bodies, [&along, &across], breaks)
     }
 

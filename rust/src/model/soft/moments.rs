@@ -15,6 +15,8 @@ use super::{Bodies, Body, Fault, PAWL, SoftRatchet, VANES};
 const MOST_LIFT: f64 = 60.0;
 /// Moments are compared at this many of the starts.
 const PROBES: usize = 64;
+/// As a share of the spacing or the trap.
+const THINNEST_LAYER: f64 = 2e-3;
 /// A drive is quick if its period is under this many time steps. A mean of more pieces is too long.
 const QUICK_STEPS: f64 = 500.0;
 const MOST_AVERAGED: usize = 200;
@@ -36,8 +38,9 @@ impl Survey {
         [thinned(&self.starts, PROBES), landmarks].concat()
     }
 
-    /// What serves all these moments, each of which lasts for its share of the period.
-    fn serving(moments: &[SoftRatchet], shares: &[f64], bodies: &Bodies) -> Self {
+    /// What serves all these moments, each of which lasts for its share of the period. The drive may
+    /// change within the `shortest` time.
+    fn serving(moments: &[SoftRatchet], shares: &[f64], bodies: &Bodies, shortest: f64) -> Self {
         let mut all =
             Self { climbs: [0.0; 2], is_quadratic: false, ..(*moments[0].survey).clone() };
         (all.valleys, all.landmarks, all.starts) = Default::default();
@@ -63,7 +66,12 @@ impl Survey {
         let is_whole = |own: &SoftRatchet| own.bodies.offsets == bodies.offsets;
         let meshes: Option<Vec<_>> =
             moments.iter().map(|own| own.survey.mesh.as_ref().filter(|_| is_whole(own))).collect();
-        all.mesh = meshes.and_then(|meshes| Mesh::serving(&meshes, bodies));
+        // In that time a kink is felt only as far as the body diffuses. Two cannot afford such cells.
+        let (Body { temperature, mass, damping }, size) =
+            (bodies.each[VANES], bodies.offsets.width());
+        let layer = (temperature / damping * shortest).sqrt().max(THINNEST_LAYER * size).min(size);
+        let layer = if bodies.is_alone() && mass == 0.0 { layer } else { size };
+        all.mesh = meshes.and_then(|meshes| Mesh::serving(&meshes, bodies, layer));
         if all.starts.is_empty() {
             all.starts = thinned(&all.landmarks, STARTS);
         }
@@ -180,7 +188,8 @@ impl Drive {
                 .map_err(|fault| Fault::At { time, fault: Box::new(fault) })
         };
         self.moments = chosen.into_iter().map(frozen).collect::<Result<_, _>>()?;
-        Ok((Survey::serving(&self.moments, &shares, &bodies), ends))
+        let shortest = self.pieces.iter().map(|own| own.times.width()).fold(self.period, f64::min);
+        Ok((Survey::serving(&self.moments, &shares, &bodies, shortest), ends))
     }
 
     /// Finds its switches and its speed, and the load and the time step of each piece.

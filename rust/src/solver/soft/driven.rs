@@ -129,9 +129,15 @@ pub fn size(
 }
 
 /// What rounding leaves of each number. It is made in every step, and only the slowest mode undoes it.
+/// A short piece also has few digits in its length.
 pub fn rounding(ratchet: &SoftRatchet) -> f64 {
     let climb = ratchet.survey.climbs.into_iter().fold(0.0, f64::max).min(DEEPEST_TRAP);
-    1e-12 * libm::exp(climb) + 1e-14 * ratchet.relaxation_time() / ratchet.bodies.period
+    let (pieces, period) =
+        (ratchet.drive.iter().flat_map(|own| &own.pieces), ratchet.bodies.period);
+    let shortest = pieces.map(|own| own.times.width()).fold(period, f64::min);
+    1e-12 * libm::exp(climb)
+        + 1e-14 * ratchet.relaxation_time() / period
+        + 1e-15 * period / shortest
 }
 
 pub struct SoftDrive {

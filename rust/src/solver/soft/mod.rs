@@ -191,7 +191,7 @@ impl Problem for SoftProblem {
     }
 
     fn rounding(&self) -> f64 {
-        1e-10 + if self.like.bodies.is_driven() { driven::rounding(&self.like) } else { 0.0 }
+        if self.like.bodies.is_driven() { driven::rounding(&self.like) } else { 1e-10 }
     }
 }
 
