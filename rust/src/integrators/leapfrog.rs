@@ -153,7 +153,7 @@ impl<S: Simd> Leaping<S> {
     /// A free flight. Each passing of a multiple of the spacing is a hop, or a turn of the pawl.
     /// A hop brings x back by a spacing, so the drive does the work of its `tilt` over that.
     #[inline(always)]
-    fn drift(&mut self, lanes: &mut Lanes, time: f64, tilt: f64) {
+    fn drift<const DRIVEN: bool>(&mut self, lanes: &mut Lanes, time: f64, tilt: f64) {
         let Lanes { velocities: [v, u], hops: [forward, backward], own_total, drive_work, .. } =
             lanes;
         let [x, y] = self.registers.first_chunk_mut().expect("a formula begins with x and y");
@@ -161,7 +161,7 @@ impl<S: Simd> Leaping<S> {
         let per_length = 1.0 / spacing;
         let hops_per_length = if self.bodies.is_trapped() { 0.0 } else { per_length };
         macro_rules! each_lane {
-            ($with_pawl:literal, $tilted:literal) => {
+            ($with_pawl:literal) => {
                 for n in 0..count {
                     let offset = v[n].mul_add(time, x[n]);
                     let cells = (offset * hops_per_length).floor();
@@ -171,18 +171,17 @@ impl<S: Simd> Leaping<S> {
                     if $with_pawl {
                         y[n] = cells.mul_add(-pawl_shift, u[n].mul_add(time, y[n]));
                     }
-                    if $tilted {
+                    if DRIVEN {
                         drive_work[n] = cells.mul_add(-tilt * spacing, drive_work[n]);
                     }
                 }
             };
         }
         // A test within the loop would become a masked store, which is slow.
-        match (self.bodies.is_alone(), self.bodies.is_driven()) {
-            (true, false) => each_lane!(false, false),
-            (true, true) => each_lane!(false, true),
-            (false, false) => each_lane!(true, false),
-            (false, true) => each_lane!(true, true),
+        if self.bodies.is_alone() {
+            each_lane!(false)
+        } else {
+            each_lane!(true)
         }
         match self.bodies.own_total() {
             Some(OwnTotal::PawlTurns) => (0..count).for_each(|n| {
@@ -288,7 +287,7 @@ impl<S: Simd> Leaping<S> {
     #[inline(always)]
     fn retime(&mut self, simd: S, lanes: &mut Lanes, table: &Timetable, setting: usize, time: f64) {
         if self.bodies.own_total() == Some(OwnTotal::SweptArea) {
-            self.drift(lanes, time, 0.0);
+            self.drift::<false>(lanes, time, 0.0);
         } else {
             for (places, speeds) in
                 self.registers.iter_mut().zip(&lanes.velocities[..self.bodies.moving().len()])
@@ -306,7 +305,7 @@ impl<S: Simd> Leaping<S> {
     /// A group of steps of the trajectories in these packs. Two half drifts in a row are one, unless
     /// the drive changes between them.
     #[inline(always)]
-    fn advance(
+    fn advance<const DRIVEN: bool>(
         &mut self,
         simd: S,
         packs: &mut Packs<S>,
@@ -317,15 +316,15 @@ impl<S: Simd> Leaping<S> {
         let (bodies, count) = (self.bodies, (packs.len() * S::F64_LANES).min(POINTS));
         let (creeping, mut pending) = (bodies.massless().count(), 0.0);
         (lanes.count, self.drawn) = (count, 0);
-        if bodies.is_driven() {
+        if DRIVEN {
             self.formula.set_coefficients(&mut self.registers, table.coefficients(0));
         }
         for (number, &TimeStep { step, kickers, is_new }) in table.leaps.iter().enumerate() {
-            if is_new && bodies.is_driven() {
+            if is_new && DRIVEN {
                 self.retime(simd, lanes, table, number + 1, std::mem::take(&mut pending));
             }
             let time = std::mem::replace(&mut pending, 0.5 * step) + 0.5 * step;
-            self.drift(lanes, time, table.tilt(number + 1));
+            self.drift::<DRIVEN>(lanes, time, table.tilt(number + 1));
             // With no masses, nothing has moved since the last slopes.
             if creeping < bodies.moving().len() || is_new {
                 self.formula.find_slopes(simd, &mut self.registers, count);
@@ -358,8 +357,8 @@ impl<S: Simd> Leaping<S> {
                 }
             }
         }
-        self.drift(lanes, pending, table.tilt(table.leaps.len()));
-        if bodies.is_driven() {
+        self.drift::<DRIVEN>(lanes, pending, table.tilt(table.leaps.len()));
+        if DRIVEN {
             self.retime(simd, lanes, table, table.leaps.len() + 1, 0.0);
         }
     }
@@ -398,9 +397,14 @@ impl<S: Simd> Stepper<S> for (Timetable, Leaping<S>) {
                         .zip(&*packs)
                         .for_each(|(to, own)| *to = own[field]);
                 }
-                leaping.advance(simd, packs, &mut lanes, &mut work, table);
                 if let Some(end) = end {
+                    vectorized!(
+                        simd,
+                        leaping.advance::<true>(simd, packs, &mut lanes, &mut work, table)
+                    );
                     packs.iter_mut().for_each(|own| own[TIME] = simd.splat_f64s(end));
+                } else {
+                    leaping.advance::<false>(simd, packs, &mut lanes, &mut work, table);
                 }
                 for (field, kept) in leaping.fields(&mut lanes) {
                     packs
