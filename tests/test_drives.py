@@ -607,7 +607,7 @@ def test_ctrl_c_leaves_a_table_and_a_checkpoint_that_resumes(method, tmp_path):
             -1.28486,
         ),
         (
-            f"{TOOTH} + p*cos(2*pi*x)*step(mod(t/period, 1) - 0.6)*step(0.60001 - mod(t/period, 1))",
+            f"{TOOTH} + p*cos(2*pi*x)*step(mod(t/period, 1)-0.6)*step(0.60001 - mod(t/period, 1))",
             {"p": 1000, "period": 0.2, "hot_temperature": 1},
             "mean_velocity",
             -3.733e-7,

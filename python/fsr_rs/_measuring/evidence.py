@@ -77,7 +77,7 @@ class Tallies:
 
     @property
     def is_biased_by_phase(self) -> bool:
-        """Whether the rows stand within a drive's period. That part of one biases them all alike."""
+        """Whether the rows stand within a drive's period. That part biases them all alike."""
         period = self.plan.ratchet.traits.period
         return bool(period) and any((e.rows[:, 0] % e.plan.unit).any() for e in self.levels)
 

@@ -17,7 +17,8 @@ from .task import Advance, Task, Work
 FIRST_STEPS = 64
 # A run that has seen too few events for an error needs at least this many times its length.
 UNSEEN_GROWTH = 100.0
-# A drive that is cut short gives its last decision, so it nears a far goal in stages of this growth.
+# A drive that is cut short gives its last decision, so it nears a far goal by this many times
+# its length so far.
 DRIVEN_GROWTH = 2
 
 
